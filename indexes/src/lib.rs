@@ -1,0 +1,1 @@
+//! The indexes. Internal to nought.

@@ -1,0 +1,1 @@
+//! The buffer pool. Internal to nought.
