@@ -1,0 +1,133 @@
+//! An open file of the operating system.
+
+use super::bounce::Bounce;
+use super::ring::RingPool;
+use super::system;
+use super::transfer::{Memory, Transfer};
+use crate::{Error, File, ReadRequest, Result, WriteRequest};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::{fs, io, slice};
+
+pub(super) struct OsFile {
+    path: PathBuf,
+    file: fs::File,
+    rings: Option<Arc<RingPool>>,
+    /// Present when the file is open for direct I/O.
+    bounce: Option<Bounce>,
+}
+
+impl OsFile {
+    pub fn new(
+        path: PathBuf,
+        file: fs::File,
+        rings: Option<Arc<RingPool>>,
+        direct_alignment: Option<usize>,
+    ) -> Self {
+        Self {
+            path,
+            file,
+            rings,
+            bounce: direct_alignment.map(Bounce::new),
+        }
+    }
+
+    fn context<T>(&self, action: &'static str, result: io::Result<T>) -> Result<T> {
+        result.map_err(|error| Error::new(action, &self.path, error))
+    }
+
+    /// Completes the transfers, through a ring if there are several and one is free.
+    fn run(&self, transfers: &mut [Transfer<'_>]) -> io::Result<()> {
+        if transfers.len() > 1
+            && let Some(rings) = &self.rings
+            && let Some(result) = rings.run(&self.file, transfers)
+        {
+            return result;
+        }
+        transfers
+            .iter_mut()
+            .try_for_each(|transfer| transfer.run(&self.file))
+    }
+
+    fn read_buffered(&self, requests: &mut [ReadRequest<'_>]) -> io::Result<()> {
+        let mut transfers: Vec<Transfer<'_>> = requests
+            .iter_mut()
+            .map(|read| Transfer::new(Memory::Read(read.buffer), read.offset, 1))
+            .collect();
+        self.run(&mut transfers)?;
+        let counts: Vec<usize> = transfers.iter().map(|transfer| transfer.done).collect();
+        for (request, count) in requests.iter_mut().zip(counts) {
+            request.filled = count;
+        }
+        Ok(())
+    }
+
+    /// A buffered write only copies to the system's cache, so there is nothing to overlap, and on
+    /// ext4 a ring would hand each one to a kernel thread.
+    fn write_buffered(&self, requests: &[WriteRequest<'_>]) -> io::Result<()> {
+        for write in requests {
+            Transfer::new(Memory::Write(write.bytes), write.offset, 1).run(&self.file)?;
+        }
+        Ok(())
+    }
+}
+
+impl File for OsFile {
+    fn path(&self) -> &Path {
+        &self.path
+    }
+
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> Result<usize> {
+        if self.bounce.is_some() {
+            let mut request = ReadRequest {
+                offset,
+                buffer,
+                filled: 0,
+            };
+            self.read_batch(slice::from_mut(&mut request))?;
+            return Ok(request.filled);
+        }
+        let mut transfer = Transfer::new(Memory::Read(buffer), offset, 1);
+        self.context("read", transfer.run(&self.file))?;
+        Ok(transfer.done)
+    }
+
+    fn write_at(&self, offset: u64, bytes: &[u8]) -> Result<()> {
+        self.write_batch(&[WriteRequest { offset, bytes }])
+    }
+
+    fn read_batch(&self, requests: &mut [ReadRequest<'_>]) -> Result<()> {
+        let result = match &self.bounce {
+            Some(bounce) => bounce.read(requests, |transfers| self.run(transfers)),
+            None => self.read_buffered(requests),
+        };
+        self.context("read", result)
+    }
+
+    fn write_batch(&self, requests: &[WriteRequest<'_>]) -> Result<()> {
+        let result = match &self.bounce {
+            Some(bounce) => bounce.write(requests, |transfers| self.run(transfers)),
+            None => self.write_buffered(requests),
+        };
+        self.context("write", result)
+    }
+
+    fn sync(&self) -> Result<()> {
+        self.context("sync", self.file.sync_data())
+    }
+
+    fn size(&self) -> Result<u64> {
+        self.context("measure", self.file.metadata().map(|status| status.len()))
+    }
+
+    fn set_size(&self, size: u64) -> Result<()> {
+        self.context("resize", self.file.set_len(size))
+    }
+
+    fn discard(&self, offset: u64, length: u64) -> Result<()> {
+        if length == 0 {
+            return Ok(());
+        }
+        self.context("shrink", system::punch_hole(&self.file, offset, length))
+    }
+}

@@ -1,0 +1,221 @@
+//! Batches through io_uring.
+//!
+//! The kernel uses a request's memory until it completes, and dropping the ring does not wait. So:
+//!
+//! 1. A [`Flight`] borrows the transfers, and cannot end, by return or by panic, while the kernel
+//!    holds any of them. The thread that submits is therefore the one that waits.
+//! 2. At most [`Queue::depth`] requests are out at once, so neither queue can overflow.
+//! 3. A queue whose `enter` has failed for good is never entered again, since it may still hold
+//!    requests that the kernel has not seen.
+//!
+//! Syncs do not go through the ring: they are issued after every write has been awaited.
+#![allow(unsafe_code)]
+
+#[cfg(test)]
+mod tests;
+
+use super::transfer::{Memory, Transfer};
+use io_uring::{IoUring, Probe, opcode, types};
+use parking_lot::Mutex;
+use rustix::io::Errno;
+use std::os::fd::AsRawFd;
+use std::time::Duration;
+use std::{fs, io, thread};
+
+const DEPTH: u32 = 64;
+/// Rings count against the limit on locked memory.
+const MAX_RINGS: usize = 8;
+
+/// A submission and a completion queue. Tests supply one that misbehaves.
+pub(super) trait Queue {
+    fn depth(&self) -> usize;
+    /// Queues the next attempt at `transfer`, and returns false if there is no room.
+    ///
+    /// # Safety
+    ///
+    /// The file must stay open, and the transfer's memory valid and untouched, until `pop` returns
+    /// `token`. A request that is never submitted is exempt.
+    unsafe fn push(&mut self, file: &fs::File, transfer: &mut Transfer<'_>, token: usize) -> bool;
+    /// Submits what is queued, and waits until `completions` are ready.
+    fn enter(&mut self, completions: usize) -> io::Result<()>;
+    fn pop(&mut self) -> Option<(usize, io::Result<usize>)>;
+    /// How many queued requests the kernel has not taken.
+    fn unsubmitted(&mut self) -> usize;
+}
+
+impl Queue for IoUring {
+    fn depth(&self) -> usize {
+        self.params().sq_entries() as usize
+    }
+
+    unsafe fn push(&mut self, file: &fs::File, transfer: &mut Transfer<'_>, token: usize) -> bool {
+        let file = types::Fd(file.as_raw_fd());
+        let position = transfer.position();
+        let clamp = |length: usize| length.min(1 << 30) as u32;
+        let entry = match &mut transfer.memory {
+            Memory::Read(buffer) => {
+                let rest = &mut buffer[transfer.done..];
+                let read = opcode::Read::new(file, rest.as_mut_ptr(), clamp(rest.len()));
+                read.offset(position).build()
+            }
+            Memory::Write(bytes) => {
+                let rest = &bytes[transfer.done..];
+                let write = opcode::Write::new(file, rest.as_ptr(), clamp(rest.len()));
+                write.offset(position).build()
+            }
+        };
+        // SAFETY: the caller keeps the file and the memory valid until the request completes.
+        unsafe { self.submission().push(&entry.user_data(token as u64)) }.is_ok()
+    }
+
+    fn enter(&mut self, completions: usize) -> io::Result<()> {
+        self.submit_and_wait(completions).map(drop)
+    }
+
+    fn pop(&mut self) -> Option<(usize, io::Result<usize>)> {
+        let entry = self.completion().next()?;
+        let outcome = usize::try_from(entry.result())
+            .map_err(|_| io::Error::from_raw_os_error(-entry.result()));
+        Some((entry.user_data() as usize, outcome))
+    }
+
+    fn unsubmitted(&mut self) -> usize {
+        self.submission().len()
+    }
+}
+
+/// One batch on one queue.
+struct Flight<'a, 'memory, Q: Queue> {
+    queue: &'a mut Q,
+    file: &'a fs::File,
+    transfers: &'a mut [Transfer<'memory>],
+    /// The transfers that are due another attempt, the next one last.
+    due: Vec<usize>,
+    /// Requests pushed and not yet popped.
+    out: usize,
+}
+
+impl<'a, 'memory, Q: Queue> Flight<'a, 'memory, Q> {
+    fn new(queue: &'a mut Q, file: &'a fs::File, transfers: &'a mut [Transfer<'memory>]) -> Self {
+        let is_due = |&token: &usize| !transfers[token].is_finished;
+        let due = (0..transfers.len()).rev().filter(is_due).collect();
+        Self {
+            queue,
+            file,
+            transfers,
+            due,
+            out: 0,
+        }
+    }
+
+    /// Completes the transfers. After an error the queue must be dropped.
+    fn run(mut self) -> io::Result<()> {
+        while self.out > 0 || !self.due.is_empty() {
+            self.fill();
+            // With more to submit, wake early enough to keep the disk busy.
+            let completions = match self.due.len() {
+                0 => self.out,
+                _ => self.out.div_ceil(4),
+            };
+            match self.queue.enter(completions) {
+                Ok(()) => {}
+                Err(error) if is_transient(&error) => thread::yield_now(),
+                Err(error) => return Err(error),
+            }
+            self.reap()?;
+        }
+        Ok(())
+    }
+
+    fn fill(&mut self) {
+        while self.out < self.queue.depth()
+            && let Some(&token) = self.due.last()
+        {
+            // SAFETY: the file and the memory are borrowed until `self` is dropped, which waits for
+            // the kernel, and a transfer is not looked at again before its token is popped.
+            if !unsafe {
+                self.queue
+                    .push(self.file, &mut self.transfers[token], token)
+            } {
+                return;
+            }
+            self.out += 1;
+            self.due.pop();
+        }
+    }
+
+    fn reap(&mut self) -> io::Result<()> {
+        while let Some((token, outcome)) = self.queue.pop() {
+            self.out -= 1;
+            self.transfers[token].advance(outcome)?;
+            if !self.transfers[token].is_finished {
+                self.due.push(token);
+            }
+        }
+        Ok(())
+    }
+}
+
+impl<Q: Queue> Drop for Flight<'_, '_, Q> {
+    fn drop(&mut self) {
+        // Completions arrive without entering, which may be the very thing that failed.
+        while self.out > self.queue.unsubmitted() {
+            match self.queue.pop() {
+                Some(_) => self.out -= 1,
+                None => thread::sleep(Duration::from_micros(100)),
+            }
+        }
+    }
+}
+
+fn is_transient(error: &io::Error) -> bool {
+    matches!(
+        Errno::from_io_error(error),
+        Some(Errno::INTR | Errno::AGAIN | Errno::BUSY)
+    )
+}
+
+/// A bounded set of rings, each lent to one batch at a time.
+pub(super) struct RingPool<Q = IoUring> {
+    set_up: fn() -> io::Result<Q>,
+    /// One slot for each ring that may exist. A ring is set up when its slot is first needed.
+    slots: [Mutex<Option<Q>>; MAX_RINGS],
+}
+
+impl RingPool {
+    /// Sets up the first ring, which shows whether the system allows any.
+    pub fn new() -> io::Result<Self> {
+        Self::with(set_up_ring)
+    }
+}
+
+impl<Q: Queue> RingPool<Q> {
+    fn with(set_up: fn() -> io::Result<Q>) -> io::Result<Self> {
+        let mut slots: [Mutex<Option<Q>>; MAX_RINGS] = Default::default();
+        *slots[0].get_mut() = Some(set_up()?);
+        Ok(Self { set_up, slots })
+    }
+
+    /// Completes the transfers, or returns `None`, having done nothing, if no ring is to be had.
+    pub fn run(&self, file: &fs::File, transfers: &mut [Transfer<'_>]) -> Option<io::Result<()>> {
+        let mut slot = self.slots.iter().find_map(Mutex::try_lock)?;
+        let mut queue = slot.take().or_else(|| (self.set_up)().ok())?;
+        let result = Flight::new(&mut queue, file, transfers).run();
+        if result.is_ok() {
+            *slot = Some(queue);
+        }
+        Some(result)
+    }
+}
+
+fn set_up_ring() -> io::Result<IoUring> {
+    let ring = IoUring::builder().dontfork().build(DEPTH)?;
+    let mut probe = Probe::new();
+    ring.submitter().register_probe(&mut probe)?;
+    if !probe.is_supported(opcode::Read::CODE) || !probe.is_supported(opcode::Write::CODE) {
+        return Err(io::ErrorKind::Unsupported.into());
+    }
+    // A filter on system calls may allow setting up and yet refuse entering.
+    ring.submit()?;
+    Ok(ring)
+}

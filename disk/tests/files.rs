@@ -1,0 +1,185 @@
+//! What every disk must do alike, and what is particular to a real directory.
+
+use nought_disk::{
+    BLOCK_SIZE, Backend, Disk, OpenMode, OsDisk, OsOptions, ReadRequest, SimDisk, Usage,
+    WriteRequest,
+};
+use std::io::ErrorKind;
+use std::path::Path;
+
+fn on_every_disk(test: impl Fn(&dyn Disk)) {
+    test(&SimDisk::new(1));
+    for backend in [None, Some(Backend::Posix)] {
+        for direct in [false, true] {
+            let directory = tempfile::tempdir().unwrap();
+            let options = OsOptions {
+                backend,
+                direct,
+                ..OsOptions::default()
+            };
+            test(&OsDisk::open(directory.path(), options).unwrap());
+        }
+    }
+}
+
+fn random_bytes(length: usize) -> Vec<u8> {
+    let mut bytes = vec![0; length];
+    fastrand::Rng::with_seed(length as u64).fill(&mut bytes);
+    bytes
+}
+
+fn open(path: &Path, read_only: bool, create: bool) -> Result<OsDisk, ErrorKind> {
+    let options = OsOptions {
+        read_only,
+        create,
+        ..OsOptions::default()
+    };
+    OsDisk::open(path, options).map_err(|error| error.kind())
+}
+
+#[test]
+fn batches_longer_than_the_queue_read_back_any_range_from_many_threads() {
+    let bytes = random_bytes(700 * BLOCK_SIZE);
+    on_every_disk(|disk| {
+        let file = disk.open("pages", OpenMode::Create, Usage::Pages).unwrap();
+        let chunks = bytes
+            .chunks(2 * BLOCK_SIZE)
+            .zip((0..).step_by(2 * BLOCK_SIZE));
+        let writes: Vec<_> = chunks
+            .map(|(bytes, offset)| WriteRequest { offset, bytes })
+            .collect();
+        file.write_batch(&writes).unwrap();
+        file.sync().unwrap();
+
+        let read_at_random = |seed| {
+            let mut random = fastrand::Rng::with_seed(seed);
+            let mut buffers: Vec<_> = (0..200).map(|_| vec![0; random.usize(..9000)]).collect();
+            let mut reads = Vec::new();
+            for buffer in &mut buffers {
+                let offset = random.u64(..bytes.len() as u64 + 50_000);
+                reads.push(ReadRequest {
+                    offset,
+                    buffer,
+                    filled: 1,
+                });
+            }
+            file.read_batch(&mut reads).unwrap();
+            for read in reads {
+                let rest = bytes.get(read.offset as usize..).unwrap_or_default();
+                assert!(read.buffer[..read.filled] == rest[..rest.len().min(read.buffer.len())]);
+            }
+        };
+        std::thread::scope(|scope| {
+            for seed in 0..12 {
+                scope.spawn(move || read_at_random(seed));
+            }
+        });
+    });
+}
+
+#[test]
+fn a_long_read_stops_at_an_unaligned_end() {
+    let bytes = random_bytes(700 * BLOCK_SIZE);
+    on_every_disk(|disk| {
+        let file = disk.open("pages", OpenMode::Create, Usage::Pages).unwrap();
+        file.write_at(0, &bytes).unwrap();
+        let size = bytes.len() - 777;
+        file.set_size(size as u64).unwrap();
+        let mut copy = vec![0; 2 * size];
+        assert_eq!(file.read_at(3, &mut copy).unwrap(), size - 3);
+        assert!(copy[..size - 3] == bytes[3..size]);
+        assert_eq!(file.read_at(size as u64, &mut copy).unwrap(), 0);
+    });
+}
+
+#[test]
+fn growth_reads_as_zeros_and_a_discard_spares_its_neighbours() {
+    on_every_disk(|disk| {
+        let file = disk.temporary().unwrap();
+        file.write_at(0, &[7; 4 * BLOCK_SIZE]).unwrap();
+        file.discard(4096, 4096).unwrap();
+        file.set_size(9000).unwrap();
+        file.set_size(20_000).unwrap();
+        let mut copy = vec![1; 20_000];
+        assert_eq!(
+            file.read_at(0, &mut copy).unwrap() as u64,
+            file.size().unwrap()
+        );
+        assert!(
+            copy[..4096]
+                .iter()
+                .chain(&copy[8192..9000])
+                .all(|&byte| byte == 7)
+        );
+        assert!(copy[9000..].iter().all(|&byte| byte == 0));
+        assert!(disk.list().unwrap().is_empty());
+    });
+}
+
+#[test]
+fn files_are_created_renamed_replaced_and_removed() {
+    on_every_disk(|disk| {
+        let open = |name, mode| disk.open(name, mode, Usage::Log);
+        open("b", OpenMode::Create)
+            .unwrap()
+            .write_at(0, b"old")
+            .unwrap();
+        open("a", OpenMode::Create)
+            .unwrap()
+            .write_at(1, b"four")
+            .unwrap();
+        assert_eq!(disk.list().unwrap(), ["a", "b"]);
+        disk.rename("a", "b").unwrap();
+        let missing = open("a", OpenMode::Write).err().unwrap();
+        assert_eq!(
+            (missing.kind(), missing.path),
+            (ErrorKind::NotFound, disk.path().join("a"))
+        );
+
+        let old = open("b", OpenMode::Read).unwrap();
+        assert!(old.write_at(0, b"x").is_err());
+        assert_eq!(open("b", OpenMode::Create).unwrap().size().unwrap(), 0);
+        assert_eq!(old.size().unwrap(), 5);
+        disk.remove("b").unwrap();
+        disk.sync().unwrap();
+        assert!(disk.list().unwrap().is_empty());
+    });
+}
+
+#[test]
+fn readers_share_the_lock_and_a_writer_holds_it_alone() {
+    let directory = tempfile::tempdir().unwrap();
+    let path = directory.path();
+    let writer = open(path, false, false).unwrap();
+    assert_eq!(open(path, false, false).err(), Some(ErrorKind::WouldBlock));
+    assert_eq!(open(path, true, false).err(), Some(ErrorKind::WouldBlock));
+    drop(writer);
+    let readers = [
+        open(path, true, false).unwrap(),
+        open(path, true, false).unwrap(),
+    ];
+    assert_eq!(open(path, false, false).err(), Some(ErrorKind::WouldBlock));
+    assert!(
+        readers[0]
+            .open("file", OpenMode::Create, Usage::Log)
+            .is_err()
+    );
+    assert!(readers[1].list().unwrap().is_empty());
+}
+
+#[test]
+fn a_directory_is_made_only_on_request_and_never_over_a_file() {
+    let directory = tempfile::tempdir().unwrap();
+    let path = directory.path().join("one/two");
+    assert_eq!(open(&path, false, false).err(), Some(ErrorKind::NotFound));
+    assert_eq!(open(&path, true, true).err(), Some(ErrorKind::NotFound));
+    open(&path, false, true).unwrap();
+
+    let file = path.join("file");
+    std::fs::write(&file, "text").unwrap();
+    assert_eq!(
+        open(&file, false, true).err(),
+        Some(ErrorKind::NotADirectory)
+    );
+    assert_eq!(std::fs::read(&file).unwrap(), b"text");
+}
