@@ -1,1 +1,3 @@
 //! The buffer pool. Internal to nought.
+
+pub mod coding;

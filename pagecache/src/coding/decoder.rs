@@ -1,0 +1,88 @@
+//! Reading an image, column by column.
+
+use super::{Malformed, Strings, TRUNCATED, bytes, integers};
+
+/// Reads the columns of an image in the order they were written.
+///
+/// The image is not trusted: any bytes give either columns of the sizes asked for or [`Malformed`].
+/// After an error the contents of the output are unspecified.
+#[derive(Clone, Debug)]
+pub struct Decoder<'a> {
+    rest: &'a [u8],
+}
+
+impl<'a> Decoder<'a> {
+    /// Starts at the first column of `image`.
+    pub fn new(image: &'a [u8]) -> Self {
+        Self { rest: image }
+    }
+
+    /// Reads one number.
+    pub fn number(&mut self) -> Result<u64, Malformed> {
+        let mut number = 0;
+        for shift in (0..u64::BITS).step_by(7) {
+            let byte = self.byte()?;
+            if shift == 63 && byte > 1 {
+                break;
+            }
+            number |= u64::from(byte & 0x7f) << shift;
+            if byte < 0x80 {
+                return Ok(number);
+            }
+        }
+        Err(Malformed("a number is over 64 bits"))
+    }
+
+    /// Reads one number that is a count or a length, and so may not be above `max`.
+    pub fn length(&mut self, max: usize) -> Result<usize, Malformed> {
+        match usize::try_from(self.number()?) {
+            Ok(length) if length <= max => Ok(length),
+            _ => Err(Malformed("a length is over its limit")),
+        }
+    }
+
+    /// Reads `length` bytes that were written as they are.
+    pub fn raw(&mut self, length: usize) -> Result<&'a [u8], Malformed> {
+        self.rest.split_off(..length).ok_or(TRUNCATED)
+    }
+
+    /// Reads a column of `out.len()` integers.
+    pub fn integers(&mut self, out: &mut [u64]) -> Result<(), Malformed> {
+        integers::read(self, out)
+    }
+
+    /// Reads a column of `out.len()` bytes.
+    pub fn bytes(&mut self, out: &mut [u8]) -> Result<(), Malformed> {
+        bytes::read(self, out)
+    }
+
+    /// Replaces the contents of `out` with a column of `count` strings, which may not hold more
+    /// than `max_total_bytes` together.
+    ///
+    /// That limit bounds the memory used, even if `count` was read from the image: a count above
+    /// both the limit and 65,536 is refused. After an error `out` is empty.
+    pub fn strings(
+        &mut self,
+        count: usize,
+        max_total_bytes: usize,
+        out: &mut Strings,
+    ) -> Result<(), Malformed> {
+        out.read(self, count, max_total_bytes)
+    }
+
+    /// Checks that the whole image has been read.
+    pub fn finish(self) -> Result<(), Malformed> {
+        match self.rest {
+            [] => Ok(()),
+            _ => Err(Malformed("bytes follow the last column")),
+        }
+    }
+
+    pub(super) fn byte(&mut self) -> Result<u8, Malformed> {
+        self.rest.split_off_first().copied().ok_or(TRUNCATED)
+    }
+
+    pub(super) fn rest(&self) -> &'a [u8] {
+        self.rest
+    }
+}

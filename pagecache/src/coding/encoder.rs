@@ -1,0 +1,94 @@
+//! Writing an image, column by column.
+
+use super::integers::Choice;
+use super::{Coding, Compression, bits, bytes, strings};
+
+/// Appends columns to an image. A [`Decoder`](super::Decoder) reads them in the same order.
+#[derive(Debug)]
+pub struct Encoder<'a> {
+    pub(super) out: &'a mut Vec<u8>,
+    pub(super) compression: Compression,
+    /// The bytes that each coding has saved.
+    pub(super) saved: [usize; Coding::ALL.len()],
+}
+
+impl<'a> Encoder<'a> {
+    /// Starts an image after whatever `out` holds.
+    pub fn new(out: &'a mut Vec<u8>, compression: Compression) -> Self {
+        Self {
+            out,
+            compression,
+            saved: Default::default(),
+        }
+    }
+
+    /// Writes one number, in one to ten bytes.
+    pub fn number(&mut self, number: u64) {
+        put_number(self.out, number);
+    }
+
+    /// Writes bytes as they are. The decoder must be told their length.
+    pub fn raw(&mut self, bytes: &[u8]) {
+        self.out.extend_from_slice(bytes);
+    }
+
+    /// Writes a column of integers. The decoder must be told their count.
+    pub fn integers(&mut self, values: &[u64]) {
+        if values.is_empty() {
+            return;
+        }
+        let start = self.out.len();
+        let choice = Choice::new(values, self.compression);
+        let coding = choice.write(values, self.out);
+        let size = self.out.len() - start;
+        self.credit(coding, choice.raw_size.saturating_sub(size));
+    }
+
+    /// Writes bytes, compressed if that pays. The decoder must be told their length.
+    pub fn bytes(&mut self, bytes: &[u8]) {
+        bytes::write(self, |out| out.extend_from_slice(bytes));
+    }
+
+    /// Writes a column of strings. The decoder must be told their count.
+    ///
+    /// `sorted` says that neighbours are likely to begin alike. It affects only size and speed.
+    pub fn strings<'s>(
+        &mut self,
+        strings: impl ExactSizeIterator<Item = &'s [u8]> + Clone,
+        sorted: bool,
+    ) {
+        strings::write(self, strings, sorted);
+    }
+
+    /// Ends the image and returns the coding to count it under: the forced one if there is one,
+    /// and otherwise the one that saved the most bytes.
+    pub fn finish(self) -> Coding {
+        match self.compression {
+            Compression::None => Coding::Raw,
+            Compression::Fibonacci => Coding::Fibonacci,
+            Compression::Invariable => Coding::Invariable,
+            Compression::Auto => {
+                // The last of equals wins, so this is `Raw` when nothing was saved.
+                let codings = Coding::ALL.into_iter().rev();
+                let best = codings.max_by_key(|&coding| self.saved[coding as usize]);
+                best.unwrap_or(Coding::Raw)
+            }
+        }
+    }
+
+    pub(super) fn credit(&mut self, coding: Coding, saved_bytes: usize) {
+        self.saved[coding as usize] += saved_bytes;
+    }
+}
+
+pub fn put_number(out: &mut Vec<u8>, mut number: u64) {
+    while number >= 0x80 {
+        out.push(number as u8 | 0x80);
+        number >>= 7;
+    }
+    out.push(number as u8);
+}
+
+pub fn number_size(number: u64) -> usize {
+    bits::width_of(number | 1).div_ceil(7) as usize
+}

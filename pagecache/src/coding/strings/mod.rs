@@ -1,0 +1,36 @@
+//! String columns: as integers, front coded, or as lengths and bytes.
+
+mod read;
+mod write;
+
+pub use read::Strings;
+pub use write::write;
+
+use super::Malformed;
+
+/// The widest strings that can be taken as integers.
+const MAX_INTEGER_WIDTH: usize = 8;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Layout {
+    Plain = 0,
+    FrontCoded = 1,
+    BigEndian = 2,
+    LittleEndian = 3,
+}
+
+impl Layout {
+    fn from_byte(byte: u8) -> Result<Self, Malformed> {
+        let all = [
+            Self::Plain,
+            Self::FrontCoded,
+            Self::BigEndian,
+            Self::LittleEndian,
+        ];
+        let layout = all.get(usize::from(byte)).copied();
+        layout.ok_or(Malformed("a string column has an unknown layout"))
+    }
+}
+
+/// Set beside the layout when the strings all have one length, which then follows.
+const UNIFORM: u8 = 0x10;

@@ -1,0 +1,221 @@
+//! Reading a string column.
+
+use super::{Layout, MAX_INTEGER_WIDTH, UNIFORM};
+use crate::coding::scratch::{self, room};
+use crate::coding::{Decoder, Malformed, bits};
+
+/// So many strings are accepted whatever the limit on their bytes, since they may be empty.
+const ALWAYS_ALLOWED_COUNT: usize = 1 << 16;
+/// Short strings are copied as this many bytes, so buffers have as many to spare at their end.
+const SLACK: usize = 16;
+const TOO_LONG: Malformed = Malformed("a string column is over its limit");
+
+/// A decoded column of strings. Reusing one reuses its memory.
+#[derive(Clone, Debug, Default)]
+pub struct Strings {
+    /// The strings end to end, and then stale bytes.
+    bytes: Vec<u8>,
+    /// Where each string starts, and where the last ends. Stale if the length is uniform.
+    bounds: Vec<usize>,
+    count: usize,
+    uniform_length: Option<usize>,
+}
+
+impl Strings {
+    /// An empty column.
+    pub const fn new() -> Self {
+        Self {
+            bytes: Vec::new(),
+            bounds: Vec::new(),
+            count: 0,
+            uniform_length: None,
+        }
+    }
+
+    /// The number of strings.
+    pub fn len(&self) -> usize {
+        self.count
+    }
+
+    /// Whether there are no strings.
+    pub fn is_empty(&self) -> bool {
+        self.count == 0
+    }
+
+    /// The string at `index`.
+    ///
+    /// # Panics
+    ///
+    /// If `index` is not below the count that the decoder was given.
+    #[inline]
+    pub fn get(&self, index: usize) -> &[u8] {
+        assert!(index < self.count, "no string {index} in the column");
+        &self.bytes[self.bound(index)..self.bound(index + 1)]
+    }
+
+    /// The strings in order.
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = &[u8]> + DoubleEndedIterator + Clone {
+        (0..self.count).map(|index| self.get(index))
+    }
+
+    /// The strings end to end.
+    pub fn bytes(&self) -> &[u8] {
+        match self.count {
+            0 => &[],
+            count => &self.bytes[..self.bound(count)],
+        }
+    }
+
+    /// The length of every string, if there are any and they were written with one length.
+    pub fn uniform_length(&self) -> Option<usize> {
+        self.uniform_length.filter(|_| self.count > 0)
+    }
+
+    #[inline]
+    fn bound(&self, index: usize) -> usize {
+        match self.uniform_length {
+            Some(length) => index * length,
+            None => self.bounds[index],
+        }
+    }
+
+    pub(in crate::coding) fn read(
+        &mut self,
+        input: &mut Decoder,
+        count: usize,
+        max_total: usize,
+    ) -> Result<(), Malformed> {
+        self.count = 0;
+        // No sum of two lengths overflows below this.
+        let max_total = max_total.min(i32::MAX as usize - SLACK);
+        if count == 0 {
+            return Ok(());
+        } else if count > max_total.max(ALWAYS_ALLOWED_COUNT) {
+            return Err(TOO_LONG);
+        }
+        let tag = input.byte()?;
+        let layout = Layout::from_byte(tag & !UNIFORM)?;
+        self.uniform_length = match tag & UNIFORM {
+            0 => None,
+            _ => Some(input.length(max_total / count)?),
+        };
+        scratch::with(&scratch::NUMBERS, |numbers| {
+            let (first, second) = room(numbers, 2 * count).split_at_mut(count);
+            match layout {
+                Layout::Plain => self.read_plain(input, first, max_total),
+                Layout::FrontCoded => self.read_front_coded(input, first, second, max_total),
+                _ => self.read_integers(input, layout, first),
+            }
+        })?;
+        self.count = count;
+        Ok(())
+    }
+
+    fn set_bounds(
+        &mut self,
+        lengths: impl ExactSizeIterator<Item = u64>,
+        max_total: usize,
+    ) -> Result<(), Malformed> {
+        let mut total = 0;
+        let ends = &mut room(&mut self.bounds, lengths.len() + 1)[1..];
+        for (end, length) in ends.iter_mut().zip(lengths) {
+            if length > (max_total - total) as u64 {
+                return Err(TOO_LONG);
+            }
+            total += length as usize;
+            *end = total;
+        }
+        Ok(())
+    }
+
+    fn read_plain(
+        &mut self,
+        input: &mut Decoder,
+        lengths: &mut [u64],
+        max_total: usize,
+    ) -> Result<(), Malformed> {
+        if self.uniform_length.is_none() {
+            input.integers(lengths)?;
+            self.set_bounds(lengths.iter().copied(), max_total)?;
+        }
+        let total = self.bound(lengths.len());
+        input.bytes(room(&mut self.bytes, total))
+    }
+
+    fn read_front_coded(
+        &mut self,
+        input: &mut Decoder,
+        shared: &mut [u64],
+        suffix_lengths: &mut [u64],
+        max_total: usize,
+    ) -> Result<(), Malformed> {
+        input.integers(shared)?;
+        if self.uniform_length.is_none() {
+            input.integers(suffix_lengths)?;
+            let pairs = shared.iter().zip(&*suffix_lengths);
+            self.set_bounds(pairs.map(|(a, b)| a.saturating_add(*b)), max_total)?;
+        }
+        let (mut previous_length, mut suffix_total) = (0, 0);
+        for (index, &shared) in shared.iter().enumerate() {
+            let length = self.bound(index + 1) - self.bound(index);
+            if shared > length.min(previous_length) as u64 {
+                return Err(Malformed("a string shares more bytes than there are"));
+            }
+            suffix_total += length - shared as usize;
+            previous_length = length;
+        }
+        scratch::with(&scratch::BLOCK, |suffixes| {
+            let suffixes = room(suffixes, suffix_total + SLACK);
+            input.bytes(&mut suffixes[..suffix_total])?;
+            self.join(shared, suffixes);
+            Ok(())
+        })
+    }
+
+    /// Builds each string from the one before it and its suffix.
+    fn join(&mut self, shared: &[u64], mut suffixes: &[u8]) {
+        let total = self.bound(shared.len());
+        room(&mut self.bytes, total + SLACK);
+        let (mut previous, mut start) = (0, 0);
+        for (index, &shared) in shared.iter().enumerate() {
+            let (middle, end) = (start + shared as usize, self.bound(index + 1));
+            if middle - start <= SLACK {
+                self.bytes.copy_within(previous..previous + SLACK, start);
+            } else {
+                self.bytes
+                    .copy_within(previous..previous + shared as usize, start);
+            }
+            if end - middle <= SLACK {
+                self.bytes[middle..middle + SLACK].copy_from_slice(&suffixes[..SLACK]);
+            } else {
+                self.bytes[middle..end].copy_from_slice(&suffixes[..end - middle]);
+            }
+            suffixes = &suffixes[end - middle..];
+            (previous, start) = (start, end);
+        }
+    }
+
+    fn read_integers(
+        &mut self,
+        input: &mut Decoder,
+        layout: Layout,
+        values: &mut [u64],
+    ) -> Result<(), Malformed> {
+        let Some(width @ 1..=MAX_INTEGER_WIDTH) = self.uniform_length else {
+            return Err(Malformed("strings taken as integers have no fitting width"));
+        };
+        input.integers(values)?;
+        if values.iter().fold(0, |all, value| all | value) > bits::mask(8 * width as u32) {
+            return Err(Malformed("an integer is wider than its string"));
+        }
+        let bytes = room(&mut self.bytes, values.len() * width + SLACK);
+        for (index, &value) in values.iter().enumerate() {
+            let word = match layout {
+                Layout::BigEndian => (value << (64 - 8 * width)).to_be_bytes(),
+                _ => value.to_le_bytes(),
+            };
+            bytes[index * width..][..8].copy_from_slice(&word);
+        }
+        Ok(())
+    }
+}

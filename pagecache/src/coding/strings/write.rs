@@ -1,0 +1,158 @@
+//! Choosing a layout for a string column, and writing it.
+
+use super::{Layout, MAX_INTEGER_WIDTH, UNIFORM};
+use crate::coding::integers::Choice;
+use crate::coding::scratch::{self, room};
+use crate::coding::{Coding, Compression, Encoder, bytes, saves_real_space};
+
+/// How many leading strings the byte order is chosen from.
+const ORDER_SAMPLES: usize = 16;
+
+pub fn write<'s>(
+    encoder: &mut Encoder,
+    strings: impl ExactSizeIterator<Item = &'s [u8]> + Clone,
+    sorted: bool,
+) {
+    let mut lengths = strings.clone().map(<[u8]>::len);
+    let Some(first) = lengths.next() else {
+        return;
+    };
+    let uniform_length = lengths.all(|length| length == first).then_some(first);
+    let count = strings.len();
+    let column = Column {
+        strings,
+        uniform_length,
+        sorted,
+    };
+    scratch::with(&scratch::NUMBERS, |numbers| {
+        column.write(encoder, room(numbers, 2 * count));
+    });
+}
+
+/// At least one string.
+struct Column<I> {
+    strings: I,
+    uniform_length: Option<usize>,
+    sorted: bool,
+}
+
+impl<'s, I: ExactSizeIterator<Item = &'s [u8]> + Clone> Column<I> {
+    /// `numbers` has room for two for each string.
+    fn write(&self, encoder: &mut Encoder, numbers: &mut [u64]) {
+        let count = self.strings.len();
+        let width = match self.uniform_length {
+            Some(width @ 1..=MAX_INTEGER_WIDTH) if encoder.compression != Compression::None => {
+                width
+            }
+            _ => return self.write_as_bytes(encoder, numbers),
+        };
+        let (start, saved) = (encoder.out.len(), encoder.saved);
+        let coding = self.write_as_integers(encoder, width, &mut numbers[..count]);
+        let size = encoder.out.len() - start;
+        // Integers that shrink little may still repeat, or not be numbers at all.
+        if encoder.compression == Compression::Auto && size > count * width * 7 / 8 {
+            self.write_as_bytes(encoder, numbers);
+            if encoder.out.len() - start <= 2 * size {
+                encoder.out.drain(start..start + size);
+                return;
+            }
+            encoder.out.truncate(start + size);
+            encoder.saved = saved;
+        }
+        encoder.credit(coding, (count * width).saturating_sub(size));
+    }
+
+    fn write_header(&self, encoder: &mut Encoder, layout: Layout) {
+        match self.uniform_length {
+            Some(length) => {
+                encoder.raw(&[layout as u8 | UNIFORM]);
+                encoder.number(length as u64);
+            }
+            None => encoder.raw(&[layout as u8]),
+        }
+    }
+
+    fn write_as_integers(&self, encoder: &mut Encoder, width: usize, values: &mut [u64]) -> Coding {
+        for (value, string) in values.iter_mut().zip(self.strings.clone()) {
+            *value = little_endian(string);
+        }
+        let reverse = |value: &mut u64| *value = value.swap_bytes() >> (64 - 8 * width);
+        let little = &values[..values.len().min(ORDER_SAMPLES)];
+        let big = &mut [0; ORDER_SAMPLES][..little.len()];
+        big.copy_from_slice(little);
+        big.iter_mut().for_each(reverse);
+        let size = |sample| Choice::new(sample, encoder.compression).best.size;
+        if size(big) <= size(little) {
+            values.iter_mut().for_each(reverse);
+            self.write_header(encoder, Layout::BigEndian);
+        } else {
+            self.write_header(encoder, Layout::LittleEndian);
+        }
+        Choice::new(values, encoder.compression).write(values, encoder.out)
+    }
+
+    fn write_as_bytes(&self, encoder: &mut Encoder, numbers: &mut [u64]) {
+        let (shared, lengths) = numbers.split_at_mut(self.strings.len());
+        let may_share = self.sorted && encoder.compression != Compression::None;
+        if may_share && self.front_coding_pays(shared) {
+            self.write_header(encoder, Layout::FrontCoded);
+            encoder.integers(shared);
+            encoder.credit(Coding::FrontCoding, shared.iter().sum::<u64>() as usize);
+        } else {
+            self.write_header(encoder, Layout::Plain);
+            shared.fill(0);
+        }
+        let pairs = self.strings.clone().zip(&*shared);
+        let suffixes = pairs.map(|(string, &shared)| &string[shared as usize..]);
+        if self.uniform_length.is_none() {
+            for (length, suffix) in lengths.iter_mut().zip(suffixes.clone()) {
+                *length = suffix.len() as u64;
+            }
+            encoder.integers(lengths);
+        }
+        bytes::write(encoder, |out| {
+            suffixes.for_each(|suffix| out.extend_from_slice(suffix))
+        });
+    }
+
+    /// Sets `shared` to how many bytes each string shares with the one before.
+    fn front_coding_pays(&self, shared: &mut [u64]) -> bool {
+        let (mut previous, mut total, mut saved) = (&[][..], 0, 0);
+        for (shared, string) in shared.iter_mut().zip(self.strings.clone()) {
+            let length = shared_length(previous, string);
+            *shared = length as u64;
+            (previous, total, saved) = (string, total + string.len(), saved + length);
+        }
+        // A shared length takes about half a byte.
+        saves_real_space(total - saved + shared.len() / 2, total)
+    }
+}
+
+/// Up to eight bytes as an integer, by two loads that may overlap.
+#[inline]
+fn little_endian(bytes: &[u8]) -> u64 {
+    if let (Some(low), Some(high)) = (bytes.first_chunk(), bytes.last_chunk()) {
+        let high = u64::from(u32::from_le_bytes(*high)) << (8 * (bytes.len() - 4));
+        high | u64::from(u32::from_le_bytes(*low))
+    } else if let (Some(low), Some(high)) = (bytes.first_chunk(), bytes.last_chunk()) {
+        let high = u64::from(u16::from_le_bytes(*high)) << (8 * (bytes.len() - 2));
+        high | u64::from(u16::from_le_bytes(*low))
+    } else {
+        bytes.first().map_or(0, |&byte| byte.into())
+    }
+}
+
+#[inline]
+fn shared_length(a: &[u8], b: &[u8]) -> usize {
+    let mut length = 0;
+    for (a, b) in a.as_chunks().0.iter().zip(b.as_chunks().0) {
+        let difference = u64::from_le_bytes(*a) ^ u64::from_le_bytes(*b);
+        if difference != 0 {
+            return length + difference.trailing_zeros() as usize / 8;
+        }
+        length += 8;
+    }
+    let rest = (a.len().min(b.len()) - length).min(8);
+    let [a, b] = [a, b].map(|bytes| little_endian(&bytes[length..length + rest]));
+    length + rest.min((a ^ b).trailing_zeros() as usize / 8)
+}

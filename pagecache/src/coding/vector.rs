@@ -1,0 +1,83 @@
+//! Unpacking with AVX2, where the processor has it. All of the layer's `unsafe` is here.
+#![allow(unsafe_code)]
+
+/// How invariable coding is unpacked on this processor: `"avx2"` or `"portable"`.
+pub fn vector_unpacking() -> &'static str {
+    #[cfg(target_arch = "x86_64")]
+    if is_x86_feature_detected!("avx2") {
+        return "avx2";
+    }
+    "portable"
+}
+
+/// Unpacks a leading part of `out` and returns its length: a multiple of eight, so that the rest
+/// begins on a whole byte.
+#[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
+pub fn unpack(input: &[u8], width: u32, base: u64, out: &mut [u64]) -> usize {
+    #[cfg(target_arch = "x86_64")]
+    if width <= super::bits::WORD_BITS && is_x86_feature_detected!("avx2") {
+        // SAFETY: the processor has AVX2.
+        return unsafe { avx2::unpack(input, width, base, out) };
+    }
+    0
+}
+
+/// Eight integers take exactly `width` bytes, so every group of eight has the same layout. Each
+/// half of a vector loads the 16 bytes that hold two integers; a shuffle brings each integer's
+/// eight bytes into its lane, and a shift and a mask leave its bits.
+#[cfg(target_arch = "x86_64")]
+mod avx2 {
+    use std::arch::x86_64::*;
+
+    /// Where four integers of a group lie.
+    struct Quad {
+        pair_offsets: [usize; 2],
+        shuffle: __m256i,
+        shifts: __m256i,
+    }
+
+    impl Quad {
+        #[target_feature(enable = "avx2")]
+        fn new(first: usize, width: usize) -> Self {
+            let [a, b, c, d] = [0, 1, 2, 3].map(|lane| ((first + lane) * width) as i64);
+            let bytes_from = |offset: i64| 0x0706_0504_0302_0100 + offset * 0x0101_0101_0101_0101;
+            Self {
+                pair_offsets: [a as usize / 8, c as usize / 8],
+                shuffle: _mm256_setr_epi64x(
+                    bytes_from(0),
+                    bytes_from(b / 8 - a / 8),
+                    bytes_from(0),
+                    bytes_from(d / 8 - c / 8),
+                ),
+                shifts: _mm256_setr_epi64x(a % 8, b % 8, c % 8, d % 8),
+            }
+        }
+    }
+
+    #[target_feature(enable = "avx2")]
+    pub fn unpack(input: &[u8], width: u32, base: u64, out: &mut [u64]) -> usize {
+        let mask = _mm256_set1_epi64x(crate::coding::bits::mask(width) as i64);
+        let base = _mm256_set1_epi64x(base as i64);
+        let width = width as usize;
+        let quads = [Quad::new(0, width), Quad::new(4, width)];
+        let reach = quads[1].pair_offsets[1] + 16;
+        let mut done = 0;
+        for (index, group) in out.as_chunks_mut::<8>().0.iter_mut().enumerate() {
+            let Some(bytes) = input.get(index * width..index * width + reach) else {
+                break;
+            };
+            for (quad, four) in quads.iter().zip(group.as_chunks_mut::<4>().0) {
+                let [low, high] = quad.pair_offsets.map(|at| bytes.as_ptr().wrapping_add(at));
+                // SAFETY: `bytes` reaches 16 bytes past the last pair's offset, the largest.
+                let pairs = unsafe { _mm256_loadu2_m128i(high.cast(), low.cast()) };
+                let lanes = _mm256_shuffle_epi8(pairs, quad.shuffle);
+                let values = _mm256_and_si256(_mm256_srlv_epi64(lanes, quad.shifts), mask);
+                let values = _mm256_add_epi64(values, base);
+                // SAFETY: `four` is 32 writable bytes, and the store needs no alignment.
+                unsafe { _mm256_storeu_si256(four.as_mut_ptr().cast(), values) };
+            }
+            done += 8;
+        }
+        done
+    }
+}
