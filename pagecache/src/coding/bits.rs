@@ -41,7 +41,7 @@ pub fn double_word_at(bytes: &[u8], bit: usize) -> u128 {
 }
 
 /// Appends the stream that `write` puts, of `max_bits` at most, padded to a whole byte with zeros.
-#[inline]
+#[inline(always)]
 pub fn append(out: &mut Vec<u8>, max_bits: usize, write: impl FnOnce(&mut BitWriter)) {
     let start = out.len();
     out.resize(start + max_bits / 8 + 8, 0);

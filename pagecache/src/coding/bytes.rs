@@ -1,5 +1,12 @@
 //! Byte columns: an LZ4 block where that saves real space, and otherwise the bytes as they are.
 
+use std::cell::RefCell;
+
+use lz4_flex::block::{
+    CompressTable, compress_into, compress_into_with_table, decompress_into,
+    get_maximum_output_size,
+};
+
 use super::encoder::{number_size, put_number};
 use super::scratch::{self, room};
 use super::{Coding, Compression, Decoder, Encoder, Malformed, saves_real_space};
@@ -23,8 +30,8 @@ pub fn write(encoder: &mut Encoder, fill: impl FnOnce(&mut Vec<u8>)) {
         return;
     }
     let saved = scratch::with(&scratch::BLOCK, |block| {
-        let block = room(block, lz4_flex::block::get_maximum_output_size(length));
-        let size = lz4_flex::block::compress_into(&out[start + 1..], block).unwrap_or(length);
+        let block = room(block, get_maximum_output_size(length));
+        let size = compress(&out[start + 1..], block).unwrap_or(length);
         if !saves_real_space(size + number_size(size as u64), length) {
             return 0;
         }
@@ -36,6 +43,21 @@ pub fn write(encoder: &mut Encoder, fill: impl FnOnce(&mut Vec<u8>)) {
     encoder.credit(Coding::Lz4, saved);
 }
 
+/// Returns the size of the block.
+fn compress(bytes: &[u8], block: &mut [u8]) -> Option<usize> {
+    thread_local! {
+        static TABLE: RefCell<CompressTable> = RefCell::default();
+    }
+    // A longer input would change the table for good to a kind that finds fewer short matches.
+    if bytes.len() < usize::from(u16::MAX)
+        && let Ok(size) =
+            TABLE.try_with(|table| compress_into_with_table(bytes, block, &mut table.borrow_mut()))
+    {
+        return size.ok();
+    }
+    compress_into(bytes, block).ok()
+}
+
 /// Looks for the same four bytes at two of about 3√n scattered places. Those make 4.5n pairs, so
 /// one is expected to match even if only an eighth of the bytes repeat, and only once.
 fn may_repeat(bytes: &[u8]) -> bool {
@@ -44,11 +66,15 @@ fn may_repeat(bytes: &[u8]) -> bool {
     }
     let stride = (bytes.len().isqrt() / 3).min(32);
     let mut seen = [0u16; 1024];
-    let mut random = 0u32;
+    // A quadratic sequence, so that the distances between the places vary.
+    let (mut scatter, mut step) = (0u32, 0u32);
     for start in (0..bytes.len() - stride - 3).step_by(stride) {
-        random = random.wrapping_mul(0x2c92_77b5).wrapping_add(0xac56_4b05);
-        let at = start + (((random >> 16) as usize * stride) >> 16);
-        let word = u32::from_le_bytes([bytes[at], bytes[at + 1], bytes[at + 2], bytes[at + 3]]);
+        step = step.wrapping_add(0x9e37_79b9);
+        scatter = scatter.wrapping_add(step);
+        let at = start + ((u64::from(scatter) * stride as u64) >> 32) as usize;
+        let word = bytes[at..at + 4]
+            .first_chunk()
+            .map_or(0, |word| u32::from_le_bytes(*word));
         let hash = word.wrapping_mul(0x9e37_79b1);
         let mark = (hash >> 6) as u16 | 1;
         if std::mem::replace(&mut seen[hash as usize >> 22], mark) == mark {
@@ -66,7 +92,7 @@ pub fn read(input: &mut Decoder, out: &mut [u8]) -> Result<(), Malformed> {
     match input.length(usize::MAX)? {
         0 => out.copy_from_slice(input.raw(out.len())?),
         size => {
-            let written = lz4_flex::block::decompress_into(input.raw(size)?, out);
+            let written = decompress_into(input.raw(size)?, out);
             if written.ok() != Some(out.len()) {
                 return Err(Malformed("an LZ4 block does not yield its column"));
             }

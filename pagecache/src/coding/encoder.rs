@@ -39,9 +39,9 @@ impl<'a> Encoder<'a> {
         }
         let start = self.out.len();
         let choice = Choice::new(values, self.compression);
-        let coding = choice.write(values, self.out);
+        let coding = choice.write(self.out);
         let size = self.out.len() - start;
-        self.credit(coding, choice.raw_size.saturating_sub(size));
+        self.credit(coding, choice.raw_size().saturating_sub(size));
     }
 
     /// Writes bytes, compressed if that pays. The decoder must be told their length.

@@ -14,7 +14,7 @@
 //! is its chunk at `k` or one more, and one comparison tells which.
 
 use super::bits::{self, BitWriter, WORD_BITS};
-use super::{Malformed, TRUNCATED};
+use super::{Decoder, Malformed, TRUNCATED};
 
 /// The digits of 2^64, the largest number that is coded.
 const MAX_DIGITS: u32 = 92;
@@ -150,9 +150,11 @@ fn put(writer: &mut BitWriter, value: u64) {
 }
 
 /// Appends the codes for `values`, of which none is above `max`.
-pub fn pack(values: impl ExactSizeIterator<Item = u64>, max: u64, out: &mut Vec<u8>) {
+pub fn pack(values: &[u64], max: u64, out: &mut Vec<u8>) {
     bits::append(out, values.len() * length_bound(max), |writer| {
-        values.for_each(|value| put(writer, value));
+        for &value in values {
+            put(writer, value);
+        }
     });
 }
 
@@ -223,4 +225,10 @@ pub fn unpack(input: &[u8], base: u64, out: &mut [u64]) -> Result<usize, Malform
         bit += length as usize;
     }
     Ok(bit.div_ceil(8))
+}
+
+/// Reads `out.len()` codes, adding `base` to each.
+pub fn read(input: &mut Decoder, base: u64, out: &mut [u64]) -> Result<(), Malformed> {
+    let size = unpack(input.rest(), base, out)?;
+    input.raw(size).map(drop)
 }

@@ -1,20 +1,54 @@
 //! Invariable coding: every integer at one width, from 0 to 64 bits.
 
 use super::bits::{self, WORD_BITS};
-use super::{Malformed, TRUNCATED, vector};
+use super::{Decoder, Malformed, TRUNCATED, vector};
 
 /// The bytes that `count` integers take.
 pub fn size(count: usize, width: u32) -> usize {
     (count * width as usize).div_ceil(8)
 }
 
+/// Appends the width that `max` needs, and `values`, of which none is above it.
+pub fn write(values: &[u64], max: u64, out: &mut Vec<u8>) {
+    let width = bits::width_of(max);
+    out.push(width as u8);
+    pack(values, width, out);
+}
+
+/// Reads a width and `out.len()` integers, adding `base` to each.
+pub fn read(input: &mut Decoder, base: u64, out: &mut [u64]) -> Result<(), Malformed> {
+    let width = input.byte()?.into();
+    let size = unpack(input.rest(), width, base, out)?;
+    input.raw(size).map(drop)
+}
+
 /// Appends `values`, which all fit in `width` bits.
-pub fn pack(values: impl ExactSizeIterator<Item = u64>, width: u32, out: &mut Vec<u8>) {
-    let total_bits = values.len() * width as usize;
-    bits::append(out, total_bits, |writer| match width {
+pub fn pack(values: &[u64], width: u32, out: &mut Vec<u8>) {
+    match width {
         0 => {}
-        1..=WORD_BITS => values.for_each(|value| writer.put(value, width)),
-        _ => values.for_each(|value| writer.put_wide(value.into(), width)),
+        1..=7 => pack_groups::<8>(values, width, out),
+        8..=14 => pack_groups::<4>(values, width, out),
+        15..=28 => pack_groups::<2>(values, width, out),
+        29..=WORD_BITS => pack_groups::<1>(values, width, out),
+        _ => bits::append(out, values.len() * width as usize, |writer| {
+            for &value in values {
+                writer.put_wide(value.into(), width);
+            }
+        }),
+    }
+}
+
+/// Joins the `N` values that fit in a word before each store.
+fn pack_groups<const N: usize>(values: &[u64], width: u32, out: &mut Vec<u8>) {
+    bits::append(out, values.len() * width as usize, |writer| {
+        let (groups, rest) = values.as_chunks::<N>();
+        for group in groups {
+            let word = group.iter().rfold(0, |word, value| word << width | value);
+            writer.put(word, N as u32 * width);
+        }
+        for &value in rest {
+            writer.put(value, width);
+        }
     });
 }
 

@@ -32,6 +32,7 @@ mod scratch;
 mod strings;
 #[cfg(test)]
 mod tests;
+mod transform;
 mod vector;
 
 pub use decoder::Decoder;

@@ -8,6 +8,7 @@ const MAX_KEPT_BYTES: usize = 256 << 10;
 
 thread_local! {
     pub static BLOCK: Cell<Vec<u8>> = const { Cell::new(Vec::new()) };
+    pub static RESIDUALS: Cell<Vec<u64>> = const { Cell::new(Vec::new()) };
     pub static NUMBERS: Cell<Vec<u64>> = const { Cell::new(Vec::new()) };
 }
 

@@ -1,4 +1,4 @@
-//! Unpacking with AVX2, where the processor has it. All of the layer's `unsafe` is here.
+//! AVX2, where the processor has it. All of the layer's `unsafe` is here.
 #![allow(unsafe_code)]
 
 /// How invariable coding is unpacked on this processor: `"avx2"` or `"portable"`.
@@ -8,6 +8,17 @@ pub fn vector_unpacking() -> &'static str {
         return "avx2";
     }
     "portable"
+}
+
+/// Runs `work`, compiled for AVX2 as far as it is inlined, if the processor has that.
+#[inline]
+pub fn widest<R>(work: impl FnOnce() -> R) -> R {
+    #[cfg(target_arch = "x86_64")]
+    if is_x86_feature_detected!("avx2") {
+        // SAFETY: the processor has AVX2.
+        return unsafe { avx2::run(work) };
+    }
+    work()
 }
 
 /// Unpacks a leading part of `out` and returns its length: a multiple of eight, so that the rest
@@ -28,6 +39,11 @@ pub fn unpack(input: &[u8], width: u32, base: u64, out: &mut [u64]) -> usize {
 #[cfg(target_arch = "x86_64")]
 mod avx2 {
     use std::arch::x86_64::*;
+
+    #[target_feature(enable = "avx2")]
+    pub fn run<R>(work: impl FnOnce() -> R) -> R {
+        work()
+    }
 
     /// Where four integers of a group lie.
     struct Quad {

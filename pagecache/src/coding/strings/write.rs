@@ -5,8 +5,8 @@ use crate::coding::integers::Choice;
 use crate::coding::scratch::{self, room};
 use crate::coding::{Coding, Compression, Encoder, bytes, saves_real_space};
 
-/// How many leading strings the byte order is chosen from.
-const ORDER_SAMPLES: usize = 16;
+/// How many leading strings are looked at to judge a column of short ones.
+const SAMPLES: usize = 16;
 
 pub fn write<'s>(
     encoder: &mut Encoder,
@@ -49,8 +49,10 @@ impl<'s, I: ExactSizeIterator<Item = &'s [u8]> + Clone> Column<I> {
         let (start, saved) = (encoder.out.len(), encoder.saved);
         let coding = self.write_as_integers(encoder, width, &mut numbers[..count]);
         let size = encoder.out.len() - start;
-        // Integers that shrink little may still repeat, or not be numbers at all.
-        if encoder.compression == Compression::Auto && size > count * width * 7 / 8 {
+        // Strings that are not numbers at all shrink little, or come from a small set.
+        let doubtful =
+            size > count * width * 7 / 8 || (size > 2 * count && mostly_repeat(&numbers[..count]));
+        if encoder.compression == Compression::Auto && doubtful {
             self.write_as_bytes(encoder, numbers);
             if encoder.out.len() - start <= 2 * size {
                 encoder.out.drain(start..start + size);
@@ -77,18 +79,18 @@ impl<'s, I: ExactSizeIterator<Item = &'s [u8]> + Clone> Column<I> {
             *value = little_endian(string);
         }
         let reverse = |value: &mut u64| *value = value.swap_bytes() >> (64 - 8 * width);
-        let little = &values[..values.len().min(ORDER_SAMPLES)];
-        let big = &mut [0; ORDER_SAMPLES][..little.len()];
+        let little = &values[..values.len().min(SAMPLES)];
+        let big = &mut [0; SAMPLES][..little.len()];
         big.copy_from_slice(little);
         big.iter_mut().for_each(reverse);
-        let size = |sample| Choice::new(sample, encoder.compression).best.size;
+        let size = |sample| Choice::new(sample, encoder.compression).estimated_size();
         if size(big) <= size(little) {
             values.iter_mut().for_each(reverse);
             self.write_header(encoder, Layout::BigEndian);
         } else {
             self.write_header(encoder, Layout::LittleEndian);
         }
-        Choice::new(values, encoder.compression).write(values, encoder.out)
+        Choice::new(values, encoder.compression).write(encoder.out)
     }
 
     fn write_as_bytes(&self, encoder: &mut Encoder, numbers: &mut [u64]) {
@@ -126,6 +128,13 @@ impl<'s, I: ExactSizeIterator<Item = &'s [u8]> + Clone> Column<I> {
         // A shared length takes about half a byte.
         saves_real_space(total - saved + shared.len() / 2, total)
     }
+}
+
+/// Whether at least half of the leading values have come before.
+fn mostly_repeat(values: &[u64]) -> bool {
+    let sample = &values[..values.len().min(SAMPLES)];
+    let repeats = (1..sample.len()).filter(|&index| sample[..index].contains(&sample[index]));
+    2 * repeats.count() >= sample.len()
 }
 
 /// Up to eight bytes as an integer, by two loads that may overlap.

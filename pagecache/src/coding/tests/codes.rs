@@ -3,7 +3,7 @@
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 
-use crate::coding::{Malformed, bits, fibonacci, invariable, vector, vector_unpacking};
+use crate::coding::{Decoder, Malformed, bits, fibonacci, invariable, vector, vector_unpacking};
 
 fn stream(text: &str) -> Vec<u8> {
     let mut bytes = vec![0; text.len().div_ceil(8)];
@@ -34,7 +34,7 @@ fn greedy_code(mut number: u128) -> String {
 
 fn assert_code(value: u64, code: &str) {
     let (mut packed, mut unpacked) = (Vec::new(), [0]);
-    fibonacci::pack([value].into_iter(), value, &mut packed);
+    fibonacci::pack(&[value], value, &mut packed);
     assert_eq!(packed, stream(code), "{value}");
     assert_eq!(
         fibonacci::unpack(&packed, 0, &mut unpacked),
@@ -64,12 +64,12 @@ fn fibonacci_codes_are_the_papers() {
 fn the_papers_keys_are_a_first_key_and_coded_differences() {
     let image = [vec![0x11, 5, 0], stream("1101100000011")].concat();
     let mut keys = [0; 4];
-    let mut decoder = crate::coding::Decoder::new(&image);
+    let mut decoder = Decoder::new(&image);
     decoder.integers(&mut keys).unwrap();
     decoder.finish().unwrap();
     assert_eq!(keys, [5, 5, 6, 26]);
     let mut packed = Vec::new();
-    fibonacci::pack([0, 1, 20].into_iter(), 20, &mut packed);
+    fibonacci::pack(&[0, 1, 20], 20, &mut packed);
     assert_eq!(packed, image[3..]);
 }
 
@@ -116,7 +116,7 @@ fn vector_and_portable_unpacking_agree_at_every_width() {
                 .map(|value| value.wrapping_add(base))
                 .collect();
             let mut packed = Vec::new();
-            invariable::pack(values.into_iter(), width, &mut packed);
+            invariable::pack(&values, width, &mut packed);
             let size = packed.len();
             assert_eq!(size, (count * width as usize).div_ceil(8));
             for following in [0, 32] {

@@ -1,6 +1,8 @@
-//! Round trips and bad images, for whole images of every kind of column.
+//! Round trips and bad images, over every kind of column.
 
+mod choices;
 mod codes;
+mod format;
 
 use proptest::collection::vec;
 use proptest::prelude::*;

@@ -1,0 +1,113 @@
+//! The bytes on disk: the documented example, and images that no encoder writes.
+
+use super::{Column, decode, encode};
+use crate::coding::{Coding, Compression, Decoder, Malformed, Strings};
+
+#[test]
+fn the_documented_example_is_what_is_written() {
+    let keys = ["carpenter", "carpenters", "carpentry"].map(Vec::from);
+    let columns = [
+        Column::Number(300),
+        Column::Integers(vec![1000, 1010, 1021, 1034]),
+        Column::Strings(keys.to_vec(), true),
+    ];
+    let expected = [
+        &[0xac, 0x02][..],
+        &[0x12, 0xe8, 0x07, 0x14, 0x02, 0x34],
+        &[0x01],
+        &[0x02, 0x00, 0x04, 0x90, 0x07],
+        &[0x02, 0x01, 0x04, 0x08, 0x01],
+        b"\0carpentersry",
+    ]
+    .concat();
+    assert_eq!(encode(&columns, Compression::Invariable).0, expected);
+    assert_eq!(decode(&expected, &columns).unwrap(), columns);
+}
+
+#[test]
+fn settings_and_codings_keep_their_bytes() {
+    for byte in 0..=u8::MAX {
+        let compression = Compression::from_byte(byte).map(Compression::to_byte);
+        assert_eq!(compression, (byte < 4).then_some(byte));
+        assert_eq!(
+            Coding::from_byte(byte).map(Coding::to_byte),
+            (byte < 5).then_some(byte)
+        );
+    }
+    assert_eq!(Compression::from_byte(0), Some(Compression::Auto));
+}
+
+#[test]
+fn impossible_numbers_and_integers_are_refused() {
+    let too_large = [[0xff; 9].as_slice(), &[2]].concat();
+    assert_eq!(
+        Decoder::new(&too_large).number(),
+        Err(Malformed("a number is over 64 bits"))
+    );
+    assert_eq!(
+        Decoder::new(&[9]).length(8),
+        Err(Malformed("a length is over its limit"))
+    );
+    for (header, reason) in [
+        ([0x02, 0, 65], "a width is over 64 bits"),
+        ([0x03, 0, 0], "an integer column has an unknown coding"),
+        ([0x10, 0, 0], "an integer column has an unknown coding"),
+        ([0x31, 0, 0], "an integer column has an unknown coding"),
+        ([0x01, 0, 0], "a Fibonacci code is over 64 bits"),
+    ] {
+        let image = [&header[..], &[0; 40]].concat();
+        assert_eq!(
+            Decoder::new(&image).integers(&mut [0; 2]),
+            Err(Malformed(reason))
+        );
+    }
+}
+
+#[test]
+fn impossible_strings_are_refused_and_leave_nothing() {
+    const OVER: &str = "a string column is over its limit";
+    const SHARES: &str = "a string shares more bytes than there are";
+    let cases: [(usize, &[u8], &str); 10] = [
+        (usize::MAX, &[0x10, 0], OVER),
+        (2, &[0x00, 0x02, 51, 0], OVER),
+        (2, &[0x10, 51], "a length is over its limit"),
+        (2, &[0x04], "a string column has an unknown layout"),
+        (
+            2,
+            &[0x02],
+            "strings taken as integers have no fitting width",
+        ),
+        (
+            2,
+            &[0x12, 9],
+            "strings taken as integers have no fitting width",
+        ),
+        (
+            2,
+            &[0x12, 1, 0x02, 0x80, 0x02, 0],
+            "an integer is wider than its string",
+        ),
+        (2, &[0x11, 3, 0x00, 8, 1, 1], SHARES),
+        (2, &[0x11, 3, 0x00, 8, 0, 4], SHARES),
+        (
+            2,
+            &[0x10, 3, 2, 0x10, b'a'],
+            "an LZ4 block does not yield its column",
+        ),
+    ];
+    let mut strings = Strings::new();
+    for (count, image, reason) in cases {
+        Decoder::new(b"\x10\x01\0ab")
+            .strings(2, 2, &mut strings)
+            .unwrap();
+        assert_eq!(
+            (strings.get(1), strings.uniform_length()),
+            (&b"b"[..], Some(1))
+        );
+        assert_eq!(
+            Decoder::new(image).strings(count, 100, &mut strings),
+            Err(Malformed(reason))
+        );
+        assert!(strings.is_empty() && strings.bytes().is_empty());
+    }
+}
