@@ -86,4 +86,23 @@ pub trait File: Send + Sync {
     /// Gives a range of whole blocks back to the file system, if it can take them. The range's
     /// contents are then unspecified.
     fn discard(&self, offset: u64, length: u64) -> Result<()>;
+    /// Grows the file to `size` with zeros, and sets its space aside if the file system can.
+    fn allocate(&self, size: u64) -> Result<()> {
+        self.set_size(size)
+    }
+    /// Maps a range of the file, which starts at a multiple of 64 KiB, for writing. `None` means
+    /// that a write through a mapping might find the disk full, or that the system refused.
+    fn map(&self, _offset: u64, _length: usize) -> Option<Box<dyn Mapping>> {
+        None
+    }
+}
+
+/// A range of a file that is written without a system call.
+pub trait Mapping: Send {
+    /// Has the effect of [`File::write_at`], `offset` bytes into the range.
+    ///
+    /// # Panics
+    ///
+    /// If the bytes do not lie within the range.
+    fn write(&mut self, offset: usize, bytes: &[u8]);
 }

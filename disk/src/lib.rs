@@ -9,6 +9,6 @@ mod os;
 mod sim;
 
 pub use error::{Error, Result};
-pub use interface::{BLOCK_SIZE, Disk, File, OpenMode, ReadRequest, Usage, WriteRequest};
+pub use interface::{BLOCK_SIZE, Disk, File, Mapping, OpenMode, ReadRequest, Usage, WriteRequest};
 pub use os::{Backend, OsDisk, OsOptions};
 pub use sim::{Call, CallKind, Fault, PendingSync, SECTOR_SIZE, SimDisk};

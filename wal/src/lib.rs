@@ -1,1 +1,26 @@
-//! The write-ahead log. Internal to nought.
+//! The write-ahead log: opaque records in checksummed segments, with group commit.
+//!
+//! [`Log`] appends to one epoch, and [`Reader`] replays it. The bytes are specified in
+//! `docs/log-format.md`.
+//!
+//! This crate is internal to nought and makes no promise of stability: use the `nought` crate.
+
+mod error;
+mod format;
+mod group;
+mod log;
+#[cfg(all(test, loom))]
+mod models;
+mod reader;
+mod segment;
+mod source;
+mod sync;
+mod tail;
+mod types;
+mod writer;
+
+pub use error::{Error, Result};
+pub use format::is_segment_name;
+pub use log::Log;
+pub use reader::Reader;
+pub use types::{Durability, LogId, LogOptions, LogStats, Lsn};

@@ -1,10 +1,11 @@
 //! An open file of the operating system.
 
 use super::bounce::Bounce;
+use super::memory::FileMapping;
 use super::ring::RingPool;
 use super::system;
 use super::transfer::{Memory, Transfer};
-use crate::{Error, File, ReadRequest, Result, WriteRequest};
+use crate::{Error, File, Mapping, ReadRequest, Result, WriteRequest};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::{fs, io, slice};
@@ -129,5 +130,21 @@ impl File for OsFile {
             return Ok(());
         }
         self.context("shrink", system::punch_hole(&self.file, offset, length))
+    }
+
+    fn allocate(&self, size: u64) -> Result<()> {
+        match system::reserve(&self.file, 0, size) {
+            Err(error) if error.kind() == io::ErrorKind::Unsupported => self.set_size(size),
+            result => self.context("grow", result),
+        }
+    }
+
+    fn map(&self, offset: u64, length: usize) -> Option<Box<dyn Mapping>> {
+        // A store into a mapping has no way to report a full disk, other than a fatal signal.
+        if !system::overwrites_in_place(&self.file) {
+            return None;
+        }
+        system::reserve(&self.file, offset, length as u64).ok()?;
+        Some(Box::new(FileMapping::new(&self.file, offset, length).ok()?))
     }
 }

@@ -8,7 +8,7 @@ pub(super) use portable::*;
 #[cfg(target_os = "linux")]
 mod linux {
     use crate::BLOCK_SIZE;
-    use rustix::fs::{Advice, AtFlags, FallocateFlags, OFlags, StatxFlags};
+    use rustix::fs::{Advice, AtFlags, FallocateFlags, FsWord, OFlags, StatxFlags};
     use rustix::io::{Errno, retry_on_intr};
     use std::{fs, io};
 
@@ -34,6 +34,23 @@ mod linux {
         Ok(alignment)
     }
 
+    /// Allocates a range, growing the file if need be.
+    pub fn reserve(file: &fs::File, offset: u64, length: u64) -> io::Result<()> {
+        let flags = FallocateFlags::empty();
+        match retry_on_intr(|| rustix::fs::fallocate(file, flags, offset, length)) {
+            Err(Errno::OPNOTSUPP | Errno::INVAL) => Err(io::ErrorKind::Unsupported.into()),
+            result => Ok(result?),
+        }
+    }
+
+    /// Whether writing to an allocated range is known to need no more space.
+    pub fn overwrites_in_place(file: &fs::File) -> bool {
+        const EXT4: FsWord = 0xEF53;
+        const XFS: FsWord = 0x5846_5342;
+        const TMPFS: FsWord = 0x0102_1994;
+        rustix::fs::fstatfs(file).is_ok_and(|status| matches!(status.f_type, EXT4 | XFS | TMPFS))
+    }
+
     pub fn punch_hole(file: &fs::File, offset: u64, length: u64) -> io::Result<()> {
         let flags = FallocateFlags::PUNCH_HOLE | FallocateFlags::KEEP_SIZE;
         match retry_on_intr(|| rustix::fs::fallocate(file, flags, offset, length)) {
@@ -52,6 +69,14 @@ mod portable {
 
     pub fn enable_direct(_: &fs::File) -> io::Result<usize> {
         Err(io::ErrorKind::Unsupported.into())
+    }
+
+    pub fn reserve(_: &fs::File, _offset: u64, _length: u64) -> io::Result<()> {
+        Err(io::ErrorKind::Unsupported.into())
+    }
+
+    pub fn overwrites_in_place(_: &fs::File) -> bool {
+        false
     }
 
     pub fn punch_hole(_: &fs::File, _offset: u64, _length: u64) -> io::Result<()> {

@@ -1,0 +1,248 @@
+//! The state of a log that is being written, which one thread changes at a time.
+//!
+//! Positions trail one another: `proven <= noted <= synced <= written <= end`.
+//!
+//! A record never spans segments, and a segment is named after the position where the one before
+//! it ends. A new segment is not synced until a commit or a trim needs it to be, so a commit that
+//! asks for no sync does not wait for one.
+
+use crate::format::{RECORD_HEADER_SIZE, RecordHeader};
+use crate::segment::{self, Segment};
+use crate::tail::{LONG_WRITE, Tail};
+use crate::{LogId, LogOptions, LogStats, Lsn};
+use nought_disk::{BLOCK_SIZE, Disk, Result};
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+/// With the header's block, a first segment takes 64 KiB.
+const FIRST_CAPACITY: u64 = 60 << 10;
+const GROWTH: u64 = 4;
+/// A file stays open until it is synced, since closing it could lose the report of a failed write.
+const MAX_OPEN_SEGMENTS: usize = 64;
+
+/// The work of one sync, which is done without the writer.
+pub(crate) struct Round {
+    segments: Vec<Segment>,
+    end: Lsn,
+    noted: Lsn,
+}
+
+impl Round {
+    pub fn run(&self, disk: &dyn Disk) -> Result<()> {
+        segment::sync_all(disk, &self.segments, self.end)
+    }
+}
+
+pub(crate) struct Writer {
+    disk: Arc<dyn Disk>,
+    id: LogId,
+    max_capacity: u64,
+    /// The capacity of the newest segment, unless a long record forced a greater one.
+    capacity: u64,
+    /// The file size of each segment that has been synced for the last time, by its start.
+    finished: BTreeMap<Lsn, u64>,
+    /// The segments after those, oldest first. Never empty, and only the first can be durable.
+    open: Vec<Segment>,
+    tail: Tail,
+    /// The bytes from `written` to `end`, which belong to the newest segment.
+    buffer: Vec<u8>,
+    pub end: Lsn,
+    /// Nothing after this has been offered to the disk.
+    pub written: Lsn,
+    pub synced: Lsn,
+    /// What the latest note says.
+    noted: Lsn,
+    /// What the latest durable note says.
+    pub proven: Lsn,
+    records: u64,
+    syncs: u64,
+}
+
+impl Writer {
+    /// Starts a log with one durable, empty segment.
+    pub fn create(disk: Arc<dyn Disk>, id: LogId, options: LogOptions) -> Result<Self> {
+        segment::remove_where(&*disk, |name| name.epoch == id.epoch)?;
+        let capacity = FIRST_CAPACITY.min(options.segment_size);
+        let mut first = Segment::create(&*disk, id, Lsn(0), capacity)?;
+        segment::sync_all(&*disk, std::slice::from_ref(&first), Lsn(0))?;
+        first.is_durable = true;
+        Ok(Self {
+            disk,
+            id,
+            max_capacity: options.segment_size,
+            capacity,
+            finished: BTreeMap::new(),
+            tail: Tail::new(&first),
+            open: vec![first],
+            buffer: Vec::new(),
+            end: Lsn(0),
+            written: Lsn(0),
+            synced: Lsn(0),
+            noted: Lsn(0),
+            proven: Lsn(0),
+            records: 0,
+            syncs: 0,
+        })
+    }
+
+    fn newest(&self) -> &Segment {
+        &self.open[self.open.len() - 1]
+    }
+
+    /// Appends a record, whose length fits in 32 bits. A short one may stay in the buffer.
+    pub fn append(&mut self, body: &[u8], body_checksum: u32) -> Result<()> {
+        let size = (RECORD_HEADER_SIZE + body.len()) as u64;
+        if self.newest().offset_of(self.end) + size > self.newest().file_size {
+            self.capacity = self.capacity.saturating_mul(GROWTH).min(self.max_capacity);
+            self.start_segment(self.capacity.max(size))?;
+        }
+        let header = RecordHeader {
+            length: body.len() as u32,
+            synced: self.synced,
+            body_checksum,
+        };
+        self.buffer
+            .extend_from_slice(&header.encode(self.id, self.end));
+        self.end.0 += size;
+        self.records += 1;
+        if body.len() >= LONG_WRITE {
+            self.written = self.end;
+            self.tail.append_directly(&self.buffer)?;
+            self.buffer.clear();
+            return self.tail.append_directly(body);
+        }
+        self.buffer.extend_from_slice(body);
+        if self.buffer.len() >= 2 * LONG_WRITE {
+            self.write_buffer()?;
+        }
+        Ok(())
+    }
+
+    pub fn write_buffer(&mut self) -> Result<()> {
+        self.written = self.end;
+        self.tail.append(&self.buffer)?;
+        self.buffer.clear();
+        Ok(())
+    }
+
+    /// Makes the newest segment an empty one with room for `capacity` bytes.
+    fn start_segment(&mut self, capacity: u64) -> Result<()> {
+        self.write_buffer()?;
+        let newest = self.open.len() - 1;
+        let segment = &mut self.open[newest];
+        if segment.start == self.end {
+            // It is empty, and has the name that a new one would take.
+            let file_size = segment.offset_of(self.end) + capacity;
+            if file_size > segment.file_size {
+                segment.file.allocate(file_size)?;
+            } else {
+                segment.file.set_size(file_size)?;
+            }
+            segment.file_size = file_size;
+        } else {
+            self.open
+                .push(Segment::create(&*self.disk, self.id, self.end, capacity)?);
+        }
+        self.tail = Tail::new(self.newest());
+        Ok(())
+    }
+
+    /// Moves on from a grown segment to a small one.
+    pub fn start_small_segment(&mut self) -> Result<()> {
+        self.capacity = FIRST_CAPACITY.min(self.max_capacity);
+        let newest = self.newest();
+        if newest.file_size > newest.offset_of(newest.start) + FIRST_CAPACITY {
+            self.start_segment(self.capacity)?;
+        }
+        Ok(())
+    }
+
+    /// Moves on to a segment that is only a header.
+    pub fn start_last_segment(&mut self) -> Result<()> {
+        self.start_segment(0)
+    }
+
+    pub fn has_too_many_open(&self) -> bool {
+        self.open.len() > MAX_OPEN_SEGMENTS
+    }
+
+    /// Forgets the segments that lie wholly before `position`, and returns the start of the next.
+    pub fn forget_before(&mut self, position: Lsn) -> Lsn {
+        let open = self.open.iter().map(|segment| segment.start);
+        let starts = self.finished.keys().copied().chain(open);
+        let first = starts
+            .take_while(|&start| start <= position)
+            .last()
+            .unwrap_or_default();
+        self.finished.retain(|&start, _| start >= first);
+        self.open.retain(|segment| segment.start >= first);
+        first
+    }
+
+    /// Whether the log has a durable segment at `start`, or has been trimmed to a later one.
+    pub fn is_durable_from(&self, start: Lsn) -> bool {
+        let oldest = &self.open[0];
+        (oldest.is_durable && start <= oldest.start)
+            || self.finished.range(start..).next().is_some()
+    }
+
+    /// Prepares to sync every open segment, or only the oldest.
+    pub fn begin_round(&mut self, only_oldest: bool) -> Result<Round> {
+        self.tail.expect_sync();
+        self.write_buffer()?;
+        let count = if only_oldest { 1 } else { self.open.len() };
+        Ok(Round {
+            segments: self.open[..count].to_vec(),
+            end: self.open.get(count).map_or(self.end, |next| next.start),
+            noted: self.noted,
+        })
+    }
+
+    /// Records that a round has succeeded. Segments may have been added or forgotten meanwhile.
+    pub fn finish_round(&mut self, round: &Round) -> Result<()> {
+        let last = &round.segments[round.segments.len() - 1];
+        let done = self
+            .open
+            .partition_point(|segment| segment.start < last.start);
+        for segment in self.open.drain(..done) {
+            self.finished.insert(segment.start, segment.file_size);
+        }
+        self.open[0].is_durable |= self.open[0].start == last.start;
+        self.synced = round.end;
+        self.proven = round.noted;
+        self.syncs += 1;
+        // Each record vouches for those before it, but not if their block is lost with them. So
+        // the note must reach into the last block.
+        let blocks = |end: Lsn| {
+            last.offset_of(end.max(last.start))
+                .div_ceil(BLOCK_SIZE as u64)
+        };
+        if !last.is_durable || blocks(self.noted) < blocks(self.synced) {
+            self.write_note()?;
+        }
+        Ok(())
+    }
+
+    /// Brings the note up to date. The next round makes it durable.
+    pub fn refresh_note(&mut self) -> Result<()> {
+        if self.noted < self.synced {
+            self.write_note()?;
+        }
+        Ok(())
+    }
+
+    fn write_note(&mut self) -> Result<()> {
+        self.noted = self.synced;
+        self.open[0].write_note(self.synced)
+    }
+
+    pub fn stats(&self) -> LogStats {
+        let open = self.open.iter().map(|segment| &segment.file_size);
+        LogStats {
+            records: self.records,
+            bytes: self.end.0,
+            syncs: self.syncs,
+            disk_bytes: self.finished.values().chain(open).sum(),
+        }
+    }
+}
