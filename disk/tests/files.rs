@@ -183,3 +183,20 @@ fn a_directory_is_made_only_on_request_and_never_over_a_file() {
     );
     assert_eq!(std::fs::read(&file).unwrap(), b"text");
 }
+
+#[test]
+fn a_mapping_and_plain_writes_see_one_file() {
+    on_every_disk(|disk| {
+        let file = disk.open("log", OpenMode::Create, Usage::Log).unwrap();
+        file.allocate(200_000).unwrap();
+        assert_eq!(file.size().unwrap(), 200_000);
+        file.write_at(65_540, b"pl").unwrap();
+        match file.map(65_536, 1000) {
+            Some(mut mapping) => mapping.write(6, b"ain"),
+            None => file.write_at(65_542, b"ain").unwrap(),
+        }
+        let mut bytes = [1; 7];
+        file.read_at(65_539, &mut bytes).unwrap();
+        assert_eq!(&bytes, b"\0plain\0");
+    });
+}

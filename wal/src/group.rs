@@ -226,3 +226,24 @@ impl Drop for Leadership<'_> {
         self.0.fail_by_panic(&mut self.0.lock());
     }
 }
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use super::*;
+    use crate::{LogId, LogOptions};
+    use std::panic::{AssertUnwindSafe, catch_unwind};
+
+    #[test]
+    fn a_panic_in_the_middle_of_a_write_poisons_the_log() {
+        let disk = Arc::new(nought_disk::SimDisk::new(1));
+        let id = LogId {
+            database: 1,
+            epoch: 1,
+        };
+        let writer = Writer::create(disk.clone(), id, LogOptions::default()).unwrap();
+        let group = Group::new(disk, writer);
+        let write = || group.write(&mut group.lock(), |_| panic!("injected"));
+        assert!(catch_unwind(AssertUnwindSafe(write)).is_err());
+        assert!(matches!(group.lock_usable(), Err(Error::Poisoned(_))));
+    }
+}

@@ -101,7 +101,7 @@ fn a_cut_at_any_byte_leaves_a_prefix_of_what_is_unsynced_and_is_damage_to_what_i
                     _ if at < 40 && (is_synced || name == FIRST_SEGMENT) => {
                         assert!(matches!(outcome, Err(Error::Corrupt { .. })));
                     }
-                    Some(lost) if is_synced && (name != FIRST_SEGMENT || at >= 40) => {
+                    Some(lost) if is_synced => {
                         assert_corrupt(outcome, &name, extents[lost].1);
                     }
                     lost => assert_eq!(outcome.unwrap(), sample.records[..lost.unwrap_or(24)]),
