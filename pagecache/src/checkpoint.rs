@@ -1,0 +1,215 @@
+//! Stores the pages as they were at one moment, while they go on changing.
+//!
+//! At that moment every clean page has an image, which the frozen map keeps, and every dirty page
+//! is *marked*. A mark is removed by whoever first writes the page out, or by a writer that first
+//! hands over a copy. Either way the frozen map gets an image of the page as it was.
+
+use crate::cache::PageCache;
+use crate::data_file::Batch;
+use crate::error::{Error, Result};
+use crate::ids::CHUNK_PAGES;
+use crate::image::Image;
+use crate::latch::Flag;
+use crate::map_format::{Chunk, MAP_OWNER, Manifest, Root, encode_chunk};
+use crate::page::{Label, PageId};
+use crate::space::Placement;
+use crate::sync::Backoff;
+use crate::write_back::WriteBack;
+use std::collections::{BTreeSet, VecDeque};
+use std::sync::Arc;
+
+/// A batch ends in padding, which at this size is under one part in 200.
+pub(crate) const BATCH_BYTES: usize = 512 << 10;
+
+/// A running checkpoint. There is at most one; dropping it unfinished stops all writing.
+pub struct Checkpoint {
+    cache: Arc<PageCache>,
+    marked: VecDeque<PageId>,
+    committed: bool,
+}
+
+impl PageCache {
+    /// Fixes the state that a checkpoint will store. It waits for no latch.
+    ///
+    /// The pages of an owner that is being changed meanwhile are stored in no particular state.
+    pub fn begin_checkpoint(self: &Arc<Self>) -> Result<Checkpoint> {
+        let _no_write_in_flight = self.writers.write();
+        self.file.healthy()?;
+        let pool = self.pool.lock();
+        let mut map = self.map.lock();
+        let mut marked = Vec::new();
+        for page in pool.resident() {
+            let (latch, entry) = self.slots.of(page);
+            if latch.state().has(Flag::Dirty) && !entry.owner().is_temporary() {
+                latch.set(Flag::Marked);
+                map.set_image(page, entry, None);
+                marked.push((entry.owner(), page));
+            }
+        }
+        map.freeze(&self.slots);
+        drop((pool, map));
+        marked.sort_unstable();
+        Ok(Checkpoint {
+            cache: Arc::clone(self),
+            marked: marked.into_iter().map(|(_, page)| page).collect(),
+            committed: false,
+        })
+    }
+
+    /// Whether a checkpoint would store any page or entry that the last one did not.
+    pub fn has_changed(&self) -> bool {
+        let changed = |page| {
+            let (latch, entry) = self.slots.of(page);
+            let state = latch.state();
+            (state.has(Flag::Dirty) || state.has(Flag::Writing)) && !entry.owner().is_temporary()
+        };
+        let pool = self.pool.lock();
+        pool.resident().any(changed) || !self.map.lock().changed.is_empty()
+    }
+
+    /// The bytes that a checkpoint would free, and the bytes of live images.
+    pub fn superseded_and_live_bytes(&self) -> (u64, u64) {
+        let map = self.map.lock();
+        (map.space.superseded_bytes(), map.space.live_bytes())
+    }
+}
+
+impl Checkpoint {
+    /// Writes one batch of at most `pages` marked pages, and says whether any is left.
+    pub fn write_some(&mut self, pages: usize) -> Result<bool> {
+        let cache = &*self.cache;
+        cache.file.healthy()?;
+        while cache.write_copies()? > 0 {}
+        let mut write_back = WriteBack::new(cache);
+        for _ in 0..pages.min(self.marked.len()) {
+            let Some(page) = self.marked.pop_front() else {
+                break;
+            };
+            let is_marked = || cache.slots.of(page).0.state().has(Flag::Marked);
+            if is_marked() {
+                write_back.add(page);
+            }
+            if is_marked() {
+                self.marked.push_back(page);
+            }
+            if write_back.size_bytes() >= BATCH_BYTES {
+                break;
+            }
+        }
+        write_back.finish()?;
+        Ok(!self.marked.is_empty())
+    }
+
+    /// Writes the rest, the page map and `payload`, and syncs. The root returned leads to all of it.
+    pub fn write_all(&mut self, payload: Vec<u8>) -> Result<Root> {
+        let mut backoff = Backoff::default();
+        let mut left = self.marked.len();
+        while self.write_some(usize::MAX)? {
+            if std::mem::replace(&mut left, self.marked.len()) == self.marked.len() {
+                backoff.wait();
+            }
+        }
+        while self.cache.write_copies()? > 0 {}
+        drop(self.cache.writers.write());
+        self.cache.file.healthy()?;
+        let root = self.write_map(payload)?;
+        self.cache.file.change(|file| file.sync())?;
+        Ok(root)
+    }
+
+    /// Says that the root is durable, and that no older one will be used again.
+    pub fn commit(mut self) {
+        self.cache.map.lock().space.commit();
+        self.committed = true;
+    }
+
+    fn write_map(&self, payload: Vec<u8>) -> Result<Root> {
+        let map = &self.cache.map;
+        let frozen = std::mem::take(&mut map.lock().frozen);
+        let numbers = BTreeSet::from_iter(frozen.keys().map(|id| id.0 / CHUNK_PAGES as u32));
+        let chunks = self.write_chunks(frozen.into_iter().map(|(id, chunk)| (id.0, *chunk)))?;
+        map.lock().stored.chunks.extend(chunks);
+
+        let directories = self.write_chunks(numbers.into_iter().map(|number| {
+            let chunks = &map.lock().stored.chunks;
+            let image = |at| chunks.get(&(number * CHUNK_PAGES as u32 + at as u32));
+            (
+                number,
+                std::array::from_fn(|at| Some((MAP_OWNER, *image(at)?))),
+            )
+        }))?;
+        let directories = {
+            let stored = &mut map.lock().stored.directories;
+            stored.extend(directories);
+            stored
+                .iter()
+                .map(|(&number, &image)| (number, image))
+                .collect()
+        };
+
+        // Each copy has blocks of its own, so that one bad block cannot take both.
+        let manifest = Manifest {
+            directories,
+            payload,
+        }
+        .encode();
+        let write_copy = || {
+            let mut batch = Batch::default();
+            batch.push(|out| {
+                out.extend_from_slice(&manifest);
+                Label::RAW
+            });
+            self.write_batch(batch).map(|images| images[0])
+        };
+        let copies = [write_copy()?, write_copy()?];
+        let root = Root {
+            offsets: copies.map(|image| image.extent.offset),
+            length: copies[0].extent.length,
+            checksum: copies[0].checksum,
+        };
+        map.lock().stored.root = Some(root);
+        Ok(root)
+    }
+
+    /// Writes the chunks that have any entry.
+    fn write_chunks(
+        &self,
+        chunks: impl Iterator<Item = (u32, Chunk)>,
+    ) -> Result<Vec<(u32, Image)>> {
+        let (mut numbers, mut images) = (Vec::new(), Vec::new());
+        let mut batch = Batch::default();
+        for (number, chunk) in chunks.filter(|(_, chunk)| chunk.iter().any(Option::is_some)) {
+            numbers.push(number);
+            batch.push(|out| {
+                encode_chunk(&chunk, out);
+                Label::RAW
+            });
+            if batch.size_bytes() >= BATCH_BYTES {
+                images.extend(self.write_batch(std::mem::take(&mut batch))?);
+            }
+        }
+        if batch.size_bytes() > 0 {
+            images.extend(self.write_batch(batch)?);
+        }
+        Ok(numbers.into_iter().zip(images).collect())
+    }
+
+    fn write_batch(&self, mut batch: Batch) -> Result<Vec<Image>> {
+        let runs = {
+            let space = &mut self.cache.map.lock().space;
+            let runs = batch.place(space, Placement::Anywhere);
+            runs.iter().for_each(|&run| space.freeze_also(run));
+            runs
+        };
+        self.cache.file.write(&mut batch, &runs)?;
+        Ok(batch.images().to_vec())
+    }
+}
+
+impl Drop for Checkpoint {
+    fn drop(&mut self) {
+        if !self.committed {
+            self.cache.file.fail(Error::Abandoned);
+        }
+    }
+}

@@ -1,0 +1,225 @@
+//! The memory that pages live in, and the only code that turns a latch into a reference.
+//!
+//! A frame is at any time in exactly one place: in a [`Frame`] token, which owns it, or attached to
+//! one latch, which guards it. Tokens are made only here, once for each frame, so a reference to a
+//! frame's bytes never overlaps a mutable one.
+
+#![allow(unsafe_code)]
+
+use crate::latch::{Exclusive, Shared};
+use crate::page::{PAGE_SIZE, Page};
+use rustix::mm::{MapFlags, ProtFlags, mmap_anonymous, munmap};
+use std::io;
+use std::ptr::NonNull;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+/// Frames stand one cache line more than a page apart. At a power of two, the first lines of all
+/// pages, which are the hottest, would compete for a few sets of the processor's caches.
+pub(crate) const FRAME_STRIDE: usize = PAGE_SIZE + 64;
+
+/// The first frames use small pages, so that a small database does not occupy a huge one.
+#[cfg(target_os = "linux")]
+const SMALL_PAGE_BYTES: usize = 2 << 20;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct FrameId(pub(crate) u32);
+
+/// Ownership of a frame that no latch guards.
+pub(crate) struct Frame(FrameId);
+
+impl Frame {
+    pub(crate) fn id(&self) -> FrameId {
+        self.0
+    }
+
+    /// Hands the frame to the latch of an absent page.
+    pub(crate) fn attach(self, latch: &Exclusive<'_>) {
+        latch.attach(self.0);
+    }
+
+    /// Takes a page's frame away from its latch.
+    pub(crate) fn detach(latch: &mut Exclusive<'_>, time: u64) -> Option<Self> {
+        let frame = latch.latch().state().frame();
+        latch.detach(time);
+        frame.map(Self)
+    }
+}
+
+/// One lazily touched mapping.
+pub(crate) struct Frames {
+    base: NonNull<u8>,
+    count: usize,
+    issued: AtomicUsize,
+    /// Stand-ins for the frames, through which loom sees every access.
+    #[cfg(loom)]
+    cells: Vec<loom::cell::UnsafeCell<()>>,
+}
+
+// SAFETY: the mapping is plain memory, and access to it is ordered by tokens and latches.
+unsafe impl Send for Frames {}
+// SAFETY: as above.
+unsafe impl Sync for Frames {}
+
+impl Frames {
+    pub(crate) fn new(count: usize) -> io::Result<Self> {
+        let size = count * FRAME_STRIDE;
+        let protection = ProtFlags::READ | ProtFlags::WRITE;
+        #[cfg(target_os = "linux")]
+        let flags = MapFlags::PRIVATE | MapFlags::NORESERVE;
+        #[cfg(not(target_os = "linux"))]
+        let flags = MapFlags::PRIVATE;
+        // SAFETY: the kernel chooses the address, so no memory in use is replaced.
+        let base = unsafe { mmap_anonymous(std::ptr::null_mut(), size, protection, flags)? };
+        #[cfg(target_os = "linux")]
+        if size > SMALL_PAGE_BYTES {
+            use rustix::mm::{Advice, madvise};
+            let (start, length) = (
+                base.wrapping_byte_add(SMALL_PAGE_BYTES),
+                size - SMALL_PAGE_BYTES,
+            );
+            // SAFETY: the range is inside the mapping, and the advice changes no contents.
+            let _only_advice = unsafe { madvise(start, length, Advice::LinuxHugepage) };
+        }
+        Ok(Self {
+            base: NonNull::new(base.cast()).ok_or(io::ErrorKind::OutOfMemory)?,
+            count,
+            issued: AtomicUsize::new(0),
+            #[cfg(loom)]
+            cells: (0..count)
+                .map(|_| loom::cell::UnsafeCell::new(()))
+                .collect(),
+        })
+    }
+
+    /// The token of a frame that has never been used.
+    pub(crate) fn fresh(&self) -> Option<Frame> {
+        let next = |issued| (issued < self.count).then_some(issued + 1);
+        let index = self.issued.fetch_update(Relaxed, Relaxed, next).ok()?;
+        Some(Frame(FrameId(index as u32)))
+    }
+
+    #[inline]
+    fn address(&self, frame: FrameId) -> NonNull<Page> {
+        assert!((frame.0 as usize) < self.count);
+        // SAFETY: the frame is inside the mapping, by the assertion.
+        unsafe { self.base.add(frame.0 as usize * FRAME_STRIDE).cast() }
+    }
+
+    #[cfg(not(loom))]
+    fn note_access(&self, _frame: FrameId, _writes: bool) {}
+
+    #[cfg(loom)]
+    fn note_access(&self, frame: FrameId, writes: bool) {
+        let cell = &self.cells[frame.0 as usize];
+        if writes {
+            cell.with_mut(|_| ())
+        } else {
+            cell.with(|_| ())
+        }
+    }
+
+    /// The bytes of an owned frame.
+    pub(crate) fn bytes<'a>(&'a self, frame: &'a mut Frame) -> &'a mut Page {
+        self.note_access(frame.0, true);
+        // SAFETY: the token is the only way to this frame, and it is borrowed mutably.
+        unsafe { self.address(frame.0).as_mut() }
+    }
+
+    /// The bytes under a latch held for reading, if the page is resident.
+    #[inline]
+    pub(crate) fn read<'a>(&'a self, latch: Shared<'a>) -> Option<Reading<'a>> {
+        let frame = latch.frame()?;
+        self.note_access(frame, false);
+        Some(Reading {
+            page: self.address(frame),
+            _latch: latch,
+        })
+    }
+
+    /// The bytes under a latch held for writing, if the page is resident.
+    #[inline]
+    pub(crate) fn write<'a>(&'a self, latch: Exclusive<'a>) -> Option<Writing<'a>> {
+        let frame = latch.latch().state().frame()?;
+        self.note_access(frame, true);
+        let page = self.address(frame);
+        Some(Writing { page, latch })
+    }
+
+    /// Starts moving a line of a frame into the processor's cache.
+    #[inline]
+    pub(crate) fn prefetch(&self, frame: FrameId, offset: usize) {
+        let start = frame.0 as usize * FRAME_STRIDE + offset;
+        prefetch_address(self.base.as_ptr().wrapping_add(start));
+    }
+}
+
+impl Drop for Frames {
+    fn drop(&mut self) {
+        // SAFETY: every reference into the mapping borrows `self`, so none is left.
+        let _nothing_to_do =
+            unsafe { munmap(self.base.as_ptr().cast(), self.count * FRAME_STRIDE) };
+    }
+}
+
+/// A resident page, latched for reading.
+pub(crate) struct Reading<'a> {
+    page: NonNull<Page>,
+    _latch: Shared<'a>,
+}
+
+impl Reading<'_> {
+    #[inline]
+    pub(crate) fn page(&self) -> &Page {
+        // SAFETY: the latch keeps the frame attached and writers out while `self` lives.
+        unsafe { self.page.as_ref() }
+    }
+}
+
+/// A resident page, latched for writing.
+pub(crate) struct Writing<'a> {
+    page: NonNull<Page>,
+    latch: Exclusive<'a>,
+}
+
+impl<'a> Writing<'a> {
+    #[inline]
+    pub(crate) fn page(&self) -> &Page {
+        // SAFETY: the latch keeps everyone else out, and detaching needs it by `&mut`.
+        unsafe { self.page.as_ref() }
+    }
+
+    #[inline]
+    pub(crate) fn page_mut(&mut self) -> &mut Page {
+        // SAFETY: as in `page`, and `self` is borrowed mutably.
+        unsafe { self.page.as_mut() }
+    }
+
+    #[inline]
+    pub(crate) fn latch(&self) -> &Exclusive<'a> {
+        &self.latch
+    }
+
+    pub(crate) fn into_latch(self) -> Exclusive<'a> {
+        self.latch
+    }
+}
+
+/// Starts moving `bytes` into the processor's cache.
+#[inline]
+pub fn prefetch(bytes: &[u8]) {
+    let range = bytes.as_ptr_range();
+    let mut line = range.start.map_addr(|address| address & !63);
+    while line < range.end {
+        prefetch_address(line);
+        line = line.wrapping_add(64);
+    }
+}
+
+#[inline(always)]
+fn prefetch_address(_address: *const u8) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch never faults and reads nothing that the program can see.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_address.cast());
+    }
+}

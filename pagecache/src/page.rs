@@ -1,0 +1,64 @@
+//! What a page is, and what the cache asks of those who lay pages out.
+
+use crate::coding::{Coding, Malformed};
+
+/// The size of every page in memory.
+pub const PAGE_SIZE: usize = 8192;
+
+/// The longest image that a codec may make.
+pub const MAX_IMAGE: usize = 2 * PAGE_SIZE - 1;
+
+/// The bytes of a page.
+pub type Page = [u8; PAGE_SIZE];
+
+/// Names a page, wherever its image lies.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct PageId(pub u32);
+
+impl PageId {
+    /// Never allocated, so that layouts can use it for "no page".
+    pub const NONE: Self = Self(0);
+}
+
+/// Names the structure that a page belongs to. The page map records it, so a structure is freed,
+/// measured or found to be abandoned without reading any of its pages.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Owner(pub u32);
+
+impl Owner {
+    pub(crate) const NOBODY: Self = Self(0);
+    pub(crate) const FIRST_TEMPORARY: Self = Self(1 << 31);
+
+    /// No checkpoint records the pages of a temporary owner.
+    pub(crate) fn is_temporary(self) -> bool {
+        self >= Self::FIRST_TEMPORARY
+    }
+}
+
+/// What the page map remembers about an image, for those who would rather not read it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Label {
+    /// The coding that the statistics count the image under.
+    pub coding: Coding,
+    /// A number up to [`Label::MAX_HINT`] that means something to the page's owner.
+    pub hint: u8,
+}
+
+impl Label {
+    /// The largest hint.
+    pub const MAX_HINT: u8 = 7;
+    pub(crate) const RAW: Self = Self {
+        coding: Coding::Raw,
+        hint: 0,
+    };
+}
+
+/// Turns pages into images and back.
+pub trait Codec: Send + Sync {
+    /// Appends the image of `page`, of 1 to [`MAX_IMAGE`] bytes.
+    fn encode(&self, page: &Page, image: &mut Vec<u8>) -> Label;
+
+    /// Rebuilds a page over whatever `page` holds. The input is hostile: the result is an error or
+    /// a page that every operation can use.
+    fn decode(&self, image: &[u8], page: &mut Page) -> Result<(), Malformed>;
+}

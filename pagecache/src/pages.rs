@@ -1,0 +1,341 @@
+//! The pages of one structure, and the guards through which they are read and changed.
+
+use crate::cache::{PageCache, Purpose};
+use crate::error::{Error, Result};
+use crate::frames::{Frame, Reading, Writing};
+use crate::latch::{Access, Exclusive, Flag};
+use crate::page::{Owner, Page, PageId};
+use crate::stats::Usage;
+use crate::sync::Backoff;
+use std::ops::{Deref, DerefMut};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+/// The pages of one [`Owner`]. Dropping this frees them all.
+///
+/// No thread may latch one page twice, even for reading. While a checkpoint is being
+/// [begun](PageCache::begin_checkpoint), no page that it is meant to keep may be latched for writing.
+pub struct Pages {
+    cache: Arc<PageCache>,
+    owner: Owner,
+}
+
+impl PageCache {
+    /// A new owner whose pages checkpoints record.
+    pub fn create(self: &Arc<Self>) -> Pages {
+        let owner = self.map.lock().ids.new_owner(false);
+        self.claim(owner)
+    }
+
+    /// A new owner whose pages no checkpoint records.
+    pub fn create_temporary(self: &Arc<Self>) -> Pages {
+        let owner = self.map.lock().ids.new_owner(true);
+        self.claim(owner)
+    }
+
+    /// Takes charge of a stored owner, which must not be claimed twice.
+    pub fn claim(self: &Arc<Self>, owner: Owner) -> Pages {
+        self.map.lock().ids.register(owner);
+        let cache = Arc::clone(self);
+        Pages { cache, owner }
+    }
+
+    /// Every owner that is claimed or has pages.
+    pub fn owners(&self) -> Vec<Owner> {
+        self.map.lock().ids.owners()
+    }
+}
+
+impl Pages {
+    /// The name under which the page map knows these pages.
+    pub fn owner(&self) -> Owner {
+        self.owner
+    }
+
+    /// The cache that serves them.
+    pub fn cache(&self) -> &Arc<PageCache> {
+        &self.cache
+    }
+
+    /// The error for a page whose contents make no sense.
+    pub fn corrupt(&self, page: PageId, reason: &str) -> Error {
+        self.cache.corrupt(page, reason)
+    }
+
+    /// Latches a page for reading, if it is resident and no writer holds or awaits it.
+    #[inline]
+    pub fn try_read(&self, id: PageId, access: Access) -> Option<ReadGuard<'_>> {
+        let cache = &*self.cache;
+        let held = cache
+            .slots
+            .latch(id)?
+            .try_shared(&cache.readers, id, access)?;
+        let reading = cache.frames.read(held)?;
+        Some(ReadGuard { reading, id })
+    }
+
+    /// Latches a page for reading.
+    #[inline]
+    pub fn read(&self, id: PageId, access: Access) -> Result<ReadGuard<'_>> {
+        match self.try_read(id, access) {
+            Some(guard) => Ok(guard),
+            None => self.read_slowly(id, access),
+        }
+    }
+
+    #[inline(never)]
+    fn read_slowly(&self, id: PageId, mut access: Access) -> Result<ReadGuard<'_>> {
+        let cache = &*self.cache;
+        let mut backoff = Backoff::default();
+        loop {
+            let latch = cache.owned_latch(self.owner, id)?;
+            if latch.state().frame().is_none()
+                && let Some(held) = latch.try_exclusive(&cache.readers, id)
+            {
+                cache.load(id, &held, Purpose::Read)?;
+                // Only a second visit shows that the page is worth keeping.
+                access = Access::Scan;
+            }
+            match self.try_read(id, access) {
+                Some(guard) => return Ok(guard),
+                None => backoff.wait(),
+            }
+        }
+    }
+
+    /// Latches a page for writing. It turns dirty when the guard is first borrowed mutably.
+    #[inline]
+    pub fn write(&self, id: PageId) -> Result<WriteGuard<'_>> {
+        let cache = &*self.cache;
+        let latch = cache.owned_latch(self.owner, id)?;
+        let held = match latch.exclusive_after_readers(&cache.readers, id, Access::Point) {
+            Some(held) => held,
+            None => cache.exclusive(latch, id),
+        };
+        if latch.state().frame().is_none() {
+            cache.load(id, &held, Purpose::Write)?;
+        }
+        Ok(self.guard(id, held))
+    }
+
+    #[inline]
+    fn guard<'a>(&'a self, id: PageId, held: Exclusive<'a>) -> WriteGuard<'a> {
+        let writing = self.cache.frames.write(held).expect("the page is resident");
+        WriteGuard {
+            change: Change {
+                cache: &self.cache,
+                begun: false,
+            },
+            writing,
+            id,
+        }
+    }
+
+    /// Allocates a page of zeros.
+    pub fn allocate(&self) -> Result<WriteGuard<'_>> {
+        let cache = &*self.cache;
+        let id = {
+            let mut map = cache.map.lock();
+            let id = map.ids.lowest_free().ok_or(Error::OutOfFrames)?;
+            map.ids.take(id, self.owner);
+            cache.slots.of(id).1.set_owner(self.owner);
+            id
+        };
+        let latch = cache.slots.of(id).0;
+        let held = cache.exclusive(latch, id);
+        match cache.take_frame(Purpose::Write, Some((id, &held))) {
+            Ok(mut frame) => {
+                cache.frames.bytes(&mut frame).fill(0);
+                frame.attach(&held);
+                latch.set(Flag::Dirty);
+                Ok(self.guard(id, held))
+            }
+            Err(error) => {
+                self.release(id, held);
+                Err(error)
+            }
+        }
+    }
+
+    /// Frees a latched page. Nothing may point at it any more.
+    pub fn free(&self, mut guard: WriteGuard<'_>) {
+        guard.preserve();
+        self.release(guard.id, guard.writing.into_latch());
+    }
+
+    /// Frees a page without reading it. Nothing may point at it any more.
+    pub fn free_unread(&self, id: PageId) -> Result<()> {
+        let latch = self.cache.owned_latch(self.owner, id)?;
+        let held = self.cache.exclusive(latch, id);
+        match latch.state().frame() {
+            Some(_) => self.free(self.guard(id, held)),
+            None => self.release(id, held),
+        }
+        Ok(())
+    }
+
+    fn release(&self, id: PageId, mut held: Exclusive<'_>) {
+        let cache = &*self.cache;
+        let mut backoff = Backoff::default();
+        while held.latch().state().has(Flag::Writing) {
+            backoff.wait();
+        }
+        let mut pool = cache.pool.lock();
+        let mut map = cache.map.lock();
+        if let Some(frame) = Frame::detach(&mut held, 0) {
+            pool.give_back(frame);
+        }
+        let entry = cache.slots.of(id).1;
+        map.set_image(id, entry, None);
+        entry.set_owner(Owner::NOBODY);
+        map.ids.give_back(id, self.owner);
+    }
+
+    /// Loads the absent ones of `pages` with overlapping reads. It is only a hint: it waits for no
+    /// latch, and the ids may be stale.
+    pub fn fetch(&self, pages: impl IntoIterator<Item = PageId>) {
+        self.cache.fetch(self.owner, pages.into_iter());
+    }
+
+    /// Starts moving a line of a page into the processor's cache, and says whether the page is
+    /// resident.
+    #[inline]
+    pub fn prefetch(&self, id: PageId, offset: usize) -> bool {
+        let frame = self
+            .cache
+            .slots
+            .latch(id)
+            .and_then(|latch| latch.state().frame());
+        frame
+            .inspect(|&frame| self.cache.frames.prefetch(frame, offset))
+            .is_some()
+    }
+
+    /// The count of pages.
+    pub fn count(&self) -> u64 {
+        self.cache.map.lock().ids.count_of(self.owner)
+    }
+
+    /// The ids of the pages, ascending.
+    pub fn ids(&self) -> impl Iterator<Item = PageId> {
+        let chunks = self.cache.map.lock().ids.chunks_of(self.owner);
+        let owned = |id: &PageId| self.cache.slots.of(*id).1.owner() == self.owner;
+        chunks
+            .into_iter()
+            .flat_map(|chunk| chunk.pages())
+            .filter(owned)
+    }
+
+    /// The hint in the label of a page's newest image.
+    pub fn hint(&self, id: PageId) -> Option<u8> {
+        Some(self.cache.slots.entry(id)?.image()?.label.hint)
+    }
+
+    /// The count of pages and the size of their images.
+    pub fn usage(&self) -> Usage {
+        let mut usage = Usage::default();
+        for id in self.ids() {
+            usage.count(self.cache.slots.of(id).1.image());
+        }
+        usage
+    }
+}
+
+impl Drop for Pages {
+    fn drop(&mut self) {
+        if !self.cache.closed.load(Relaxed) {
+            for id in self.ids() {
+                let _owned_a_moment_ago = self.free_unread(id);
+            }
+            self.cache.map.lock().ids.forget(self.owner);
+        }
+    }
+}
+
+/// A page latched for reading.
+pub struct ReadGuard<'a> {
+    reading: Reading<'a>,
+    id: PageId,
+}
+
+impl ReadGuard<'_> {
+    /// The page's id.
+    #[inline]
+    pub fn id(&self) -> PageId {
+        self.id
+    }
+}
+
+impl Deref for ReadGuard<'_> {
+    type Target = Page;
+
+    #[inline]
+    fn deref(&self) -> &Page {
+        self.reading.page()
+    }
+}
+
+/// Stops all writing if a thread panics with a page half changed.
+struct Change<'a> {
+    cache: &'a PageCache,
+    begun: bool,
+}
+
+impl Drop for Change<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        if self.begun && std::thread::panicking() {
+            self.cache.file.fail(Error::Panicked);
+        }
+    }
+}
+
+/// A page latched for writing.
+pub struct WriteGuard<'a> {
+    // Dropped before the latch is released.
+    change: Change<'a>,
+    writing: Writing<'a>,
+    id: PageId,
+}
+
+impl WriteGuard<'_> {
+    /// The page's id.
+    #[inline]
+    pub fn id(&self) -> PageId {
+        self.id
+    }
+
+    #[inline]
+    fn preserve(&mut self) {
+        let held = self.writing.latch();
+        if held.latch().state().has(Flag::Marked) {
+            self.change
+                .cache
+                .preserve(self.id, self.writing.page(), held);
+        }
+    }
+}
+
+impl Deref for WriteGuard<'_> {
+    type Target = Page;
+
+    #[inline]
+    fn deref(&self) -> &Page {
+        self.writing.page()
+    }
+}
+
+impl DerefMut for WriteGuard<'_> {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut Page {
+        if !self.change.begun {
+            self.change.begun = true;
+            self.preserve();
+            let latch = self.writing.latch().latch();
+            if !latch.state().has(Flag::Dirty) {
+                latch.set(Flag::Dirty);
+            }
+        }
+        self.writing.page_mut()
+    }
+}

@@ -1,0 +1,196 @@
+//! Gives file space back: moves images out of sparse blocks, packs the file, and discards what is
+//! free. None of this may run beside a checkpoint, or beside itself.
+
+use crate::cache::PageCache;
+use crate::checkpoint::BATCH_BYTES;
+use crate::data_file::Batch;
+use crate::error::Result;
+use crate::ids::ChunkId;
+use crate::image::{BLOCK, Image};
+use crate::latch::{Access, Flag};
+use crate::page::PageId;
+use crate::space::Placement;
+use crate::sync::Backoff;
+
+/// Waste below this is not worth any work.
+const SLACK_BYTES: u64 = 256 << 10;
+
+/// How hard to try.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Effort {
+    /// More writes are expected, and will reuse what is free.
+    Routine,
+    /// The file should be as small as it can cheaply be.
+    Thorough,
+}
+
+/// The progress of sliding all images to the front of the file, a step between two checkpoints.
+/// The file grows by at most one step meanwhile.
+pub struct Packing {
+    next_offset: u64,
+    step_bytes: u64,
+    steps_left: u32,
+}
+
+impl PageCache {
+    /// The stored pages of `chunk`, less those whose image is about to be replaced.
+    fn clean_images(&self, chunk: ChunkId) -> impl Iterator<Item = (PageId, Image)> {
+        chunk.pages().filter_map(|page| {
+            let dirty = self.slots.latch(page)?.state().has(Flag::Dirty);
+            Some((page, self.slots.entry(page)?.image().filter(|_| !dirty)?))
+        })
+    }
+
+    /// Moves images out of sparse blocks, if the file has many. The next checkpoint frees them.
+    pub fn evacuate(&self, effort: Effort) -> Result<()> {
+        let percent = match effort {
+            Effort::Routine => 65,
+            Effort::Thorough => 90,
+        };
+        let chunks = {
+            let map = self.map.lock();
+            let (live, held) = (map.space.live_bytes(), map.space.live_block_bytes());
+            if held < live + SLACK_BYTES || live * 100 >= held * percent {
+                return Ok(());
+            }
+            map.ids.chunks()
+        };
+        let mut sparse = Vec::new();
+        for chunk in chunks {
+            let map = self.map.lock();
+            let images = self.clean_images(chunk);
+            sparse.extend(images.filter(|(_, image)| map.space.is_sparse(image.extent, percent)));
+        }
+        self.relocate(&sparse, Placement::Roomy)
+    }
+
+    /// Moves the images of clean `pages` to the end of the file, in the order given.
+    pub fn lay_out(&self, pages: &[PageId]) -> Result<()> {
+        let images = {
+            let _entries_stand_still = self.map.lock();
+            let image = |&page| Some((page, self.slots.entry(page)?.image()?));
+            Vec::from_iter(pages.iter().filter_map(image))
+        };
+        self.relocate(&images, Placement::Before(0))
+    }
+
+    /// Plans to pack the file.
+    pub fn begin_packing(&self) -> Packing {
+        const STEPS: u32 = 8;
+        let map = self.map.lock();
+        Packing {
+            next_offset: map.space.dense_prefix(),
+            step_bytes: (map.space.live_bytes() / u64::from(STEPS)).max(4 * BATCH_BYTES as u64),
+            // Writers may add images as fast as they are moved.
+            steps_left: STEPS + 4,
+        }
+    }
+
+    /// Moves the next images forward, and says whether there were any. A checkpoint must follow.
+    pub fn pack_some(&self, packing: &mut Packing) -> Result<bool> {
+        let mut images = Vec::new();
+        let chunks = self.map.lock().ids.chunks();
+        for chunk in chunks {
+            let mut map = self.map.lock();
+            // The map's own images move by being written again.
+            map.changed.insert(chunk);
+            let ahead = |(_, image): &(PageId, Image)| image.extent.offset >= packing.next_offset;
+            images.extend(self.clean_images(chunk).filter(ahead));
+        }
+        images.sort_unstable_by_key(|(_, image)| image.extent.offset);
+        let mut total = 0;
+        images.retain(|(_, image)| {
+            total += u64::from(image.extent.length);
+            total <= packing.step_bytes
+        });
+        let (Some((_, last)), 1..) = (images.last(), packing.steps_left) else {
+            return Ok(false);
+        };
+        packing.steps_left -= 1;
+        packing.next_offset = last.extent.end();
+        self.map.lock().space.rewind();
+        let limit = images[0].1.extent.blocks().start;
+        self.relocate(&images, Placement::Before(limit))?;
+        Ok(true)
+    }
+
+    /// Copies images without decoding them. One that is replaced meanwhile, or damaged, stays.
+    fn relocate(&self, mut images: &[(PageId, Image)], placement: Placement) -> Result<()> {
+        while !images.is_empty() {
+            let mut total = 0;
+            let count = images.iter().take_while(|(_, image)| {
+                total += image.extent.length as usize;
+                total <= BATCH_BYTES
+            });
+            let group;
+            (group, images) = images.split_at(count.count());
+            let (mut batch, mut moved) = (Batch::default(), Vec::new());
+            let sources = Vec::from_iter(group.iter().map(|&(_, image)| image));
+            self.file.read_many(&sources, |at, bytes| {
+                if let Ok(bytes) = bytes {
+                    moved.push(group[at]);
+                    batch.push(|out| {
+                        out.extend_from_slice(bytes);
+                        sources[at].label
+                    });
+                }
+            })?;
+            let runs = batch.place(&mut self.map.lock().space, placement);
+            self.file.write(&mut batch, &runs)?;
+            for (&(page, old), &new) in moved.iter().zip(batch.images()) {
+                self.repoint(page, old, new);
+            }
+        }
+        Ok(())
+    }
+
+    fn repoint(&self, page: PageId, old: Image, new: Image) {
+        let (latch, entry) = self.slots.of(page);
+        let mut backoff = Backoff::default();
+        // The latch waits out a thread that is reading the old image.
+        let _held = loop {
+            match latch.try_shared(&self.readers, page, Access::Scan) {
+                Some(held) => break held,
+                None => backoff.wait(),
+            }
+        };
+        let mut map = self.map.lock();
+        if entry.image() == Some(old) {
+            map.set_image(page, entry, Some(new));
+        } else {
+            map.space.release(new.extent);
+        }
+    }
+
+    /// Returns free blocks to the file system.
+    pub fn discard_free_space(&self, effort: Effort) -> Result<()> {
+        let (mut runs, allowance) = {
+            let _no_write_in_flight = self.writers.write();
+            let space = &mut self.map.lock().space;
+            let allowance = match effort {
+                Effort::Routine => space.live_bytes() / 4 + SLACK_BYTES,
+                Effort::Thorough => 0,
+            };
+            let idle: usize = space.idle_runs().iter().map(|run| run.len()).sum();
+            if idle as u64 * BLOCK <= allowance {
+                return Ok(());
+            }
+            let (before, after) = (space.file_bytes(), space.cut_tail());
+            if after < before {
+                self.file.change(|file| file.set_size(after))?;
+            }
+            (space.idle_runs(), allowance)
+        };
+        runs.sort_by_key(|run| run.len());
+        let mut idle: u64 = runs.iter().map(|run| run.len() as u64 * BLOCK).sum();
+        while let Some(run) = runs.pop().filter(|_| idle > allowance) {
+            let (offset, length) = (run.start as u64 * BLOCK, run.len() as u64 * BLOCK);
+            idle -= length;
+            if self.map.lock().space.begin_discard(run.clone()) {
+                self.file.change(|file| file.discard(offset, length))?;
+                self.map.lock().space.end_discard(run);
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,289 @@
+//! Which blocks of the data file are in use.
+//!
+//! A block is *live* while an image in the page map touches it, *durable* while the last checkpoint
+//! refers to it, and *frozen* while the running checkpoint does. It is written only when it is none
+//! of these, so no write can tear anything that recovery needs.
+
+use crate::image::{BLOCK, Extent};
+use std::ops::Range;
+
+/// The state of 64 blocks, a bit each.
+#[derive(Clone, Copy, Default)]
+struct Group {
+    live: u64,
+    durable: u64,
+    frozen: u64,
+    /// Written, and not given back to the file system since.
+    stored: u64,
+}
+
+impl Group {
+    fn taken(&self) -> u64 {
+        self.live | self.durable | self.frozen
+    }
+}
+
+/// Where new images may go.
+#[derive(Clone, Copy)]
+pub(crate) enum Placement {
+    /// In the next gap that is large enough.
+    Anywhere,
+    /// In the next gap that is long enough for images to pack well.
+    Roomy,
+    /// In a gap before this block, or else at the end of the file.
+    Before(usize),
+}
+
+const ROOMY_BLOCKS: usize = 16;
+
+pub(crate) struct Space {
+    groups: Vec<Group>,
+    /// For each block of the file, the bytes of live images in it.
+    bytes: Vec<u16>,
+    /// Blocks before this one are not ours to manage.
+    first: usize,
+    cursor: usize,
+    freed_since_wrap: usize,
+    live_bytes: u64,
+    live_blocks: usize,
+    superseded_blocks: usize,
+}
+
+impl Space {
+    /// A file of `blocks` free blocks, of which the first `reserved` are never used.
+    pub(crate) fn new(reserved: usize, blocks: usize) -> Self {
+        let blocks = blocks.max(reserved);
+        let mut space = Self {
+            groups: Vec::new(),
+            bytes: Vec::new(),
+            first: reserved,
+            cursor: reserved,
+            freed_since_wrap: 0,
+            live_bytes: 0,
+            live_blocks: 0,
+            superseded_blocks: 0,
+        };
+        space.resize(blocks);
+        space.groups.iter_mut().for_each(|group| group.stored = !0);
+        space
+    }
+
+    fn resize(&mut self, blocks: usize) {
+        self.bytes.resize(blocks, 0);
+        self.groups.resize(blocks.div_ceil(64), Group::default());
+    }
+
+    fn group(&mut self, block: usize) -> (&mut Group, u64) {
+        (&mut self.groups[block / 64], 1 << (block % 64))
+    }
+
+    /// Whether `extent` is inside the file and leaves no block more than full.
+    pub(crate) fn has_room_for(&self, extent: Extent) -> bool {
+        let blocks = extent.blocks();
+        let fits = |block| u64::from(self.bytes[block] + extent.bytes_in(block)) <= BLOCK;
+        blocks.start >= self.first && blocks.end <= self.bytes.len() && blocks.clone().all(fits)
+    }
+
+    pub(crate) fn occupy(&mut self, extent: Extent) {
+        if extent.blocks().end > self.bytes.len() {
+            self.resize(extent.blocks().end);
+        }
+        for block in extent.blocks() {
+            self.live_blocks += usize::from(self.bytes[block] == 0);
+            self.bytes[block] += extent.bytes_in(block);
+            let (group, bit) = self.group(block);
+            group.live |= bit;
+            group.stored |= bit;
+        }
+        self.live_bytes += u64::from(extent.length);
+    }
+
+    pub(crate) fn release(&mut self, extent: Extent) {
+        if extent.blocks().start < self.first {
+            return;
+        }
+        for block in extent.blocks() {
+            self.bytes[block] -= extent.bytes_in(block);
+            if self.bytes[block] == 0 {
+                self.live_blocks -= 1;
+                let (group, bit) = self.group(block);
+                group.live &= !bit;
+                if group.taken() & bit == 0 {
+                    self.freed_since_wrap += 1;
+                } else {
+                    self.superseded_blocks += 1;
+                }
+            }
+        }
+        self.live_bytes -= u64::from(extent.length);
+    }
+
+    /// The first block from `from` on whose bit in `bits` is set, or the end of the file.
+    fn next(&self, from: usize, bits: impl Fn(&Group) -> u64) -> usize {
+        let mut mask = !0 << (from % 64);
+        for (index, group) in self.groups.iter().enumerate().skip(from / 64) {
+            let found = bits(group) & mask;
+            if found != 0 {
+                return (index * 64 + found.trailing_zeros() as usize).min(self.bytes.len());
+            }
+            mask = !0;
+        }
+        self.bytes.len()
+    }
+
+    /// The first block of the free space at the end of the file.
+    fn tail(&self) -> usize {
+        let last = self.groups.iter().rposition(|group| group.taken() != 0);
+        let end =
+            |index: usize| index * 64 + 64 - self.groups[index].taken().leading_zeros() as usize;
+        last.map_or(0, end).max(self.first)
+    }
+
+    /// Finds free blocks for at least `length` bytes. The caller occupies a prefix of them before
+    /// it asks again. The gap at the end of the file is endless.
+    pub(crate) fn find_gap(&mut self, length: u32, placement: Placement) -> Range<u64> {
+        let needed = u64::from(length).div_ceil(BLOCK) as usize;
+        let (needed, limit) = match placement {
+            Placement::Anywhere => (needed, usize::MAX),
+            Placement::Roomy => (needed.max(ROOMY_BLOCKS), usize::MAX),
+            Placement::Before(limit) => (needed, limit),
+        };
+        loop {
+            let start = self.next(self.cursor, |group| !group.taken());
+            let end = self.next(start, Group::taken);
+            if end == self.bytes.len() || start >= limit {
+                // Searching again from the start pays only once a fair share has been freed.
+                let worthwhile = self.freed_since_wrap > self.bytes.len() / 16 + ROOMY_BLOCKS;
+                if worthwhile && end - start < needed && limit == usize::MAX {
+                    self.rewind();
+                    continue;
+                }
+                self.cursor = start;
+                let start = if start >= limit { self.tail() } else { start };
+                return start as u64 * BLOCK..u64::MAX;
+            }
+            if end - start >= needed {
+                self.cursor = start;
+                return start as u64 * BLOCK..end as u64 * BLOCK;
+            }
+            self.cursor = end;
+        }
+    }
+
+    /// Makes the next search start at the front of the file.
+    pub(crate) fn rewind(&mut self) {
+        (self.cursor, self.freed_since_wrap) = (self.first, 0);
+    }
+
+    /// Starts a checkpoint of everything live.
+    pub(crate) fn freeze(&mut self) {
+        for group in &mut self.groups {
+            group.frozen = group.live;
+        }
+    }
+
+    /// Adds an occupied extent to the running checkpoint.
+    pub(crate) fn freeze_also(&mut self, extent: Extent) {
+        for block in extent.blocks() {
+            let (group, bit) = self.group(block);
+            group.frozen |= bit;
+        }
+    }
+
+    /// The running checkpoint is durable, so the one before needs its blocks no more.
+    pub(crate) fn commit(&mut self) {
+        self.superseded_blocks = 0;
+        for group in &mut self.groups {
+            group.durable = std::mem::take(&mut group.frozen);
+            self.superseded_blocks += (group.durable & !group.live).count_ones() as usize;
+        }
+        self.rewind();
+    }
+
+    /// Forgets the free blocks at the end of the file, and returns the size left.
+    pub(crate) fn cut_tail(&mut self) -> u64 {
+        let tail = self.tail();
+        self.resize(tail);
+        self.cursor = self.cursor.min(tail);
+        tail as u64 * BLOCK
+    }
+
+    /// The runs of free blocks that the file system still stores.
+    pub(crate) fn idle_runs(&self) -> Vec<Range<usize>> {
+        let idle = |group: &Group| group.stored & !group.taken();
+        let mut runs = Vec::new();
+        let mut start = self.next(self.first, idle);
+        while start < self.bytes.len() {
+            let end = self.next(start, |group| !idle(group));
+            runs.push(start..end);
+            start = self.next(end, idle);
+        }
+        runs
+    }
+
+    /// Keeps a run of blocks from being written while it is discarded, if it is still free. No
+    /// checkpoint is running, so the frozen bits are free to use.
+    pub(crate) fn begin_discard(&mut self, run: Range<usize>) -> bool {
+        let free = run.end <= self.bytes.len() && self.next(run.start, Group::taken) >= run.end;
+        for block in run.filter(|_| free) {
+            let (group, bit) = self.group(block);
+            group.frozen |= bit;
+        }
+        free
+    }
+
+    pub(crate) fn end_discard(&mut self, run: Range<usize>) {
+        for block in run {
+            let (group, bit) = self.group(block);
+            group.frozen &= !bit;
+            group.stored &= !bit;
+        }
+    }
+
+    /// Whether the blocks that `extent` touches are, taken together, under `percent` full.
+    pub(crate) fn is_sparse(&self, extent: Extent, percent: u64) -> bool {
+        let bytes = &self.bytes[extent.blocks()];
+        let live: u64 = bytes.iter().map(|&bytes| u64::from(bytes)).sum();
+        live * 100 < bytes.len() as u64 * BLOCK * percent
+    }
+
+    /// The offset up to which the file is so full that packing it would gain nothing.
+    pub(crate) fn dense_prefix(&self) -> u64 {
+        const STRETCH: usize = 256;
+        let is_dense = |stretch: &&[u16]| {
+            let live: u64 = stretch.iter().map(|&bytes| u64::from(bytes)).sum();
+            live * 100 >= STRETCH as u64 * BLOCK * 98
+        };
+        let stretches = self.bytes[self.first..].chunks(STRETCH);
+        (self.first + stretches.take_while(is_dense).count() * STRETCH) as u64 * BLOCK
+    }
+
+    pub(crate) fn live_bytes(&self) -> u64 {
+        self.live_bytes
+    }
+
+    pub(crate) fn live_block_bytes(&self) -> u64 {
+        self.live_blocks as u64 * BLOCK
+    }
+
+    /// The bytes that only a checkpoint keeps from being reused.
+    pub(crate) fn superseded_bytes(&self) -> u64 {
+        self.superseded_blocks as u64 * BLOCK
+    }
+
+    pub(crate) fn file_bytes(&self) -> u64 {
+        self.bytes.len() as u64 * BLOCK
+    }
+
+    /// Whether exactly these extents are live.
+    pub(crate) fn holds_exactly(&self, extents: impl Iterator<Item = Extent>) -> bool {
+        let mut expected = Self::new(self.first, self.bytes.len());
+        for extent in extents.filter(|extent| extent.blocks().start >= self.first) {
+            if !expected.has_room_for(extent) {
+                return false;
+            }
+            expected.occupy(extent);
+        }
+        expected.bytes == self.bytes
+    }
+}

@@ -1,0 +1,96 @@
+//! Loom models. Loom sees every access to a frame, so it reports any that a latch fails to order.
+
+use super::{add, allocate, open, read};
+use crate::{PageId, Pages};
+use loom::thread;
+use nought_disk::SimDisk;
+use std::sync::Arc;
+
+/// Explores `scenario`, given a cache of `frames` frames and two pages that hold 1 and 2.
+fn model(frames: usize, scenario: fn(&SimDisk, &Arc<Pages>, [PageId; 2])) {
+    let mut builder = loom::model::Builder::new();
+    builder.preemption_bound = Some(2);
+    builder.max_branches = 20_000;
+    builder.check(move || {
+        let body = move || {
+            let disk = SimDisk::new(0);
+            let pages = Arc::new(open(&disk, None, frames).create());
+            scenario(&disk, &pages, [allocate(&pages, 1), allocate(&pages, 2)]);
+            pages.cache().close();
+        };
+        spawn(body).join().unwrap();
+    });
+}
+
+/// Pages are copied on the stack, and loom's default stack is small.
+fn spawn<T: Send + 'static>(body: impl FnOnce() -> T + Send + 'static) -> thread::JoinHandle<T> {
+    thread::Builder::new()
+        .stack_size(1 << 17)
+        .spawn(body)
+        .unwrap()
+}
+
+fn beside<T: Send + 'static>(
+    pages: &Arc<Pages>,
+    work: impl FnOnce(&Pages) -> T + Send + 'static,
+) -> thread::JoinHandle<T> {
+    let pages = Arc::clone(pages);
+    spawn(move || work(&pages))
+}
+
+#[test]
+fn loom_a_writer_excludes_counted_readers_and_writers() {
+    model(4, |_, pages, [page, _]| {
+        let other = beside(pages, move |pages| {
+            add(pages, page, 10);
+            read(pages, page)
+        });
+        add(pages, page, 100);
+        assert!([11, 111].contains(&other.join().unwrap()));
+        assert_eq!(read(pages, page), 111);
+    });
+}
+
+#[test]
+fn loom_a_writer_excludes_biased_readers() {
+    model(4, |_, pages, [page, _]| {
+        // Enough reads to bias the latch and to use up its count of recent uses.
+        (0..3).for_each(|_| assert_eq!(read(pages, page), 1));
+        let reader = beside(pages, move |pages| [read(pages, page), read(pages, page)]);
+        add(pages, page, 10);
+        assert!([[1, 1], [1, 11], [11, 11]].contains(&reader.join().unwrap()));
+    });
+}
+
+#[test]
+fn loom_two_threads_load_one_page() {
+    model(1, |_, pages, [absent, _]| {
+        let reader = beside(pages, move |pages| read(pages, absent));
+        assert_eq!(read(pages, absent), 1);
+        assert_eq!(reader.join().unwrap(), 1);
+    });
+}
+
+#[test]
+fn loom_eviction_loses_no_change() {
+    model(1, |_, pages, [absent, resident]| {
+        let evictor = beside(pages, move |pages| read(pages, absent));
+        add(pages, resident, 10);
+        assert_eq!(evictor.join().unwrap(), 1);
+        assert_eq!([read(pages, absent), read(pages, resident)], [1, 12]);
+    });
+}
+
+#[test]
+fn loom_a_checkpoint_stores_a_page_as_it_was() {
+    model(4, |disk, pages, [page, _]| {
+        let mut checkpoint = pages.cache().begin_checkpoint().unwrap();
+        let writer = beside(pages, move |pages| add(pages, page, 10));
+        let root = checkpoint.write_all(Vec::new()).unwrap();
+        checkpoint.commit();
+        writer.join().unwrap();
+        let stored = open(&disk.power_loss(), Some(root), 4).claim(pages.owner());
+        stored.cache().close();
+        assert_eq!([read(&stored, page), read(pages, page)], [1, 11]);
+    });
+}
