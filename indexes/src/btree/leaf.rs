@@ -1,0 +1,59 @@
+//! How the B+-tree's leaves divide and join.
+
+use crate::layout::PageKind;
+use crate::node::{Node, Writer};
+use crate::tree::{Cut, Leaf, separator_after, separator_before};
+use nought_pagecache::{Page, PageId, Result, WriteGuard};
+
+pub(super) struct BTreeLeaf;
+
+impl Leaf for BTreeLeaf {
+    const KIND: PageKind = PageKind::BTreeLeaf;
+
+    fn clear(page: &mut Page) {
+        Writer::new(page, &[], PageId::NONE).finish();
+    }
+
+    #[inline]
+    fn used_bytes(page: &Page) -> usize {
+        Node::new(page).used_bytes()
+    }
+
+    fn split(
+        &self,
+        page: &WriteGuard<'_>,
+        key: &[u8],
+        left: &mut Page,
+        right: &mut Page,
+    ) -> Result<Vec<u8>> {
+        let node = Node::new(page);
+        let key_at = |index| node.key(index).to_vec();
+        let found = node.search(key);
+        let rank = found.unwrap_or_else(|rank| rank);
+        let cut = match (found, node.len()) {
+            (Ok(_), _) => Cut::Middle,
+            (Err(0), 1) => Cut::AfterKey,
+            (Err(_), 1) => Cut::BeforeKey,
+            _ => Cut::choose(
+                page,
+                rank.checked_sub(1),
+                (rank < node.len()).then_some(rank),
+            ),
+        };
+        let (at, separator) = match cut {
+            Cut::Middle => {
+                let at = node.middle();
+                (at, separator_before(&key_at(at - 1), &key_at(at)))
+            }
+            Cut::BeforeKey => (rank, separator_after(&key_at(rank - 1), key)),
+            Cut::AfterKey => (rank, separator_before(key, &key_at(rank))),
+        };
+        node.copy_to(0..at, PageId::NONE, left);
+        node.copy_to(at..node.len(), PageId::NONE, right);
+        Ok(separator)
+    }
+
+    fn join(&self, left: &Page, right: &Page, limit: usize, out: &mut Page) -> Result<bool> {
+        Ok(Node::new(left).join(None, Node::new(right), limit, out))
+    }
+}

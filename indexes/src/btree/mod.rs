@@ -1,0 +1,200 @@
+//! The B+-tree: whole keys, and their values, in the leaves.
+
+mod leaf;
+
+use crate::batch::Batch;
+use crate::interface::{Anchor, Direction, KeyRange, Progress, Salvager, Shape, Source, Store};
+use crate::layout::PageKind;
+use crate::node::{Node, NodeMut};
+use crate::overflow::{Chain, Stored};
+use crate::tree::{Builder, Tree, separator_before};
+use leaf::BTreeLeaf;
+use nought_pagecache::coding::Compression;
+use nought_pagecache::{PAGE_SIZE, PageId, Pages, Result};
+
+/// A key and value above this size put the value in a chain.
+const MAX_INLINE: usize = PAGE_SIZE / 3 - 64;
+
+/// A B+-tree with keys of up to [`MAX_TREE_KEY`](crate::MAX_TREE_KEY) bytes.
+pub struct BTree(Tree<BTreeLeaf>);
+
+impl BTree {
+    /// Opens the tree at `root` without reading it, or creates one if there is no root.
+    pub fn open(pages: Pages, root: Option<PageId>, compression: Compression) -> Result<Self> {
+        Tree::open(pages, root, compression, BTreeLeaf).map(Self)
+    }
+
+    #[inline]
+    fn chain_for(&self, key: &[u8], value: &[u8]) -> Result<Option<Chain>> {
+        let room = MAX_INLINE.saturating_sub(key.len());
+        Chain::unless_fits(&self.0.pages, self.0.compression, value, room)
+    }
+
+    fn free(&self, chain: Option<Chain>) -> Result<()> {
+        chain.map_or(Ok(()), |chain| chain.free(&self.0.pages))
+    }
+
+    /// Copies entries to `out` until it is full.
+    #[inline]
+    fn copy_out(
+        &self,
+        node: Node<'_>,
+        entries: impl Iterator<Item = usize> + Clone,
+        out: &mut Batch,
+    ) -> Result<Progress> {
+        let mean_cell = node.mean_cell().min(256);
+        (entries.clone().take(out.room())).for_each(|index| node.prefetch_cell(index, mean_cell));
+        let prefix = node.prefix();
+        for index in entries {
+            if out.is_full() {
+                return Ok(Progress::Paused);
+            }
+            let (cell, suffix_length, value) = node.cell(index);
+            let key_length = prefix.len() + suffix_length;
+            if value.is_chain {
+                out.push_parts(prefix, &cell[..suffix_length], key_length);
+                out.extend_value(|bytes| value.append_to(&self.0.pages, bytes))?;
+            } else {
+                out.push_parts(prefix, cell, key_length);
+            }
+        }
+        Ok(Progress::Finished)
+    }
+}
+
+impl Store for BTree {
+    fn get(&self, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<bool> {
+        let leaf = self.0.read_leaf(key)?;
+        let node = Node::new(&leaf);
+        let Ok(index) = node.search(key) else {
+            return Ok(false);
+        };
+        if let Some(value) = value {
+            value.clear();
+            node.value(index).append_to(&self.0.pages, value)?;
+        }
+        Ok(true)
+    }
+
+    fn put(&self, key: &[u8], value: &[u8]) -> Result<bool> {
+        let chain = self.chain_for(key, value)?;
+        let value = Stored::new(value, &chain);
+        let mut replaced = None;
+        self.0.change(key, |leaf| {
+            let node = Node::new(leaf);
+            match node.search(key) {
+                Ok(index) if node.has_room_to_replace(index, value.bytes.len()) => {
+                    replaced = Some(node.value(index).chain());
+                    NodeMut(leaf).replace(index, key, value);
+                }
+                Err(index) if node.has_room(key, value.bytes.len()) => {
+                    NodeMut(leaf).insert(index, key, value)
+                }
+                _ => return Ok(false),
+            }
+            Ok(true)
+        })?;
+        self.free(replaced.flatten())?;
+        Ok(replaced.is_none())
+    }
+
+    fn remove(&self, key: &[u8]) -> Result<bool> {
+        let mut removed = None;
+        self.0.change(key, |leaf| {
+            let node = Node::new(leaf);
+            if let Ok(index) = node.search(key) {
+                removed = Some(node.value(index).chain());
+                NodeMut(leaf).remove(index);
+            }
+            Ok(true)
+        })?;
+        self.free(removed.flatten())?;
+        Ok(removed.is_some())
+    }
+
+    fn scan(&self, range: KeyRange<'_>, direction: Direction, out: &mut Batch) -> Result<Progress> {
+        self.0.scan(
+            range,
+            direction,
+            (out.room() / 128).min(16),
+            |leaf, part| {
+                let node = Node::new(leaf);
+                let start = if part.start.is_empty() {
+                    0
+                } else {
+                    node.rank(part.start)
+                };
+                let entries = start..part.end.map_or(node.len(), |end| node.rank(end));
+                match direction {
+                    Direction::Forward => self.copy_out(node, entries, out),
+                    Direction::Backward => self.copy_out(node, entries.rev(), out),
+                }
+            },
+        )
+    }
+
+    fn warm(&self, keys: &[&[u8]]) {
+        self.0.warm(keys);
+    }
+
+    fn build(&self, pairs: &mut dyn Source) -> Result<()> {
+        let mut builder = Builder::new(&self.0);
+        while let Some((key, value)) = pairs.next()? {
+            let chain = self.chain_for(key, value)?;
+            let value = Stored::new(value, &chain);
+            let node = Node::new(builder.leaf());
+            let mut end = node.len();
+            if !node.has_room(key, value.bytes.len()) {
+                let separator = separator_before(&node.key(end - 1).to_vec(), key);
+                builder.next_leaf(separator)?;
+                end = 0;
+            }
+            NodeMut(builder.leaf()).insert(end, key, value);
+        }
+        builder.finish()
+    }
+
+    fn repack(&self, from: &[u8]) -> Result<Option<Vec<u8>>> {
+        self.0.repack(from)
+    }
+
+    fn shape(&self) -> Result<Shape> {
+        self.0
+            .shape(|leaf, shape| shape.keys += Node::new(leaf).len() as u64)
+    }
+
+    fn check(&self) -> Result<u64> {
+        let mut keys = 0;
+        self.0.check(&mut |leaf, range| {
+            let (node, mut chained) = (Node::new(leaf), 0);
+            for index in 0..node.len() {
+                let key = node.key(index).to_vec();
+                if !range.contains(&key) || node.search(&key) != Ok(index) {
+                    return Err(self.0.pages.corrupt(leaf.id(), "a key is out of place"));
+                }
+                chained += node
+                    .value(index)
+                    .chain()
+                    .map_or(Ok(0), |chain| chain.check(&self.0.pages))?;
+            }
+            keys += node.len() as u64;
+            Ok(chained)
+        })?;
+        Ok(keys)
+    }
+
+    fn salvage(&self, visit: &mut Salvager<'_>) {
+        crate::salvage::each_page(&self.0.pages, PageKind::BTreeLeaf, visit, |page, found| {
+            let node = Node::new(page);
+            (0..node.len()).for_each(|index| found(&node.key(index).to_vec(), node.value(index)));
+        });
+    }
+
+    fn anchor(&self) -> Anchor {
+        self.0.anchor()
+    }
+
+    fn pages(&self) -> &Pages {
+        &self.0.pages
+    }
+}

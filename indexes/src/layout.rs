@@ -1,0 +1,111 @@
+//! What all pages have in common, and named access to their fields.
+//!
+//! These layouts exist only in memory. What reaches the disk is each page kind's image.
+
+use nought_pagecache::coding::Compression;
+use nought_pagecache::{PAGE_SIZE, Page, PageId};
+
+/// What a page holds. It is the first byte of the page and of its image.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum PageKind {
+    Inner = 1,
+    BTreeLeaf = 2,
+    C0Leaf = 3,
+    Heap = 4,
+    Overflow = 5,
+}
+
+impl PageKind {
+    const ALL: [Self; 5] = [
+        Self::Inner,
+        Self::BTreeLeaf,
+        Self::C0Leaf,
+        Self::Heap,
+        Self::Overflow,
+    ];
+
+    pub(crate) fn from_byte(byte: u8) -> Option<Self> {
+        Self::ALL.into_iter().find(|&kind| kind as u8 == byte)
+    }
+
+    #[inline]
+    pub(crate) fn matches(self, page: &Page) -> bool {
+        page[0] == self as u8
+    }
+
+    /// Starts a page of this kind.
+    pub(crate) fn stamp(self, page: &mut Page, compression: Compression) {
+        (page[0], page[1]) = (self as u8, compression.to_byte());
+    }
+}
+
+/// How a page asks to be coded.
+pub(crate) fn compression_of(page: &Page) -> Compression {
+    Compression::from_byte(page[1]).unwrap_or_default()
+}
+
+/// A page outside the cache.
+pub(crate) fn scratch_page() -> Box<Page> {
+    Box::new([0; PAGE_SIZE])
+}
+
+/// A 16-bit number at a fixed offset.
+#[derive(Clone, Copy)]
+pub(crate) struct Number(pub(crate) usize);
+
+impl Number {
+    #[inline]
+    pub(crate) fn get(self, page: &Page) -> usize {
+        u16::from_le_bytes([page[self.0], page[self.0 + 1]]).into()
+    }
+
+    #[inline]
+    pub(crate) fn set(self, page: &mut Page, value: usize) {
+        debug_assert!(value <= u16::MAX.into());
+        page[self.0..self.0 + 2].copy_from_slice(&(value as u16).to_le_bytes());
+    }
+
+    #[inline]
+    pub(crate) fn add(self, page: &mut Page, amount: usize) {
+        self.set(page, self.get(page) + amount);
+    }
+
+    #[inline]
+    pub(crate) fn subtract(self, page: &mut Page, amount: usize) {
+        self.set(page, self.get(page) - amount);
+    }
+}
+
+/// A page id at a fixed offset.
+#[derive(Clone, Copy)]
+pub(crate) struct Link(pub(crate) usize);
+
+impl Link {
+    #[inline]
+    pub(crate) fn get(self, page: &Page) -> PageId {
+        let bytes = &page[self.0..self.0 + 4];
+        PageId(u32::from_le_bytes([bytes[0], bytes[1], bytes[2], bytes[3]]))
+    }
+
+    pub(crate) fn set(self, page: &mut Page, id: PageId) {
+        page[self.0..self.0 + 4].copy_from_slice(&id.0.to_le_bytes());
+    }
+}
+
+/// The count of bytes with which `a` and `b` begin alike.
+#[inline]
+pub(crate) fn common_prefix(a: &[u8], b: &[u8]) -> usize {
+    let mut same = 0;
+    for (a, b) in a.as_chunks::<8>().0.iter().zip(b.as_chunks::<8>().0) {
+        let difference = u64::from_le_bytes(*a) ^ u64::from_le_bytes(*b);
+        if difference != 0 {
+            return same + difference.trailing_zeros() as usize / 8;
+        }
+        same += 8;
+    }
+    same + a[same..]
+        .iter()
+        .zip(&b[same..])
+        .take_while(|(a, b)| a == b)
+        .count()
+}

@@ -1,0 +1,290 @@
+//! A sorted page of keys and values: an inner node of any tree, or a leaf of the B+-tree.
+//!
+//! ```text
+//! header | hints | prefix | slots ->      <- cells
+//! slot:  head (4 bytes), cell offset (2), suffix length (2)
+//! cell:  value descriptor (2), suffix, value
+//! ```
+//!
+//! Every key is the *prefix* and then its *suffix*. A *head* is the first four bytes of a suffix, so
+//! most comparisons touch no cell. The *hints* are the heads of evenly spaced slots, so a search
+//! touches few slots. In an inner node the values are children: child `i + 1` holds the keys from
+//! key `i` on, and the header holds child 0.
+
+mod codec;
+mod edit;
+
+pub(crate) use codec::{decode, encode};
+pub(crate) use edit::{Key, NodeMut, Writer};
+
+use crate::layout::{Link, Number, common_prefix};
+use crate::overflow::Stored;
+use nought_pagecache::{PAGE_SIZE, Page, PageId, prefetch};
+use std::cmp::Ordering;
+use std::hint::select_unpredictable;
+use std::ops::Range;
+
+const COUNT: Number = Number(6);
+const CELLS_START: Number = Number(8);
+/// The bytes of cells that no slot points at.
+const DEAD: Number = Number(10);
+const PREFIX_LENGTH: Number = Number(12);
+const FIRST_CHILD: Link = Link(16);
+const HINTS_START: usize = 20;
+const HINTS: usize = 16;
+const HEADER: usize = HINTS_START + 4 * HINTS;
+const SLOT: usize = 8;
+
+/// What an entry takes beyond its suffix and value.
+pub(crate) const ENTRY_OVERHEAD: usize = SLOT + 2;
+
+#[derive(Clone, Copy)]
+struct Slot(u64);
+
+impl Slot {
+    #[inline]
+    fn new(head: u32, cell: usize, suffix_length: usize) -> Self {
+        Self(u64::from(head) | (cell as u64) << 32 | (suffix_length as u64) << 48)
+    }
+
+    #[inline]
+    fn read(bytes: &[u8; SLOT]) -> Self {
+        Self(u64::from_le_bytes(*bytes))
+    }
+
+    #[inline]
+    fn head(self) -> u32 {
+        self.0 as u32
+    }
+
+    #[inline]
+    fn cell(self) -> usize {
+        usize::from((self.0 >> 32) as u16)
+    }
+
+    #[inline]
+    fn suffix_length(self) -> usize {
+        (self.0 >> 48) as usize
+    }
+}
+
+/// The first four bytes, padded with zeros, as a number that sorts as they do.
+#[inline]
+fn head_of(suffix: &[u8]) -> u32 {
+    match suffix.first_chunk() {
+        Some(bytes) => u32::from_be_bytes(*bytes),
+        None => (suffix.iter().zip([24, 16, 8]))
+            .fold(0, |head, (&byte, shift)| head | u32::from(byte) << shift),
+    }
+}
+
+/// As `a.cmp(b)`, without a call.
+#[inline]
+fn compare(a: &[u8], b: &[u8]) -> Ordering {
+    let same = common_prefix(a, b);
+    a.get(same).cmp(&b.get(same))
+}
+
+/// A node, for reading.
+#[derive(Clone, Copy)]
+pub(crate) struct Node<'a> {
+    page: &'a Page,
+    prefix: &'a [u8],
+    slots: &'a [[u8; SLOT]],
+}
+
+impl<'a> Node<'a> {
+    #[inline]
+    pub(crate) fn new(page: &'a Page) -> Self {
+        let (prefix, rest) = page[HEADER..].split_at(PREFIX_LENGTH.get(page));
+        let slots = &rest.as_chunks().0[..COUNT.get(page)];
+        Self {
+            page,
+            prefix,
+            slots,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn len(self) -> usize {
+        self.slots.len()
+    }
+
+    #[inline]
+    pub(crate) fn prefix(self) -> &'a [u8] {
+        self.prefix
+    }
+
+    #[inline]
+    fn slot(self, index: usize) -> Slot {
+        Slot::read(&self.slots[index])
+    }
+
+    #[inline]
+    pub(crate) fn suffix(self, index: usize) -> &'a [u8] {
+        let slot = self.slot(index);
+        &self.page[slot.cell() + 2..][..slot.suffix_length()]
+    }
+
+    #[inline]
+    pub(crate) fn key(self, index: usize) -> Key<'a> {
+        Key(self.prefix, self.suffix(index))
+    }
+
+    #[inline]
+    pub(crate) fn value(self, index: usize) -> Stored<'a> {
+        let slot = self.slot(index);
+        let descriptor = Number(slot.cell()).get(self.page);
+        Stored::described(
+            descriptor,
+            &self.page[slot.cell() + 2 + slot.suffix_length()..],
+        )
+    }
+
+    /// An entry's suffix and value as one run of bytes, the suffix's length, and the value.
+    #[inline]
+    pub(crate) fn cell(self, index: usize) -> (&'a [u8], usize, Stored<'a>) {
+        let (slot, value) = (self.slot(index), self.value(index));
+        let length = slot.suffix_length() + value.bytes.len();
+        (
+            &self.page[slot.cell() + 2..][..length],
+            slot.suffix_length(),
+            value,
+        )
+    }
+
+    /// Child `index` of an inner node, from 0 to [`Node::len`].
+    #[inline]
+    pub(crate) fn child(self, index: usize) -> PageId {
+        let Some(entry) = index.checked_sub(1) else {
+            return FIRST_CHILD.get(self.page);
+        };
+        let slot = self.slot(entry);
+        Link(slot.cell() + 2 + slot.suffix_length()).get(self.page)
+    }
+
+    /// The index of the child whose range holds `key`.
+    #[inline]
+    pub(crate) fn route(self, key: &[u8]) -> usize {
+        self.search(key)
+            .map_or_else(|index| index, |index| index + 1)
+    }
+
+    /// The count of keys before `key`.
+    #[inline]
+    pub(crate) fn rank(self, key: &[u8]) -> usize {
+        self.search(key).unwrap_or_else(|index| index)
+    }
+
+    /// As `slice::binary_search`.
+    #[inline]
+    pub(crate) fn search(self, key: &[u8]) -> Result<usize, usize> {
+        let same = common_prefix(key, self.prefix);
+        if same < self.prefix.len() {
+            return Err(if key.get(same) < self.prefix.get(same) {
+                0
+            } else {
+                self.len()
+            });
+        }
+        let suffix = &key[same..];
+        let head = head_of(suffix);
+        let hinted = self.hinted(head);
+        let slots = &self.slots[hinted.clone()];
+        prefetch(slots.as_flattened());
+        let mut low = hinted.start + count_while(slots, |slot| slot.head() < head);
+        if low == hinted.end || self.slot(low).head() != head {
+            return Err(low);
+        }
+        let mut high = low + 1;
+        if high < hinted.end && self.slot(high).head() == head {
+            high += count_while(&self.slots[high..hinted.end], |slot| slot.head() == head);
+        }
+        while low < high {
+            let middle = (low + high) / 2;
+            self.prefetch_cell((low + middle) / 2, 64);
+            self.prefetch_cell((middle + high) / 2, 64);
+            match compare(self.suffix(middle), suffix) {
+                Ordering::Less => low = middle + 1,
+                Ordering::Equal => return Ok(middle),
+                Ordering::Greater => high = middle,
+            }
+        }
+        Err(low)
+    }
+
+    /// The slots outside which no head equals `head`.
+    #[inline]
+    fn hinted(self, head: u32) -> Range<usize> {
+        let spacing = self.len() / (HINTS + 1);
+        if spacing == 0 {
+            return 0..self.len();
+        }
+        let (mut below, mut up_to) = (0, 0);
+        for hint in self.page[HINTS_START..HEADER].as_chunks().0 {
+            below += u32::from(u32::from_le_bytes(*hint) < head);
+            up_to += u32::from(u32::from_le_bytes(*hint) <= head);
+        }
+        let end = if up_to as usize == HINTS {
+            self.len()
+        } else {
+            (up_to as usize + 1) * spacing
+        };
+        below as usize * spacing..end
+    }
+
+    /// Starts moving the first `length` bytes of a cell into the processor's cache.
+    #[inline]
+    pub(crate) fn prefetch_cell(self, index: usize, length: usize) {
+        if let Some(slot) = self.slots.get(index) {
+            let rest = &self.page[Slot::read(slot).cell()..];
+            prefetch(&rest[..length.min(rest.len())]);
+        }
+    }
+
+    /// The bytes of cells, on average.
+    #[inline]
+    pub(crate) fn mean_cell(self) -> usize {
+        (PAGE_SIZE - CELLS_START.get(self.page)) / self.len().max(1)
+    }
+
+    fn slots_end(self) -> usize {
+        HEADER + self.prefix.len() + SLOT * self.len()
+    }
+
+    pub(crate) fn used_bytes(self) -> usize {
+        self.slots_end() + PAGE_SIZE - CELLS_START.get(self.page) - DEAD.get(self.page)
+    }
+
+    /// The bytes that the entries would take under a prefix of another length.
+    fn entry_bytes(self, prefix_length: usize) -> usize {
+        let whole_keys =
+            self.used_bytes() - HEADER - self.prefix.len() + self.len() * self.prefix.len();
+        whole_keys - self.len() * prefix_length
+    }
+
+    /// The index that halves the node's bytes, leaving an entry on each side if there are two.
+    pub(crate) fn middle(self) -> usize {
+        let mut left = self.entry_bytes(self.prefix.len()) / 2;
+        let first_half = (0..self.len()).take_while(|&index| {
+            left = left.saturating_sub(ENTRY_OVERHEAD + self.cell(index).0.len());
+            left > 0
+        });
+        first_half.count().max(1).min(self.len().saturating_sub(1))
+    }
+}
+
+/// The length of the leading run of slots that `holds` for, by a search without branches.
+#[inline]
+fn count_while(slots: &[[u8; SLOT]], holds: impl Fn(Slot) -> bool) -> usize {
+    let (mut base, mut size) = (0, slots.len());
+    if size == 0 {
+        return 0;
+    }
+    while size > 1 {
+        let half = size / 2;
+        base = select_unpredictable(holds(Slot::read(&slots[base + half])), base + half, base);
+        size -= half;
+    }
+    base + usize::from(holds(Slot::read(&slots[base])))
+}

@@ -1,0 +1,221 @@
+//! Values too large for their page, kept in a chain of pages.
+//!
+//! A chain is written before anything points at it, never changed, and freed after nothing does. A
+//! reader holds the latch of the page that points at it.
+
+use crate::layout::{Link, Number, PageKind};
+use nought_pagecache::coding::{Compression, Decoder, Encoder, Malformed};
+use nought_pagecache::{Access, PAGE_SIZE, Page, PageId, Pages, ReadGuard, Result};
+
+const LENGTH: Number = Number(2);
+const NEXT: Link = Link(4);
+const HEADER: usize = 8;
+
+/// The bytes that one page of a chain holds.
+pub(crate) const CAPACITY: usize = PAGE_SIZE - HEADER;
+
+/// A value as its page holds it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Stored<'a> {
+    /// The value, or the [`Chain`] that holds it.
+    pub(crate) bytes: &'a [u8],
+    pub(crate) is_chain: bool,
+}
+
+impl<'a> Stored<'a> {
+    const CHAIN_BIT: usize = 1 << 15;
+
+    #[inline]
+    pub(crate) fn inline(bytes: &'a [u8]) -> Self {
+        Self {
+            bytes,
+            is_chain: false,
+        }
+    }
+
+    /// `value` itself, or `chain` if the value went there.
+    #[inline]
+    pub(crate) fn new(value: &'a [u8], chain: &'a Option<Chain>) -> Self {
+        match chain {
+            Some(chain) => Self {
+                bytes: &chain.0,
+                is_chain: true,
+            },
+            None => Self::inline(value),
+        }
+    }
+
+    /// A decoded value, if it can be what `is_chain` says.
+    pub(crate) fn checked(bytes: &'a [u8], is_chain: bool) -> std::result::Result<Self, Malformed> {
+        if is_chain && bytes.len() != Chain::SIZE {
+            return Err(Malformed("an impossible pointer to a large value"));
+        }
+        Ok(Self { bytes, is_chain })
+    }
+
+    /// The length and the form in 16 bits.
+    #[inline]
+    pub(crate) fn descriptor(self) -> usize {
+        self.bytes.len() | if self.is_chain { Self::CHAIN_BIT } else { 0 }
+    }
+
+    /// The value at the start of `bytes` that has this descriptor.
+    #[inline]
+    pub(crate) fn described(descriptor: usize, bytes: &'a [u8]) -> Self {
+        Self {
+            bytes: &bytes[..descriptor & !Self::CHAIN_BIT],
+            is_chain: descriptor & Self::CHAIN_BIT != 0,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn chain(self) -> Option<Chain> {
+        self.bytes
+            .try_into()
+            .ok()
+            .filter(|_| self.is_chain)
+            .map(Chain)
+    }
+
+    /// Appends the value to `out`.
+    #[inline]
+    pub(crate) fn append_to(self, pages: &Pages, out: &mut Vec<u8>) -> Result<()> {
+        match self.chain() {
+            Some(chain) => chain.append_to(pages, out),
+            None => {
+                out.extend_from_slice(self.bytes);
+                Ok(())
+            }
+        }
+    }
+}
+
+/// The first page of a chain, and the length of its value.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Chain([u8; Self::SIZE]);
+
+impl Chain {
+    pub(crate) const SIZE: usize = 8;
+
+    fn first(self) -> PageId {
+        PageId(u64::from_le_bytes(self.0) as u32)
+    }
+
+    fn length(self) -> usize {
+        (u64::from_le_bytes(self.0) >> 32) as usize
+    }
+
+    /// Writes `value` to a chain if it is longer than `room`.
+    #[inline]
+    pub(crate) fn unless_fits(
+        pages: &Pages,
+        compression: Compression,
+        value: &[u8],
+        room: usize,
+    ) -> Result<Option<Self>> {
+        if value.len() <= room.max(Self::SIZE) {
+            return Ok(None);
+        }
+        let mut next = PageId::NONE;
+        for piece in value.chunks(CAPACITY).rev() {
+            next = write_piece(pages, compression, piece, next)?;
+        }
+        Ok(Some(Self(
+            (u64::from(next.0) | (value.len() as u64) << 32).to_le_bytes(),
+        )))
+    }
+
+    /// Visits each page in turn, and returns their count.
+    fn walk(
+        self,
+        pages: &Pages,
+        mut visit: impl FnMut(ReadGuard<'_>) -> Result<()>,
+    ) -> Result<u64> {
+        let (mut id, mut left) = (self.first(), self.length());
+        let count = left.div_ceil(CAPACITY) as u64;
+        while left > 0 {
+            let page = read_piece(pages, id)?;
+            let next = NEXT.get(&page);
+            if LENGTH.get(&page) != left.min(CAPACITY)
+                || (next == PageId::NONE) != (left <= CAPACITY)
+            {
+                return Err(pages.corrupt(id, "a large value has the wrong length"));
+            }
+            left -= LENGTH.get(&page);
+            visit(page)?;
+            id = next;
+        }
+        Ok(count)
+    }
+
+    #[inline(never)]
+    pub(crate) fn append_to(self, pages: &Pages, out: &mut Vec<u8>) -> Result<()> {
+        if self.length() / CAPACITY > 64 && (self.length() / CAPACITY) as u64 > pages.count() {
+            return Err(pages.corrupt(self.first(), "a large value is larger than its table"));
+        }
+        out.reserve(self.length());
+        let append = |page: ReadGuard<'_>| {
+            out.extend_from_slice(piece(&page));
+            Ok(())
+        };
+        self.walk(pages, append).map(drop)
+    }
+
+    /// Checks the chain, and returns the count of its pages.
+    pub(crate) fn check(self, pages: &Pages) -> Result<u64> {
+        self.walk(pages, |_| Ok(()))
+    }
+
+    pub(crate) fn free(self, pages: &Pages) -> Result<()> {
+        let free = |page: ReadGuard<'_>| {
+            let id = page.id();
+            drop(page);
+            pages.free_unread(id)
+        };
+        self.walk(pages, free).map(drop)
+    }
+}
+
+/// Puts at most [`CAPACITY`] bytes on a new page.
+pub(crate) fn write_piece(
+    pages: &Pages,
+    compression: Compression,
+    bytes: &[u8],
+    next: PageId,
+) -> Result<PageId> {
+    let mut page = pages.allocate()?;
+    PageKind::Overflow.stamp(&mut page, compression);
+    LENGTH.set(&mut page, bytes.len());
+    NEXT.set(&mut page, next);
+    page[HEADER..][..bytes.len()].copy_from_slice(bytes);
+    Ok(page.id())
+}
+
+pub(crate) fn read_piece(pages: &Pages, id: PageId) -> Result<ReadGuard<'_>> {
+    let page = pages.read(id, Access::Scan)?;
+    if PageKind::Overflow.matches(&page) {
+        Ok(page)
+    } else {
+        Err(pages.corrupt(id, "it is not part of a large value"))
+    }
+}
+
+pub(crate) fn piece(page: &Page) -> &[u8] {
+    &page[HEADER..][..LENGTH.get(page)]
+}
+
+pub(crate) fn encode(page: &Page, encoder: &mut Encoder<'_>) {
+    encoder.number(NEXT.get(page).0.into());
+    encoder.number(LENGTH.get(page) as u64);
+    encoder.bytes(piece(page));
+}
+
+pub(crate) fn decode(
+    decoder: &mut Decoder<'_>,
+    page: &mut Page,
+) -> std::result::Result<(), Malformed> {
+    NEXT.set(page, crate::codec::page_id(decoder.number()?)?);
+    let length = decoder.length(CAPACITY)?;
+    LENGTH.set(page, length);
+    decoder.bytes(&mut page[HEADER..][..length])
+}

@@ -1,0 +1,234 @@
+//! Sorts any amount of pairs in bounded memory, spilling sorted runs to temporary pages.
+
+use crate::batch::Batch;
+use crate::interface::Source;
+use crate::overflow::{CAPACITY, piece, read_piece, write_piece};
+use nought_pagecache::coding::Compression;
+use nought_pagecache::{PageCache, PageId, Pages, Result};
+use std::cmp::Reverse;
+use std::collections::{BinaryHeap, VecDeque};
+use std::sync::Arc;
+
+/// The most runs of one size that wait to be merged. Each open run holds a page and a key in memory.
+const FAN_IN: usize = 64;
+
+/// A stream of bytes on temporary pages, written once and then read once.
+#[derive(Default)]
+struct Run {
+    pages: VecDeque<PageId>,
+    buffer: Vec<u8>,
+    read: usize,
+    /// How many merges its pairs have been through.
+    level: u32,
+}
+
+impl Run {
+    fn write(&mut self, pages: &Pages, mut bytes: &[u8]) -> Result<()> {
+        while !bytes.is_empty() {
+            let now;
+            (now, bytes) = bytes.split_at(bytes.len().min(CAPACITY - self.buffer.len()));
+            self.buffer.extend_from_slice(now);
+            if self.buffer.len() == CAPACITY {
+                self.flush(pages)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn flush(&mut self, pages: &Pages) -> Result<()> {
+        if !self.buffer.is_empty() {
+            self.pages.push_back(write_piece(
+                pages,
+                Compression::Auto,
+                &self.buffer,
+                PageId::NONE,
+            )?);
+            self.buffer.clear();
+        }
+        Ok(())
+    }
+
+    fn write_pair(&mut self, pages: &Pages, key: &[u8], value: &[u8]) -> Result<()> {
+        for bytes in [key, value] {
+            self.write(pages, &(bytes.len() as u32).to_le_bytes())?;
+            self.write(pages, bytes)?;
+        }
+        Ok(())
+    }
+
+    /// Replaces `out` with the next `length` bytes, freeing pages as it passes them.
+    fn read(&mut self, pages: &Pages, length: usize, out: &mut Vec<u8>) -> Result<()> {
+        out.clear();
+        while out.len() < length {
+            if self.read == self.buffer.len() {
+                let id = self.pages.pop_front().unwrap_or(PageId::NONE);
+                piece(&*read_piece(pages, id)?).clone_into(&mut self.buffer);
+                pages.free_unread(id)?;
+                self.read = 0;
+            }
+            let end = self.buffer.len().min(self.read + length - out.len());
+            out.extend_from_slice(&self.buffer[self.read..end]);
+            self.read = end;
+        }
+        Ok(())
+    }
+
+    /// Replaces `out` with the next key or value.
+    fn read_string(&mut self, pages: &Pages, out: &mut Vec<u8>) -> Result<()> {
+        self.read(pages, size_of::<u32>(), out)?;
+        let length = u32::from_le_bytes([out[0], out[1], out[2], out[3]]);
+        self.read(pages, length as usize, out)
+    }
+
+    fn is_drained(&self) -> bool {
+        self.pages.is_empty() && self.read == self.buffer.len()
+    }
+}
+
+/// Reads runs as one. Of equal keys, that of the latest run wins.
+struct Merge {
+    runs: Vec<Run>,
+    /// The next key of each run, smallest first, and then latest first.
+    heads: BinaryHeap<(Reverse<Vec<u8>>, usize)>,
+    key: Vec<u8>,
+    value: Vec<u8>,
+}
+
+impl Merge {
+    fn new(pages: &Pages, runs: Vec<Run>) -> Result<Self> {
+        let mut merge = Self {
+            runs,
+            heads: BinaryHeap::new(),
+            key: Vec::new(),
+            value: Vec::new(),
+        };
+        (0..merge.runs.len()).try_for_each(|run| merge.advance(pages, run, Vec::new()))?;
+        Ok(merge)
+    }
+
+    fn advance(&mut self, pages: &Pages, run: usize, mut spare: Vec<u8>) -> Result<()> {
+        if !self.runs[run].is_drained() {
+            self.runs[run].read_string(pages, &mut spare)?;
+            self.heads.push((Reverse(spare), run));
+        }
+        Ok(())
+    }
+
+    fn next(&mut self, pages: &Pages) -> Result<Option<(&[u8], &[u8])>> {
+        let Some((Reverse(key), run)) = self.heads.pop() else {
+            return Ok(None);
+        };
+        let spare = std::mem::replace(&mut self.key, key);
+        self.runs[run].read_string(pages, &mut self.value)?;
+        self.advance(pages, run, spare)?;
+        while self.heads.peek().is_some_and(|(key, _)| key.0 == self.key)
+            && let Some((Reverse(mut spare), run)) = self.heads.pop()
+        {
+            self.runs[run].read_string(pages, &mut spare)?;
+            self.advance(pages, run, Vec::new())?;
+        }
+        Ok(Some((&self.key, &self.value)))
+    }
+}
+
+/// Takes pairs in any order. The last value of a key wins.
+pub struct Sorter {
+    pages: Pages,
+    memory_bytes: usize,
+    pending: Batch,
+    runs: Vec<Run>,
+}
+
+impl Sorter {
+    /// A sorter that holds about `memory_bytes` of pairs before it spills them to `cache`.
+    pub fn new(cache: &Arc<PageCache>, memory_bytes: usize) -> Self {
+        Self {
+            pages: cache.create_temporary(),
+            memory_bytes,
+            pending: Batch::default(),
+            runs: Vec::new(),
+        }
+    }
+
+    /// Adds a pair.
+    pub fn push(&mut self, key: &[u8], value: &[u8]) -> Result<()> {
+        let size = key.len() + value.len();
+        if self.pending.size_bytes() + size > self.memory_bytes {
+            self.spill(None)?;
+        }
+        if size > self.memory_bytes {
+            return self.spill(Some((key, value)));
+        }
+        self.pending.push(key, value);
+        Ok(())
+    }
+
+    /// Writes a run of the pending pairs, or of one pair too large to be pending.
+    fn spill(&mut self, large: Option<(&[u8], &[u8])>) -> Result<()> {
+        self.pending.sort_and_deduplicate();
+        let mut run = Run::default();
+        for (key, value) in self.pending.iter().chain(large) {
+            run.write_pair(&self.pages, key, value)?;
+        }
+        self.pending.reset(0);
+        loop {
+            run.flush(&self.pages)?;
+            run.buffer = Vec::new();
+            let level = run.level;
+            self.runs.push(run);
+            let Some(first) = self.runs.len().checked_sub(FAN_IN) else {
+                return Ok(());
+            };
+            if self.runs[first].level != level {
+                return Ok(());
+            }
+            let mut merge = Merge::new(&self.pages, self.runs.split_off(first))?;
+            run = Run {
+                level: level + 1,
+                ..Run::default()
+            };
+            while let Some((key, value)) = merge.next(&self.pages)? {
+                run.write_pair(&self.pages, key, value)?;
+            }
+        }
+    }
+
+    /// The pairs, if all of them are still in memory.
+    pub fn in_memory(&self) -> Option<&Batch> {
+        self.runs.is_empty().then_some(&self.pending)
+    }
+
+    /// Ends the input.
+    pub fn finish(mut self) -> Result<Sorted> {
+        if !self.runs.is_empty() {
+            self.spill(None)?;
+            self.pending = Batch::default();
+        }
+        self.pending.sort_and_deduplicate();
+        let merge = Merge::new(&self.pages, self.runs)?;
+        Ok(Sorted {
+            pages: self.pages,
+            merge,
+            in_memory: self.pending,
+            given: 0,
+        })
+    }
+}
+
+/// What a [`Sorter`] was given, in key order.
+pub struct Sorted {
+    pages: Pages,
+    merge: Merge,
+    in_memory: Batch,
+    given: usize,
+}
+
+impl Source for Sorted {
+    fn next(&mut self) -> Result<Option<(&[u8], &[u8])>> {
+        if self.given == self.in_memory.len() {
+            return self.merge.next(&self.pages);
+        }
+        self.given += 1;
+        Ok(Some(self.in_memory.get(self.given - 1)))
+    }
+}

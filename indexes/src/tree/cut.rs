@@ -1,0 +1,60 @@
+//! Where a full page is divided.
+//!
+//! Keys that arrive in order would leave every page half empty if it were cut in the middle. So a
+//! page remembers its last insert, and when the next is right beside it, the page is cut there.
+
+use crate::layout::{Number, common_prefix};
+use nought_pagecache::Page;
+
+/// One more than the position of the last insert, or zero.
+const LAST_INSERT: Number = Number(4);
+
+#[inline]
+pub(crate) fn note_insert(page: &mut Page, position: usize) {
+    LAST_INSERT.set(page, position + 1);
+}
+
+pub(crate) fn forget_insert(page: &mut Page) {
+    LAST_INSERT.set(page, 0);
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Cut {
+    Middle,
+    /// Just before the new key, which goes to the right.
+    BeforeKey,
+    /// Just after the new key, which goes to the left.
+    AfterKey,
+}
+
+impl Cut {
+    /// The cut for a key that comes after `before` and before `after`, the positions of its
+    /// neighbours in the page. The key goes where its successors will find the most room.
+    pub(crate) fn choose(page: &Page, before: Option<usize>, after: Option<usize>) -> Self {
+        match (LAST_INSERT.get(page).checked_sub(1), before, after) {
+            (None, ..) => Self::Middle,
+            (last, _, None) if last == before => Self::BeforeKey,
+            (last, None, _) if last == after => Self::AfterKey,
+            (last, ..) if last == before => Self::AfterKey,
+            (last, ..) if last == after => Self::BeforeKey,
+            _ => Self::Middle,
+        }
+    }
+}
+
+/// The shortest separator of two keys that is closest to `right`.
+pub(crate) fn separator_before(left: &[u8], right: &[u8]) -> Vec<u8> {
+    right[..right.len().min(common_prefix(left, right) + 1)].to_vec()
+}
+
+/// The shortest separator of two keys that is closest to `left`.
+pub(crate) fn separator_after(left: &[u8], right: &[u8]) -> Vec<u8> {
+    let mut separator = separator_before(left, right);
+    let length = separator.len();
+    if let Some(last) = separator.last_mut() {
+        *last = left
+            .get(length - 1)
+            .map_or(0, |byte| byte.saturating_add(1));
+    }
+    separator
+}
