@@ -1,7 +1,7 @@
 //! The image of a page: its kind, its compression setting, and that kind's columns.
 
 use crate::layout::{PageKind, compression_of};
-use crate::{c0, heap, node, overflow};
+use crate::{c0, cbtrie, heap, node, overflow};
 use nought_pagecache::coding::{Compression, Decoder, Encoder, Malformed, Strings};
 use nought_pagecache::{Codec, Label, Page, PageId};
 use std::cell::Cell;
@@ -58,6 +58,7 @@ impl Codec for PageCodec {
                 node::encode(page, &mut encoder, columns)
             }
             Some(PageKind::C0Leaf) => c0::encode(page, &mut encoder, columns),
+            Some(PageKind::CbLeaf) => cbtrie::encode(page, &mut encoder, columns),
             Some(PageKind::Heap) => hint = heap::encode(page, &mut encoder, columns),
             Some(PageKind::Overflow) => overflow::encode(page, &mut encoder),
             // Allocated and then abandoned after an error. Nothing points at it.
@@ -79,6 +80,7 @@ impl Codec for PageCodec {
         with_columns(|columns| match kind {
             PageKind::Inner | PageKind::BTreeLeaf => node::decode(&mut decoder, page, columns),
             PageKind::C0Leaf => c0::decode(&mut decoder, page, columns),
+            PageKind::CbLeaf => cbtrie::decode(&mut decoder, page, columns),
             PageKind::Heap => heap::decode(&mut decoder, page, columns),
             PageKind::Overflow => overflow::decode(&mut decoder, page),
         })?;

@@ -2,6 +2,7 @@
 
 use crate::btree::BTree;
 use crate::c0::C0Leaf;
+use crate::cbtrie::CbLeaf;
 use crate::interface::{RowIndex, Store};
 use crate::row_keys::RowKeys;
 use crate::trie_tree::TrieTree;
@@ -13,6 +14,8 @@ use nought_pagecache::{PageId, Pages, Result};
 pub enum Keyless {
     /// The compact 0-complete tree.
     C0,
+    /// The compact balanced trie.
+    CbTrie,
 }
 
 impl Keyless {
@@ -26,6 +29,7 @@ impl Keyless {
     ) -> Result<Box<dyn RowIndex>> {
         Ok(match self {
             Self::C0 => Box::new(TrieTree::<C0Leaf>::open(pages, root, compression, keys)?),
+            Self::CbTrie => Box::new(TrieTree::<CbLeaf>::open(pages, root, compression, keys)?),
         })
     }
 }

@@ -13,15 +13,17 @@ pub(crate) enum PageKind {
     C0Leaf = 3,
     Heap = 4,
     Overflow = 5,
+    CbLeaf = 6,
 }
 
 impl PageKind {
-    const ALL: [Self; 5] = [
+    const ALL: [Self; 6] = [
         Self::Inner,
         Self::BTreeLeaf,
         Self::C0Leaf,
         Self::Heap,
         Self::Overflow,
+        Self::CbLeaf,
     ];
 
     pub(crate) fn from_byte(byte: u8) -> Option<Self> {

@@ -12,6 +12,7 @@ mod batch;
 mod bits;
 mod btree;
 mod c0;
+mod cbtrie;
 mod codec;
 mod heap;
 mod heap_table;

@@ -30,6 +30,7 @@ macro_rules! suite {
 suite! {
     btree: |cache, compression| clustered(Clustered::BTree, cache, compression);
     c0: |cache, compression| heap_table(Keyless::C0, cache, compression);
+    cbtrie: |cache, compression| heap_table(Keyless::CbTrie, cache, compression);
 }
 
 fn some_value(random: &mut SmallRng) -> Vec<u8> {
