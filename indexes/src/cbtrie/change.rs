@@ -110,7 +110,7 @@ pub(super) fn remove(page: &mut Page, position: usize) {
         keep_before(page, position);
         collapse_end(page);
     } else {
-        let node = segment.node_of(position);
+        let node = segment.cursor().node_of(position);
         let mut neighbours = [node - 1, node + 1].into_iter();
         let sibling = neighbours.find(|&at| segment.node(at) == Node::Row);
         SegmentMut(page).splice(node..node + 1, &[Node::Nil]);
@@ -124,7 +124,7 @@ pub(super) fn remove(page: &mut Page, position: usize) {
 /// The left half of a cut before the row at `position`.
 pub(super) fn keep_before(page: &mut Page, position: usize) {
     let segment = Segment::new(page);
-    let (size, node) = (segment.size(), segment.node_of(position));
+    let (size, node) = (segment.size(), segment.cursor().node_of(position));
     SegmentMut(page).splice(node..size.nodes, &[]);
     SegmentMut(page).remove_rows(position..size.rows);
 }
@@ -132,8 +132,14 @@ pub(super) fn keep_before(page: &mut Page, position: usize) {
 /// The right half of a cut before the row at `position`, whose path becomes the edge.
 pub(super) fn keep_from(page: &mut Page, position: usize) {
     let segment = Segment::new(page);
-    let (mut edge, first) = (segment.path(), segment.node_of(position));
-    segment.nodes().take(first).for_each(|node| edge.step(node));
+    let (mut edge, first) = (segment.path(), segment.cursor().node_of(position));
+    let mut node = 0;
+    while node < first {
+        // A subtrie that ends before the cut moves the path as a leaf does.
+        let end = segment.cursor().skip(node, 1);
+        edge.step(if end <= first { Node::Nil } else { Node::Inner });
+        node = if end <= first { end } else { node + 1 };
+    }
     let mut segment = SegmentMut(page);
     segment.splice(0..first, &[]);
     segment.remove_rows(0..position);
@@ -144,7 +150,7 @@ pub(super) fn keep_from(page: &mut Page, position: usize) {
 pub(super) fn collapse_end(page: &mut Page) {
     let segment = Segment::new(page);
     let size = segment.size();
-    let last = segment.node_of(size.rows - 1);
+    let last = segment.cursor().node_of(size.rows - 1);
     SegmentMut(page).splice(last + 1..size.nodes, &[]);
     collapse(page, last);
 }

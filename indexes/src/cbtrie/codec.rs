@@ -15,10 +15,7 @@ use nought_pagecache::coding::{Decoder, Encoder, Malformed};
 
 /// The bits of word `index` that stand for one of `nodes`.
 fn in_use(nodes: usize, index: usize) -> u64 {
-    match nodes - index * 64 {
-        64.. => u64::MAX,
-        rest => low_bits(rest),
-    }
+    low_bits(nodes - index * 64)
 }
 
 /// The twins in word `index`, and the other leaves.
@@ -106,7 +103,7 @@ fn is_canonical(segment: &Segment<'_>) -> bool {
         return edge_depth == 0 && nodes < 2 && (0..nodes).all(has_row);
     }
     let subtries = 1 + edge_depth - ones_below(segment.edge(), 0);
-    segment.skip(0, subtries) >= nodes
+    segment.cursor().skip(0, subtries) >= nodes
         && has_row(0)
         && !path::bit(segment.edge().as_flattened(), edge_depth)
         && segment.node(1) != Node::Nil

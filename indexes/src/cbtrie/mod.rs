@@ -21,11 +21,12 @@
 //! - The paper counts the NILs before each pointer in a byte, which URLs overflow. Here the counts
 //!   are unary, as a mark beside each node of the bit-map, so they have no limit and a row is found
 //!   by counting marks.
-//! - Subtries are skipped by table and by a directory of the bit-map's words, and a search descends
+//! - Subtries are skipped by table and by a directory of the bit-map, and a search descends
 //!   up to eight levels in one step.
 
 mod change;
 mod codec;
+mod directory;
 mod path;
 mod plane;
 mod search;
@@ -96,8 +97,8 @@ impl TrieLeaf for CbLeaf {
     fn candidate(page: &Page, key: &KeyBits) -> Option<RowId> {
         let segment = Segment::new(page);
         match find(&segment, key) {
-            Landing::Leaf { node, .. } if segment.node(node) == Node::Row => {
-                Self::row(page, segment.rows_before(node))
+            Landing::Leaf { node, position, .. } if segment.node(node) == Node::Row => {
+                Self::row(page, position)
             }
             _ => None,
         }
@@ -114,15 +115,20 @@ impl TrieLeaf for CbLeaf {
             }),
         };
         let segment = Segment::new(page);
-        let (node, depth) = match find(&segment, key) {
+        let (node, depth, position) = match find(&segment, key) {
             Landing::BeforeEdge { depth } => return Ok(absent(0, depth, Place::BeforeEdge)),
-            Landing::Leaf { node, depth } => (node, depth),
+            Landing::Leaf {
+                node,
+                depth,
+                position,
+            } => (node, depth, position),
         };
-        let position = segment.rows_before(node);
         let row = (segment.node(node) == Node::Row).then(|| Self::row(page, position));
         let Some(row) = row.flatten() else {
             return Ok(absent(position, depth, Place::Nil(node)));
         };
+        // What an insert will shift arrives while the row is read.
+        segment.prefetch_from(node);
         let Some(difference) = key.first_difference(&read_key(row)?) else {
             return Ok(Spot {
                 position,

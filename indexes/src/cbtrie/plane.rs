@@ -3,10 +3,10 @@
 
 pub(super) type Word = [u8; 8];
 
-/// A word with its lowest `count` bits set, where `count` is under 64.
+/// A word with its lowest `count` bits set.
 #[inline]
 pub(super) fn low_bits(count: usize) -> u64 {
-    (1 << count) - 1
+    !u64::MAX.unbounded_shl(count as u32)
 }
 
 #[derive(Clone, Copy)]

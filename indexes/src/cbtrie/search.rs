@@ -8,12 +8,12 @@ use crate::bits::KeyBits;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Landing {
     /// The NIL at this depth to the left of the edge, or the root of an empty trie.
-    BeforeEdge {
-        depth: usize,
-    },
+    BeforeEdge { depth: usize },
     Leaf {
         node: usize,
         depth: usize,
+        /// The count of rows before the leaf.
+        position: usize,
     },
 }
 
@@ -49,12 +49,13 @@ pub(super) fn find(segment: &Segment<'_>, key: &KeyBits) -> Landing {
         Some((depth, true)) if depth <= size.edge_depth => {
             // The first leaf comes before the key, and a subtrie for each 0 below on the edge.
             let zeros = size.edge_depth - depth - ones_below(edge, depth);
-            descend(segment, key, segment.skip(0, 1 + zeros), depth)
+            descend(segment, key, 1 + zeros, depth)
         }
         Some((depth, false)) => Landing::BeforeEdge { depth },
         _ => Landing::Leaf {
             node: 0,
             depth: size.edge_depth,
+            position: 0,
         },
     }
 }
@@ -81,9 +82,11 @@ pub(super) fn ones_below(edge: &[Word], depth: usize) -> usize {
     ones
 }
 
+/// Follows `key` from the node at `depth` that comes after the first `subtries`.
 #[inline]
-fn descend(segment: &Segment<'_>, key: &[u8], mut node: usize, mut depth: usize) -> Landing {
-    let inner = segment.inner();
+fn descend(segment: &Segment<'_>, key: &[u8], subtries: usize, mut depth: usize) -> Landing {
+    let (inner, mut cursor) = (segment.inner(), segment.cursor());
+    let mut node = cursor.skip(0, subtries);
     loop {
         let descent = DESCENTS[usize::from(byte_after(key, depth))];
         let expected = u64::from(descent.inner);
@@ -96,9 +99,14 @@ fn descend(segment: &Segment<'_>, key: &[u8], mut node: usize, mut depth: usize)
         node += same;
         depth += (expected & low_bits(same)).count_ones() as usize;
         if expected >> same & 1 == 1 {
-            return Landing::Leaf { node, depth };
+            let position = cursor.rows_before(node);
+            return Landing::Leaf {
+                node,
+                depth,
+                position,
+            };
         }
         // What lies to the left is more than a leaf.
-        node = segment.skip(node, 1);
+        node = cursor.skip(node, 1);
     }
 }

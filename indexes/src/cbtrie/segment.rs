@@ -6,11 +6,12 @@
 //!
 //! The two planes have a bit for each node. That of the inner nodes is the bit-map inverted, so that
 //! the NILs after the last node read as zeros in both. The *marks* are set for the leaves that have
-//! rows. The *directory* sums up each word of the planes, and is not part of the image.
+//! rows. The directory has room for a quarter more blocks than it needs, and is made afresh when
+//! that runs out. It is not part of the image.
 
+use super::directory::{self, Block, Cursor};
 use super::path::{Node, Path};
-use super::plane::{self, Plane, Word, low_bits};
-use super::skip::{self, Summary, rows_of, summarise};
+use super::plane::{self, Plane, Word};
 use crate::heap::RowId;
 use crate::layout::Number;
 use crate::tree::TREE_HEADER;
@@ -20,11 +21,12 @@ use std::ops::Range;
 const EDGE_DEPTH: Number = Number(TREE_HEADER);
 const NODES: Number = Number(TREE_HEADER + 2);
 const ROWS: Number = Number(TREE_HEADER + 4);
+const BLOCKS: Number = Number(TREE_HEADER + 6);
 const EDGE: usize = 16;
 
 const WORD: usize = size_of::<Word>();
 /// What 64 nodes take.
-const GROUP: usize = size_of::<Summary>() + 2 * WORD;
+const GROUP: usize = size_of::<Block>() * 5 / 4 + 2 * WORD;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) struct Size {
@@ -52,11 +54,16 @@ impl Size {
         self.nodes.div_ceil(64)
     }
 
+    #[inline]
+    fn most_blocks(self) -> usize {
+        self.words() * 5 / 4
+    }
+
     /// Where the directory, the inner nodes and the marks start, and where the marks end.
     #[inline]
     fn offsets(self) -> [usize; 4] {
         let directory = EDGE + self.edge_depth.div_ceil(64) * WORD;
-        let inner = directory + self.words() * size_of::<Summary>();
+        let inner = directory + self.most_blocks() * size_of::<Block>();
         let plane = self.words() * WORD;
         [directory, inner, inner + plane, inner + 2 * plane]
     }
@@ -76,7 +83,7 @@ pub(super) fn row(page: &Page, position: usize) -> Option<RowId> {
 pub(super) struct Segment<'a> {
     size: Size,
     edge: &'a [Word],
-    directory: &'a [Summary],
+    directory: &'a [Block],
     inner: Plane<'a>,
     marks: Plane<'a>,
 }
@@ -98,7 +105,7 @@ impl<'a> Segment<'a> {
         Self {
             size,
             edge: page[EDGE..directory].as_chunks().0,
-            directory: page[directory..inner].as_chunks().0,
+            directory: &page[directory..inner].as_chunks().0[..BLOCKS.get(page)],
             inner: Plane(page[inner..marks].as_chunks().0),
             marks: Plane(page[marks..end].as_chunks().0),
         }
@@ -146,34 +153,25 @@ impl<'a> Segment<'a> {
     /// Starts to fetch what a search reads, whose cache misses would otherwise come one by one.
     #[inline]
     pub(super) fn prefetch(&self) {
-        const MOST_BYTES: usize = 768;
-        let (inner, marks) = (self.inner.0.as_flattened(), self.marks.0.as_flattened());
-        for part in [self.directory.as_flattened(), inner, marks] {
-            prefetch(&part[..part.len().min(MOST_BYTES)]);
+        /// A search reads little of a plane that is longer.
+        const MOST_WORDS: usize = 96;
+        prefetch(self.directory.as_flattened());
+        if self.size.words() <= MOST_WORDS {
+            self.prefetch_from(0);
         }
     }
 
-    /// The node after the `count` subtries that start at `node`.
+    /// Starts to fetch the planes from `node` on.
     #[inline]
-    pub(super) fn skip(&self, node: usize, count: usize) -> usize {
-        skip::skip(self.inner, self.directory, node, count)
-    }
-
-    #[inline]
-    pub(super) fn rows_before(&self, node: usize) -> usize {
-        let words = self.directory.iter().take(node / 64);
-        let rest = self.marks.word(node / 64) & low_bits(node % 64);
-        words.map(rows_of).sum::<usize>() + rest.count_ones() as usize
-    }
-
-    /// The leaf that has the row at `position`.
-    pub(super) fn node_of(&self, mut position: usize) -> usize {
-        let mut index = 0;
-        while let Some(rest) = position.checked_sub(rows_of(&self.directory[index])) {
-            (position, index) = (rest, index + 1);
+    pub(super) fn prefetch_from(&self, node: usize) {
+        for plane in [self.inner, self.marks] {
+            prefetch(plane.0.get(node / 64..).unwrap_or_default().as_flattened());
         }
-        let marks = (0..position).fold(self.marks.word(index), |marks, _| marks & (marks - 1));
-        index * 64 + marks.trailing_zeros() as usize
+    }
+
+    #[inline]
+    pub(super) fn cursor(&self) -> Cursor<'a> {
+        Cursor::new(self.directory, [self.inner, self.marks])
     }
 }
 
@@ -197,7 +195,7 @@ impl SegmentMut<'_> {
         for (plane, words) in self.planes().into_iter().zip(planes) {
             plane.copy_from_slice(words);
         }
-        self.summarise(0..nodes);
+        self.summarise(0..0, 0..nodes);
     }
 
     pub(super) fn set_edge(&mut self, edge: &Path) {
@@ -215,6 +213,10 @@ impl SegmentMut<'_> {
     /// Replaces the nodes in `old`.
     pub(super) fn splice(&mut self, old: Range<usize>, new: &[Node]) {
         let (count, end) = (NODES.get(self.0), old.start + new.len());
+        let mut cursor = Segment::new(self.0).cursor();
+        // Whole blocks around the change, which takes in the last one if it is at the end.
+        let (first, start) = cursor.seek(old.start.min(count.saturating_sub(1)));
+        let (last, stop) = cursor.seek_past(old.end);
         if end > old.end {
             self.resize(count + end - old.end);
             for plane in self.planes() {
@@ -231,8 +233,7 @@ impl SegmentMut<'_> {
             plane::set(inner, at, node == Node::Inner);
             plane::set(marks, at, node == Node::Row);
         }
-        let has_moved = end != old.end;
-        self.summarise(old.start..if has_moved { NODES.get(self.0) } else { end });
+        self.summarise(first..last, start..stop + end - old.end);
     }
 
     fn planes(&mut self) -> [&mut [Word]; 2] {
@@ -258,17 +259,21 @@ impl SegmentMut<'_> {
         }
     }
 
-    /// Brings the directory up to date for these nodes.
-    fn summarise(&mut self, nodes: Range<usize>) {
-        let [directory, inner, marks, end] = size(self.0).offsets();
-        let (directory, planes) = self.0[directory..end].split_at_mut(inner - directory);
-        let (inner, marks) = planes.split_at(marks - inner);
-        let words = nodes.start / 64..nodes.end.div_ceil(64);
-        let directory = &mut directory.as_chunks_mut().0[words.clone()];
-        let [inner, marks] = [inner, marks].map(|plane| &plane.as_chunks().0[words.clone()]);
-        for ((summary, &inner), &marks) in directory.iter_mut().zip(inner).zip(marks) {
-            *summary = summarise(u64::from_le_bytes(inner), u64::from_le_bytes(marks));
+    /// Replaces the blocks `old` of the directory by blocks for `nodes`.
+    fn summarise(&mut self, mut old: Range<usize>, mut nodes: Range<usize>) {
+        let (size, mut count) = (size(self.0), BLOCKS.get(self.0));
+        if count.max(count - old.len() + nodes.len().div_ceil(64)) > size.most_blocks() {
+            (old, nodes, count) = (0..0, 0..size.nodes, 0);
         }
+        let new = old.start..old.start + nodes.len().div_ceil(64);
+        BLOCKS.set(self.0, count - old.len() + new.len());
+        let [directory, inner, marks, end] = size.offsets();
+        let (blocks, planes) = self.0[directory..end].split_at_mut(inner - directory);
+        let blocks = blocks.as_chunks_mut().0;
+        blocks.copy_within(old.end..count, new.end);
+        let planes: [_; 2] = planes.split_at(marks - inner).into();
+        let planes = planes.map(|plane| Plane(plane.as_chunks().0));
+        directory::fill(&mut blocks[new], nodes, planes);
     }
 
     #[inline]

@@ -46,6 +46,11 @@ fn assert_holds(rows: &Rows, page: &Page, keys: &[Vec<u8>]) {
     }
 }
 
+fn seeds(count: u64) -> std::ops::Range<u64> {
+    let is_long = std::env::var_os("NOUGHT_LONG").is_some();
+    0..if is_long { count * 30 } else { count }
+}
+
 fn some_key(random: &mut SmallRng, family: u64) -> Vec<u8> {
     match family % 5 {
         0 => random.random::<[u8; 3]>().to_vec(),
@@ -59,7 +64,7 @@ fn some_key(random: &mut SmallRng, family: u64) -> Vec<u8> {
 #[test]
 fn segments_stay_canonical_through_inserts_deletes_splits_and_joins() {
     let (mut refusals, mut joins) = (0, 0);
-    for seed in 0..20 {
+    for seed in seeds(20) {
         let mut random = SmallRng::seed_from_u64(seed);
         let (rows, mut page, mut keys) = (Rows::default(), empty_leaf(), Vec::<Vec<u8>>::new());
         for step in 0..400 {
@@ -144,7 +149,7 @@ fn abuse(rows: &Rows, mut page: Box<Page>, random: &mut SmallRng) {
 #[test]
 fn a_damaged_image_is_refused_or_harmless() {
     let (mut accepted, mut refused) = (0, 0);
-    for seed in 0..200 {
+    for seed in seeds(200) {
         let mut random = SmallRng::seed_from_u64(seed);
         let (rows, mut page) = (Rows::default(), empty_leaf());
         for _ in 0..=seed % 23 {
