@@ -1,7 +1,7 @@
 //! The image of a page: its kind, its compression setting, and that kind's columns.
 
 use crate::layout::{PageKind, compression_of};
-use crate::{c0, cbtrie, heap, node, overflow};
+use crate::{c0, cbtrie, heap, node, overflow, stratified};
 use nought_pagecache::coding::{Compression, Decoder, Encoder, Malformed, Strings};
 use nought_pagecache::{Codec, Label, Page, PageId};
 use std::cell::Cell;
@@ -59,6 +59,10 @@ impl Codec for PageCodec {
             }
             Some(PageKind::C0Leaf) => c0::encode(page, &mut encoder, columns),
             Some(PageKind::CbLeaf) => cbtrie::encode(page, &mut encoder, columns),
+            Some(PageKind::StratifiedLeaf) => stratified::encode_leaf(page, &mut encoder, columns),
+            Some(PageKind::StratifiedUpper) => {
+                stratified::encode_upper(page, &mut encoder, columns)
+            }
             Some(PageKind::Heap) => hint = heap::encode(page, &mut encoder, columns),
             Some(PageKind::Overflow) => overflow::encode(page, &mut encoder),
             // Allocated and then abandoned after an error. Nothing points at it.
@@ -81,6 +85,8 @@ impl Codec for PageCodec {
             PageKind::Inner | PageKind::BTreeLeaf => node::decode(&mut decoder, page, columns),
             PageKind::C0Leaf => c0::decode(&mut decoder, page, columns),
             PageKind::CbLeaf => cbtrie::decode(&mut decoder, page, columns),
+            PageKind::StratifiedLeaf => stratified::decode_leaf(&mut decoder, page, columns),
+            PageKind::StratifiedUpper => stratified::decode_upper(&mut decoder, page, columns),
             PageKind::Heap => heap::decode(&mut decoder, page, columns),
             PageKind::Overflow => overflow::decode(&mut decoder, page),
         })?;

@@ -5,6 +5,7 @@ use crate::c0::C0Leaf;
 use crate::cbtrie::CbLeaf;
 use crate::interface::{RowIndex, Store};
 use crate::row_keys::RowKeys;
+use crate::stratified::Stratified;
 use crate::trie_tree::TrieTree;
 use nought_pagecache::coding::Compression;
 use nought_pagecache::{PageId, Pages, Result};
@@ -16,6 +17,8 @@ pub enum Keyless {
     C0,
     /// The compact balanced trie.
     CbTrie,
+    /// The stratified PATRICIA index.
+    Stratified,
 }
 
 impl Keyless {
@@ -30,6 +33,7 @@ impl Keyless {
         Ok(match self {
             Self::C0 => Box::new(TrieTree::<C0Leaf>::open(pages, root, compression, keys)?),
             Self::CbTrie => Box::new(TrieTree::<CbLeaf>::open(pages, root, compression, keys)?),
+            Self::Stratified => Box::new(Stratified::open(pages, root, compression, keys)?),
         })
     }
 }

@@ -14,16 +14,20 @@ pub(crate) enum PageKind {
     Heap = 4,
     Overflow = 5,
     CbLeaf = 6,
+    StratifiedLeaf = 7,
+    StratifiedUpper = 8,
 }
 
 impl PageKind {
-    const ALL: [Self; 6] = [
+    const ALL: [Self; 8] = [
         Self::Inner,
         Self::BTreeLeaf,
         Self::C0Leaf,
         Self::Heap,
         Self::Overflow,
         Self::CbLeaf,
+        Self::StratifiedLeaf,
+        Self::StratifiedUpper,
     ];
 
     pub(crate) fn from_byte(byte: u8) -> Option<Self> {

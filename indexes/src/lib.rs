@@ -25,6 +25,7 @@ mod row_column;
 mod row_keys;
 mod salvage;
 mod sorter;
+mod stratified;
 #[cfg(test)]
 mod testing;
 #[cfg(test)]

@@ -31,6 +31,7 @@ suite! {
     btree: |cache, compression| clustered(Clustered::BTree, cache, compression);
     c0: |cache, compression| heap_table(Keyless::C0, cache, compression);
     cbtrie: |cache, compression| heap_table(Keyless::CbTrie, cache, compression);
+    stratified: |cache, compression| heap_table(Keyless::Stratified, cache, compression);
 }
 
 fn some_value(random: &mut SmallRng) -> Vec<u8> {
