@@ -1,7 +1,7 @@
 //! The image of a page: its kind, its compression setting, and that kind's columns.
 
 use crate::layout::{PageKind, compression_of};
-use crate::{c0, cbtrie, heap, node, overflow, stratified};
+use crate::{c0, cbtrie, cosb, heap, node, overflow, stratified};
 use nought_pagecache::coding::{Compression, Decoder, Encoder, Malformed, Strings};
 use nought_pagecache::{Codec, Label, Page, PageId};
 use std::cell::Cell;
@@ -63,6 +63,13 @@ impl Codec for PageCodec {
             Some(PageKind::StratifiedUpper) => {
                 stratified::encode_upper(page, &mut encoder, columns)
             }
+            Some(PageKind::CosbSegment) => cosb::encode_segment(page, &mut encoder, columns),
+            Some(
+                PageKind::CosbRoot
+                | PageKind::CosbDirectory
+                | PageKind::CosbTree
+                | PageKind::CosbLinks,
+            ) => cosb::encode_words(page, &mut encoder, columns),
             Some(PageKind::Heap) => hint = heap::encode(page, &mut encoder, columns),
             Some(PageKind::Overflow) => overflow::encode(page, &mut encoder),
             // Allocated and then abandoned after an error. Nothing points at it.
@@ -87,6 +94,11 @@ impl Codec for PageCodec {
             PageKind::CbLeaf => cbtrie::decode(&mut decoder, page, columns),
             PageKind::StratifiedLeaf => stratified::decode_leaf(&mut decoder, page, columns),
             PageKind::StratifiedUpper => stratified::decode_upper(&mut decoder, page, columns),
+            PageKind::CosbSegment => cosb::decode_segment(&mut decoder, page, columns),
+            PageKind::CosbRoot
+            | PageKind::CosbDirectory
+            | PageKind::CosbTree
+            | PageKind::CosbLinks => cosb::decode_words(&mut decoder, page, columns),
             PageKind::Heap => heap::decode(&mut decoder, page, columns),
             PageKind::Overflow => overflow::decode(&mut decoder, page),
         })?;

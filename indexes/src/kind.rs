@@ -3,6 +3,7 @@
 use crate::btree::BTree;
 use crate::c0::C0Leaf;
 use crate::cbtrie::CbLeaf;
+use crate::cosb::Cosb;
 use crate::interface::{RowIndex, Store};
 use crate::row_keys::RowKeys;
 use crate::stratified::Stratified;
@@ -43,6 +44,8 @@ impl Keyless {
 pub enum Clustered {
     /// The B+-tree.
     BTree,
+    /// The cache-oblivious string B-tree.
+    Cosb,
 }
 
 impl Clustered {
@@ -55,6 +58,7 @@ impl Clustered {
     ) -> Result<Box<dyn Store>> {
         Ok(match self {
             Self::BTree => Box::new(BTree::open(pages, root, compression)?),
+            Self::Cosb => Box::new(Cosb::open(pages, root, compression)?),
         })
     }
 }

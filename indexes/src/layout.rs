@@ -16,10 +16,15 @@ pub(crate) enum PageKind {
     CbLeaf = 6,
     StratifiedLeaf = 7,
     StratifiedUpper = 8,
+    CosbRoot = 10,
+    CosbSegment = 11,
+    CosbDirectory = 12,
+    CosbTree = 13,
+    CosbLinks = 14,
 }
 
 impl PageKind {
-    const ALL: [Self; 8] = [
+    const ALL: [Self; 13] = [
         Self::Inner,
         Self::BTreeLeaf,
         Self::C0Leaf,
@@ -28,6 +33,11 @@ impl PageKind {
         Self::CbLeaf,
         Self::StratifiedLeaf,
         Self::StratifiedUpper,
+        Self::CosbRoot,
+        Self::CosbSegment,
+        Self::CosbDirectory,
+        Self::CosbTree,
+        Self::CosbLinks,
     ];
 
     pub(crate) fn from_byte(byte: u8) -> Option<Self> {

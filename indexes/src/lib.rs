@@ -14,6 +14,7 @@ mod btree;
 mod c0;
 mod cbtrie;
 mod codec;
+mod cosb;
 mod heap;
 mod heap_table;
 mod interface;
@@ -37,6 +38,7 @@ pub use batch::Batch;
 pub use btree::BTree;
 pub use c0::vector_search;
 pub use codec::PageCodec;
+pub use cosb::MAX_COSB_KEY;
 pub use heap::{Heap, RowId};
 pub use heap_table::{HeapTable, Placed};
 pub use interface::{

@@ -32,6 +32,7 @@ suite! {
     c0: |cache, compression| heap_table(Keyless::C0, cache, compression);
     cbtrie: |cache, compression| heap_table(Keyless::CbTrie, cache, compression);
     stratified: |cache, compression| heap_table(Keyless::Stratified, cache, compression);
+    cosb: |cache, compression| clustered(Clustered::Cosb, cache, compression);
 }
 
 fn some_value(random: &mut SmallRng) -> Vec<u8> {
