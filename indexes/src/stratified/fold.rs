@@ -189,7 +189,7 @@ impl Stratified {
         })?;
         let mut open = None;
         for id in ids {
-            if Reshaper::new(self)?.drain(id, open)? {
+            if self.reshape(|reshaper| reshaper.drain(id, open))? {
                 open = Some(id);
             }
         }

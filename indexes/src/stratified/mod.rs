@@ -30,6 +30,8 @@
 //! and otherwise for reading. So prefixes, links and higher levels are fixed for all other threads,
 //! and nobody can reach a page that is being freed. Below the root, a higher level is latched before
 //! a lower, and at most one page of level 0 is held at a time. Rows are read under that page's latch.
+//! If an error stops a split or fold after it has changed a page, a search could miss keys that are
+//! there, so from then on every operation fails.
 //!
 //! # Departures from the paper
 //!
@@ -75,6 +77,7 @@ use nought_pagecache::coding::Compression;
 use nought_pagecache::{PageId, Pages, Result};
 use prefix::{Bits, Prefix};
 use route::Seek;
+use std::sync::atomic::AtomicBool;
 use upper::Out;
 
 pub(crate) struct Stratified {
@@ -84,6 +87,8 @@ pub(crate) struct Stratified {
     keys: RowKeys,
     /// The most entries in a block. Only tests set a limit below what a page holds.
     max_entries: usize,
+    /// Whether an error stopped a change of several pages. The root page's latch guards it.
+    is_torn: AtomicBool,
 }
 
 impl Stratified {
@@ -99,6 +104,7 @@ impl Stratified {
             compression,
             keys,
             max_entries: usize::MAX,
+            is_torn: AtomicBool::new(false),
         };
         if root.is_none() {
             index.root = index.create()?;

@@ -10,6 +10,7 @@ use super::upper::{self, Out, Upper};
 use crate::layout::PageKind;
 use nought_pagecache::{PageId, Result, WriteGuard};
 use std::ops::Range;
+use std::sync::atomic::Ordering::Relaxed;
 
 /// Holds the root page for writing.
 pub(super) struct Reshaper<'a> {
@@ -33,6 +34,18 @@ pub(super) struct Place {
 }
 
 impl Stratified {
+    /// Runs `work` with the index to itself.
+    pub(super) fn reshape<R>(
+        &self,
+        work: impl FnOnce(&mut Reshaper<'_>) -> Result<R>,
+    ) -> Result<R> {
+        let root = self.as_root(self.pages.write(self.root)?)?;
+        let mut reshaper = Reshaper { index: self, root };
+        let result = work(&mut reshaper)?;
+        self.is_torn.store(false, Relaxed);
+        Ok(result)
+    }
+
     pub(super) fn new_leaf_page(&self) -> Result<PageId> {
         let mut page = self.pages.allocate()?;
         PageKind::StratifiedLeaf.stamp(&mut page, self.compression);
@@ -63,11 +76,6 @@ impl Stratified {
 }
 
 impl<'a> Reshaper<'a> {
-    pub(super) fn new(index: &'a Stratified) -> Result<Self> {
-        let root = index.as_root(index.pages.write(index.root)?)?;
-        Ok(Self { index, root })
-    }
-
     pub(super) fn top_level(&self) -> usize {
         Upper(&self.root).level()
     }
@@ -91,6 +99,7 @@ impl<'a> Reshaper<'a> {
                 &copy.block,
             )
         };
+        self.index.is_torn.store(true, Relaxed);
         self.require(is_stored, copy.id)
     }
 
@@ -100,7 +109,9 @@ impl<'a> Reshaper<'a> {
 
     fn write_leaf(&self, address: Address) -> Result<WriteGuard<'a>> {
         let index = self.index;
-        index.latch(0, address, |id| index.pages.write(id))
+        let page = index.latch(0, address, |id| index.pages.write(id))?;
+        index.is_torn.store(true, Relaxed);
+        Ok(page)
     }
 
     pub(super) fn store_leaf(&self, address: Address, block: &Block<Target>) -> Result<()> {

@@ -10,6 +10,7 @@ use crate::heap::RowId;
 use crate::layout::PageKind;
 use nought_pagecache::{Access, Error, Page, PageId, ReadGuard, Result};
 use std::ops::Deref;
+use std::sync::atomic::Ordering::Relaxed;
 
 /// A block above level 0. The root page is latched already, so it is only borrowed.
 pub(super) struct Held<'a> {
@@ -68,7 +69,11 @@ impl Stratified {
     /// Checks the root page, which the caller has just latched.
     #[inline]
     pub(super) fn as_root<G: Deref<Target = Page>>(&self, page: G) -> Result<G> {
-        if PageKind::StratifiedUpper.matches(&page) && Upper(&page).prefix().length == 0 {
+        if self.is_torn.load(Relaxed) {
+            Err(self
+                .pages
+                .corrupt(self.root, "an earlier error left the index half changed"))
+        } else if PageKind::StratifiedUpper.matches(&page) && Upper(&page).prefix().length == 0 {
             Ok(page)
         } else {
             Err(self.mismatch(self.root))

@@ -31,14 +31,20 @@ impl Stratified {
         let outcome = self.try_change(&*self.read_root()?, &mut seek, decide)?;
         match outcome {
             Outcome::Done => Ok(()),
-            Outcome::Sparse => Reshaper::new(self)?.fold_around(Bits::of(seek.key)),
-            Outcome::Full(_, _, row) => self.split_and_insert(seek, row),
+            Outcome::Sparse => self.reshape(|reshaper| reshaper.fold_around(Bits::of(seek.key))),
+            Outcome::Full(_, _, row) => {
+                self.reshape(|reshaper| self.split_and_insert(reshaper, seek, row))
+            }
         }
     }
 
     #[cold]
-    fn split_and_insert(&self, mut seek: Seek<'_>, row: RowId) -> Result<()> {
-        let mut reshaper = Reshaper::new(self)?;
+    fn split_and_insert(
+        &self,
+        reshaper: &mut Reshaper<'_>,
+        mut seek: Seek<'_>,
+        row: RowId,
+    ) -> Result<()> {
         for _ in 0..MAX_SPLITS {
             seek.link = None;
             match self.try_change(&reshaper.root, &mut seek, &mut |_| Ok(Some(row)))? {

@@ -1,13 +1,14 @@
-//! The paper's examples, tall indexes of tiny blocks, and damaged pages.
+//! The paper's examples, tall indexes of tiny blocks, and awkward sets of keys.
+
+mod pages;
 
 use super::block::Entry;
-use super::reshape::Reshaper;
 use super::*;
+use crate::MAX_TREE_KEY;
 use crate::heap::Heap;
 use crate::overflow::Stored;
 use crate::testing::{awkward_key, cache};
-use crate::{MAX_TREE_KEY, PageCodec};
-use nought_pagecache::{Codec, PAGE_SIZE};
+use nought_pagecache::PAGE_SIZE;
 use rand::{Rng, SeedableRng, rngs::SmallRng, seq::SliceRandom};
 use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
@@ -108,8 +109,9 @@ fn split_at(index: &Stratified, level: usize, bits: &str) {
         bytes: &key_of(bits),
         length: bits.len() as u16,
     };
-    let mut reshaper = Reshaper::new(index).unwrap();
-    reshaper.split(level, &[prefix.to_prefix()]).unwrap();
+    index
+        .reshape(|reshaper| reshaper.split(level, &[prefix.to_prefix()]))
+        .unwrap();
 }
 
 fn prefixes_read(index: &Stratified, key: &str) -> Vec<String> {
@@ -283,6 +285,21 @@ fn threads_split_and_fold_tiny_blocks_under_a_scan() {
 }
 
 #[test]
+fn a_writer_leaves_other_pages_to_other_threads() {
+    let index = &new_index(WHOLE_PAGES, 64);
+    let mut model = load(index, &["00", "010", "10", "110"].map(key_of));
+    split_at(index, 0, "1");
+    let (left, right) = (key_of("00"), key_of("1010"));
+    let mut meanwhile = |row| {
+        let added = std::thread::scope(|scope| scope.spawn(|| insert(index, &right)).join());
+        model.insert(right.clone(), added.unwrap()?);
+        Ok(row)
+    };
+    index.update(&left, &mut meanwhile).unwrap();
+    assert_holds(index, &model);
+}
+
+#[test]
 fn keys_that_each_extend_the_one_before_do_not_make_it_deep() {
     let ones = |count: usize| [vec![0xff; count / 8], vec![!(0xff >> (count % 8))]].concat();
     let mut keys = Vec::from_iter((0..8000).map(ones));
@@ -290,7 +307,7 @@ fn keys_that_each_extend_the_one_before_do_not_make_it_deep() {
         let index = new_index(WHOLE_PAGES, 2048);
         assert_holds(&index, &load(&index, &keys));
         assert_eq!(height(&index), 2);
-        assert!(order == 2 || fill(&index) > 0.8, "{:?}", index.shape());
+        assert!(order == 2 || fill(&index) >= 0.9, "{:?}", index.shape());
         match order {
             0 => keys.reverse(),
             _ => keys.shuffle(&mut SmallRng::seed_from_u64(2)),
@@ -340,58 +357,4 @@ fn runs_of_any_kind_of_key_fill_pages() {
             keys.reverse();
         }
     }
-}
-
-/// Runs every operation, and says whether all succeeded.
-fn use_fully(index: &Stratified, keys: &[Vec<u8>], random: &mut SmallRng) -> bool {
-    let mut is_ok = index.shape().is_ok() & index.check().is_ok();
-    for key in keys {
-        let start = &awkward_key(random, 30);
-        let range = KeyRange {
-            start: start.min(key),
-            end: Some(start.max(key)),
-        };
-        let direction = [Direction::Forward, Direction::Backward][random.random_range(0..2)];
-        index.warm(&[key]);
-        is_ok &= index.probe(key, &mut |_| Ok(true)).is_ok()
-            & scan(index, range, direction, 50).is_ok()
-            & insert(index, start).is_ok()
-            & remove(index, key).is_ok();
-    }
-    is_ok & index.repack(&[]).is_ok()
-}
-
-#[test]
-fn operations_end_on_any_page_that_decodes() {
-    let rounds = if std::env::var_os("NOUGHT_LONG").is_some() {
-        20_000
-    } else {
-        200
-    };
-    let mut noticed = 0;
-    for seed in 0..rounds {
-        let mut random = SmallRng::seed_from_u64(seed);
-        let index = new_index([6, 10, 70][seed as usize % 3], 256);
-        let keys = Vec::from_iter((0..150).map(|_| awkward_key(&mut random, 30)));
-        load(&index, &keys);
-        let ids = Vec::from_iter(index.pages.ids());
-        let mut any_id = || ids[random.random_range(0..ids.len())];
-        let (damaged, other) = (any_id(), any_id());
-        let (mut image, mut page) = (Vec::new(), Box::new([0xa5; PAGE_SIZE]));
-        let source = if seed % 5 == 0 { other } else { damaged };
-        PageCodec.encode(&index.read(source).unwrap(), &mut image);
-        loop {
-            let mut image = image.clone();
-            for _ in 0..random.random_range(1..4) {
-                let at = random.random_range(0..image.len());
-                image[at] ^= 1 << random.random_range(0..8);
-            }
-            if PageCodec.decode(&image, &mut page).is_ok() {
-                break;
-            }
-        }
-        *index.pages.write(damaged).unwrap() = *page;
-        noticed += u64::from(!use_fully(&index, &keys, &mut random));
-    }
-    assert!(noticed > rounds * 3 / 4, "{noticed}");
 }
