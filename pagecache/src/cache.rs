@@ -53,9 +53,16 @@ impl PageCache {
         self.file.failure()
     }
 
-    /// Says that no checkpoint will follow, so that dropped owners need not free their pages.
+    /// The parts of the page map that a read-only open could not read.
+    pub fn map_damage(&self) -> &[Error] {
+        &self.map_damage
+    }
+
+    /// Ends all writing, and waits for the writes in flight. Dropped owners then free nothing.
     pub fn close(&self) {
         self.closed.store(true, Relaxed);
+        self.file.fail(Error::Closed);
+        drop(self.writers.write());
     }
 
     /// The state of the cache, and its work since it was opened.

@@ -19,6 +19,9 @@ pub enum Error {
     /// A checkpoint was not completed, so nothing more is written.
     #[error("a checkpoint was not completed")]
     Abandoned,
+    /// The cache is closed, so nothing more is written.
+    #[error("the cache is closed")]
+    Closed,
     /// Every frame, and the whole overdraft, is latched or cannot be written out.
     #[error("no frame of the cache can be freed")]
     OutOfFrames,

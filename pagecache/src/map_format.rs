@@ -50,6 +50,11 @@ impl Root {
         (in_range && root.length > 0).then_some(root)
     }
 
+    /// Where the first copy of the manifest is, for messages.
+    pub fn offset(self) -> u64 {
+        self.offsets[0]
+    }
+
     pub(crate) fn extents(&self) -> [Extent; 2] {
         let length = self.length;
         self.offsets.map(|offset| Extent { offset, length })

@@ -94,6 +94,14 @@ impl OsDisk {
     }
 
     /// Runs a call that changes the entry `name`.
+    /// Releases the lock ahead of the drop. Nothing may be written afterwards.
+    pub fn unlock(&self) {
+        // Closing is not enough, because a forked child may hold a copy of the descriptor.
+        if let Err(error) = rustix::fs::flock(&self.directory, FlockOperation::Unlock) {
+            tracing::warn!(path = %self.path.display(), %error, "cannot unlock");
+        }
+    }
+
     fn change<T>(
         &self,
         action: &'static str,
@@ -206,10 +214,7 @@ impl Disk for OsDisk {
 
 impl Drop for OsDisk {
     fn drop(&mut self) {
-        // Closing is not enough, because a forked child may hold a copy of the descriptor.
-        if let Err(error) = rustix::fs::flock(&self.directory, FlockOperation::Unlock) {
-            tracing::warn!(path = %self.path.display(), %error, "cannot unlock");
-        }
+        self.unlock();
     }
 }
 

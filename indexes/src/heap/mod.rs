@@ -15,7 +15,7 @@ use crate::overflow::{Chain, Stored};
 use crossbeam::utils::CachePadded;
 use nought_pagecache::coding::Compression;
 use nought_pagecache::{
-    Access, PAGE_SIZE, Page, PageId, Pages, Result, WriteGuard, prefetch, thread_index,
+    Access, Error, PAGE_SIZE, Page, PageId, Pages, Result, WriteGuard, prefetch, thread_index,
 };
 use parking_lot::Mutex;
 use spare::Spare;
@@ -311,6 +311,31 @@ impl Heap {
                 is_chain,
             },
         )
+    }
+
+    /// Visits every row, in the order of the pages and under no latch. No writer runs meanwhile.
+    pub fn for_each_row<E: From<Error>>(
+        &self,
+        mut visit: impl FnMut(RowId, &[u8], &[u8]) -> std::result::Result<(), E>,
+    ) -> std::result::Result<(), E> {
+        let mut value = Vec::new();
+        for id in self.pages.ids() {
+            let page = Box::new(*self.pages.read(id, Access::Scan)?);
+            let rows = PageKind::Heap.matches(&page).then(|| page::rows(&page));
+            for (slot, row) in rows.into_iter().flatten() {
+                value.clear();
+                row.value.append_to(&self.pages, &mut value)?;
+                visit(
+                    RowId {
+                        page: id,
+                        slot: slot as u16,
+                    },
+                    row.key,
+                    &value,
+                )?;
+            }
+        }
+        Ok(())
     }
 
     /// Checks that no page has leaked, and returns the count of rows.

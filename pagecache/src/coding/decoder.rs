@@ -18,6 +18,7 @@ impl<'a> Decoder<'a> {
     }
 
     /// Reads one number.
+    #[inline]
     pub fn number(&mut self) -> Result<u64, Malformed> {
         let mut number = 0;
         for shift in (0..u64::BITS).step_by(7) {
@@ -34,6 +35,7 @@ impl<'a> Decoder<'a> {
     }
 
     /// Reads one number that is a count or a length, and so may not be above `max`.
+    #[inline]
     pub fn length(&mut self, max: usize) -> Result<usize, Malformed> {
         match usize::try_from(self.number()?) {
             Ok(length) if length <= max => Ok(length),
@@ -42,6 +44,7 @@ impl<'a> Decoder<'a> {
     }
 
     /// Reads `length` bytes that were written as they are.
+    #[inline]
     pub fn raw(&mut self, length: usize) -> Result<&'a [u8], Malformed> {
         self.rest.split_off(..length).ok_or(TRUNCATED)
     }
@@ -68,6 +71,12 @@ impl<'a> Decoder<'a> {
         out: &mut Strings,
     ) -> Result<(), Malformed> {
         out.read(self, count, max_total_bytes)
+    }
+
+    /// Whether the whole image has been read.
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.rest.is_empty()
     }
 
     /// Checks that the whole image has been read.

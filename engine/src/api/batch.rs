@@ -1,0 +1,136 @@
+//! Blind writes that commit together.
+
+use super::{Db, Durability, Table};
+use crate::error::{Error, Result};
+use crate::format::{Change, RowChanges};
+use crate::limits::MAX_COMMIT;
+use crate::runtime::{Commit, Reads};
+use crate::store::TableState;
+use smallvec::SmallVec;
+use std::fmt;
+use std::sync::Arc;
+
+/// Writes to any tables of one database that commit together or not at all. A batch reads nothing,
+/// so it never conflicts. The last write to a key wins. Dropping it commits nothing.
+///
+/// A write that is over a limit makes the commit fail. The batch itself may hold 2 GiB.
+#[must_use = "a batch does nothing until it is committed"]
+pub struct Batch {
+    db: Db,
+    /// In the order of their ids.
+    tables: SmallVec<[Arc<TableState>; 2]>,
+    record: Vec<u8>,
+    refusal: Option<Error>,
+}
+
+impl Batch {
+    pub(super) fn new(db: &Db) -> Self {
+        Self {
+            db: db.clone(),
+            tables: SmallVec::new(),
+            record: Vec::new(),
+            refusal: None,
+        }
+    }
+
+    /// Sets the value of `key`.
+    pub fn insert(&mut self, table: &Table, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) {
+        self.write(table, key.as_ref(), Some(value.as_ref()));
+    }
+
+    /// Removes `key`, if it is present.
+    pub fn remove(&mut self, table: &Table, key: impl AsRef<[u8]>) {
+        self.write(table, key.as_ref(), None);
+    }
+
+    pub(super) fn write(&mut self, table: &Table, key: &[u8], value: Option<&[u8]>) {
+        if self.refusal.is_some() {
+            return;
+        }
+        match admit(&self.db, table, key, value, self.record.len()) {
+            Ok(true) => {
+                self.involve(&table.state);
+                Change {
+                    table: table.state.id,
+                    key,
+                    value,
+                }
+                .append_to(&mut self.record);
+            }
+            Ok(false) => {}
+            Err(error) => (self.refusal, self.record) = (Some(error), Vec::new()),
+        }
+    }
+
+    pub(super) fn involve(&mut self, table: &Arc<TableState>) {
+        if let Err(index) = self
+            .tables
+            .binary_search_by_key(&table.id, |table| table.id)
+        {
+            self.tables.insert(index, Arc::clone(table));
+        }
+    }
+
+    /// Commits with the database's durability.
+    pub fn commit(self) -> Result<()> {
+        let durability = self.db.engine().options.durability;
+        self.commit_with(durability)
+    }
+
+    /// Commits with the durability given.
+    pub fn commit_with(self, durability: Durability) -> Result<()> {
+        self.commit_if(durability, None)
+    }
+
+    pub(super) fn commit_if(
+        self,
+        durability: Durability,
+        reads: Option<&mut dyn Reads>,
+    ) -> Result<()> {
+        self.refusal.map_or(Ok(()), Err)?;
+        if self.record.is_empty() {
+            return self.db.engine().open_for_reading();
+        }
+        let tables = SmallVec::<[_; 2]>::from_iter(self.tables.iter().map(|table| &**table));
+        let (changes, reads) = (RowChanges(&self.record), reads.map(|reads| reads as _));
+        self.db
+            .engine()
+            .commit(Commit {
+                tables: &tables,
+                changes,
+                durability,
+                reads,
+            })
+            .map(drop)
+    }
+}
+
+/// Checks a write for a commit that already holds `size_bytes`, and says whether it can have any
+/// effect: a key that is too long to be present needs no removal.
+#[inline]
+pub(super) fn admit(
+    db: &Db,
+    table: &Table,
+    key: &[u8],
+    value: Option<&[u8]>,
+    size_bytes: usize,
+) -> Result<bool> {
+    db.owns(table)?;
+    if value.is_none() && key.len() > table.state.max_key() {
+        return Ok(false);
+    }
+    table.state.check_limits(key, value.unwrap_or_default())?;
+    if size_bytes + Change::size_bytes(key, value) > MAX_COMMIT {
+        return Err(Error::TransactionTooLarge { limit: MAX_COMMIT });
+    }
+    Ok(true)
+}
+
+impl fmt::Debug for Batch {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter
+            .debug_struct("Batch")
+            .field("bytes", &self.record.len())
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,113 @@
+//! The handle of a secondary index.
+
+use super::{Iter, Kind, Table, TableStats};
+use crate::concurrency::Epoch;
+use crate::error::{Error, Result};
+use crate::field::Field;
+use crate::format::IndexDefinition;
+use crate::range::Span;
+use crate::store::View;
+use std::fmt;
+use std::ops::RangeBounds;
+use std::sync::Arc;
+
+/// The rows of a table in the order of a [`Field`] of their values, and then of their keys.
+///
+/// It changes in the same commit as the rows. Its iterators yield each row's key and value, as of
+/// the moment of their creation. A row without the field is left out.
+#[derive(Clone)]
+pub struct Index {
+    pub(super) table: Table,
+    pub(super) definition: Arc<IndexDefinition>,
+}
+
+impl Index {
+    pub(super) fn new(table: &Table, definition: IndexDefinition) -> Self {
+        Self {
+            table: table.clone(),
+            definition: Arc::new(definition),
+        }
+    }
+
+    pub(super) fn view_at(&self, epoch: Epoch) -> Result<View> {
+        let view = View::of_table(&self.table.state, epoch)?.through(self.definition.id);
+        view.ok_or_else(|| self.missing())
+    }
+
+    fn missing(&self) -> Error {
+        Error::NoSuchIndex {
+            table: self.table.name(),
+            index: self.name().to_owned(),
+        }
+    }
+
+    /// The index's name.
+    pub fn name(&self) -> &str {
+        &self.definition.name
+    }
+
+    /// What it files rows under.
+    pub fn field(&self) -> &Field {
+        &self.definition.field
+    }
+
+    /// Whether it refuses two rows with the same field.
+    pub fn is_unique(&self) -> bool {
+        self.definition.is_unique
+    }
+
+    /// Its structure.
+    pub fn kind(&self) -> Kind {
+        self.definition.storage.kind
+    }
+
+    /// The rows whose field is `field`.
+    pub fn get(&self, field: impl AsRef<[u8]>) -> Iter {
+        Iter::new(self.table.db.snapshot(), self, Span::only(field.as_ref()))
+    }
+
+    /// Every row that has the field.
+    pub fn iter(&self) -> Iter {
+        Iter::new(self.table.db.snapshot(), self, Span::default())
+    }
+
+    /// The rows whose fields are in `range`.
+    pub fn range<K: AsRef<[u8]>, R: RangeBounds<K>>(&self, range: R) -> Iter {
+        Iter::new(self.table.db.snapshot(), self, Span::new(&range))
+    }
+
+    /// The rows whose fields start with `prefix`.
+    pub fn prefix(&self, prefix: impl AsRef<[u8]>) -> Iter {
+        Iter::new(
+            self.table.db.snapshot(),
+            self,
+            Span::prefix(prefix.as_ref()),
+        )
+    }
+
+    /// The size and form of the index, which this reads.
+    pub fn stats(&self) -> Result<TableStats> {
+        self.table.db.engine().open_for_reading()?;
+        self.table.state.sound()?;
+        let index = self
+            .view_at(Epoch::LATEST)?
+            .index
+            .ok_or_else(|| self.missing())?;
+        Ok(TableStats::new(
+            self.definition.storage,
+            index.shape()?,
+            index.pages(),
+            None,
+        ))
+    }
+}
+
+impl fmt::Debug for Index {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter
+            .debug_tuple("Index")
+            .field(&self.table.name())
+            .field(&self.name())
+            .finish()
+    }
+}

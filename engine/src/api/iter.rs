@@ -1,0 +1,231 @@
+//! Iterators. They copy rows out in growing batches, so between calls they hold no latch.
+
+use super::read_set::Passage;
+use super::snapshot::stored_span;
+use super::{Readable, Snapshot};
+use crate::error::{Error, Result};
+use crate::range::Span;
+use crate::store::{View, Writes, lay_over, split_entry};
+use nought_indexes::{Batch, Direction};
+use parking_lot::Mutex;
+use std::cell::Cell;
+use std::fmt;
+use std::iter::FusedIterator;
+use std::ops::Range;
+use std::sync::Arc;
+
+/// Most scans are short, so the first batch is small. Each is twice the one before.
+const FIRST_BATCH: usize = 16;
+const LARGEST_BATCH: usize = 1024;
+
+/// Rows in order, from either end, as they were when the iterator was made.
+///
+/// It holds no lock, so its thread may write while it iterates. It keeps a [`Snapshot`] open until
+/// it has fetched its last row. After an error it yields nothing more.
+#[must_use = "an iterator does nothing until it is advanced"]
+pub struct Iter {
+    /// What has been fetched from the front, and from the back.
+    ends: [End; 2],
+    /// What lies between them.
+    rest: Option<Rest>,
+    error: Option<Error>,
+    is_index: bool,
+    passage: Option<Arc<Mutex<Passage>>>,
+}
+
+struct Rest {
+    span: Span,
+    view: View,
+    writes: Option<Arc<Writes>>,
+    batch_size: usize,
+    // Dropped last: it keeps the view right and the database open.
+    snapshot: Snapshot,
+}
+
+#[derive(Default)]
+struct End {
+    /// In the order of the scan that fetched them.
+    batch: Batch,
+    unread: Range<usize>,
+}
+
+thread_local! {
+    /// The memory of a finished iterator, for the thread's next one.
+    static SPARE: Cell<Batch> = Cell::default();
+}
+
+impl Iter {
+    pub(super) fn new(snapshot: Snapshot, source: &impl Readable, span: Span) -> Self {
+        let view = snapshot.view(source);
+        Self::of_view(snapshot, view, stored_span(source, span))
+    }
+
+    pub(super) fn of_view(snapshot: Snapshot, view: Result<View>, span: Span) -> Self {
+        let is_index = view.as_ref().is_ok_and(|view| view.index.is_some());
+        let (rest, error) = match view {
+            Ok(view) => (
+                Some(Rest {
+                    span,
+                    view,
+                    writes: None,
+                    batch_size: FIRST_BATCH,
+                    snapshot,
+                }),
+                None,
+            ),
+            Err(error) => (None, Some(error)),
+        };
+        Self {
+            ends: Default::default(),
+            rest,
+            error,
+            is_index,
+            passage: None,
+        }
+    }
+
+    pub(super) fn in_transaction(
+        mut self,
+        writes: Option<Arc<Writes>>,
+        passage: Arc<Mutex<Passage>>,
+    ) -> Self {
+        if let Some(rest) = &mut self.rest {
+            rest.writes = writes;
+        }
+        self.passage = Some(passage);
+        self
+    }
+
+    pub(super) fn expecting_one(mut self) -> Self {
+        if let Some(rest) = &mut self.rest {
+            rest.batch_size = 1;
+        }
+        self
+    }
+
+    pub(super) fn has_any(self) -> Result<bool> {
+        Ok(self.expecting_one().next_ref().transpose()?.is_some())
+    }
+
+    /// Lends the next key and value, without allocating for them.
+    #[inline]
+    pub fn next_ref(&mut self) -> Option<Result<(&[u8], &[u8])>> {
+        self.advance(Direction::Forward)
+    }
+
+    /// Lends the next key and value from the back, without allocating for them.
+    #[inline]
+    pub fn next_back_ref(&mut self) -> Option<Result<(&[u8], &[u8])>> {
+        self.advance(Direction::Backward)
+    }
+
+    #[inline]
+    fn advance(&mut self, direction: Direction) -> Option<Result<(&[u8], &[u8])>> {
+        let near = usize::from(direction == Direction::Backward);
+        let (end, index) = match self.ends[near].unread.next() {
+            Some(index) => (near, index),
+            None => match self.refill(near, direction)? {
+                Ok(place) => place,
+                Err(error) => return Some(Err(*error)),
+            },
+        };
+        let (key, value) = self.ends[end].batch.get(index);
+        if let Some(passage) = &self.passage {
+            passage.lock().note(direction, Some(key));
+        }
+        Some(Ok((
+            if self.is_index {
+                split_entry(key).1
+            } else {
+                key
+            },
+            value,
+        )))
+    }
+
+    /// Finds the next row once its end has run dry: further in, or else in the other end.
+    #[inline(never)]
+    fn refill(
+        &mut self,
+        near: usize,
+        direction: Direction,
+    ) -> Option<Result<(usize, usize), Box<Error>>> {
+        while let Some(rest) = &mut self.rest {
+            let end = &mut self.ends[near];
+            match rest.fetch(direction, &mut end.batch) {
+                Ok(has_more) => {
+                    end.unread = 0..end.batch.len();
+                    self.rest.take_if(|_| !has_more);
+                    if let Some(index) = end.unread.next() {
+                        return Some(Ok((near, index)));
+                    }
+                }
+                Err(error) => (self.error, self.rest) = (Some(error), None),
+            }
+        }
+        if let Some(error) = self.error.take() {
+            (self.ends[1 - near].unread, self.passage) = (0..0, None);
+            return Some(Err(Box::new(error)));
+        }
+        let index = self.ends[1 - near].unread.next_back();
+        if let (None, Some(passage)) = (index, &self.passage) {
+            passage.lock().note(direction, None);
+        }
+        Some(Ok((1 - near, index?)))
+    }
+}
+
+impl Rest {
+    /// Takes a batch from one end, and says whether anything may be left.
+    fn fetch(&mut self, direction: Direction, batch: &mut Batch) -> Result<bool> {
+        self.snapshot.db().engine().open_for_reading()?;
+        if batch.capacity_bytes() == 0 {
+            *batch = SPARE.try_with(Cell::take).unwrap_or_default();
+        }
+        batch.reset(self.batch_size);
+        self.batch_size = LARGEST_BATCH.min(2 * self.batch_size);
+        let mut reached = self.view.scan(&self.span, direction, batch)?;
+        if let Some(writes) = &self.writes {
+            lay_over(&**writes, &self.span, direction, &mut reached, batch)?;
+        }
+        Ok(reached
+            .inspect(|key| self.span.pass(key, direction))
+            .is_some())
+    }
+}
+
+impl Drop for End {
+    fn drop(&mut self) {
+        const KEPT_BYTES: usize = 128 << 10;
+        if (1..=KEPT_BYTES).contains(&self.batch.capacity_bytes()) {
+            let _thread_is_ending =
+                SPARE.try_with(|spare| spare.set(std::mem::take(&mut self.batch)));
+        }
+    }
+}
+
+fn owned(pair: Result<(&[u8], &[u8])>) -> Result<(Vec<u8>, Vec<u8>)> {
+    pair.map(|(key, value)| (key.to_vec(), value.to_vec()))
+}
+
+impl Iterator for Iter {
+    type Item = Result<(Vec<u8>, Vec<u8>)>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.next_ref().map(owned)
+    }
+}
+
+impl DoubleEndedIterator for Iter {
+    fn next_back(&mut self) -> Option<Self::Item> {
+        self.next_back_ref().map(owned)
+    }
+}
+
+impl FusedIterator for Iter {}
+
+impl fmt::Debug for Iter {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_struct("Iter").finish_non_exhaustive()
+    }
+}

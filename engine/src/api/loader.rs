@@ -1,0 +1,89 @@
+//! Bulk loads.
+
+use super::{Durability, Table};
+use crate::error::{Error, Result};
+use nought_indexes::Sorter;
+use std::fmt;
+
+/// Puts any amount of rows in a table, in any order and in bounded memory. The last value of a key
+/// wins. The load is atomic and durable; dropping the loader abandons it.
+///
+/// The rows are sorted, and the table and its indexes are then built anew with full pages, while its
+/// writers wait and its readers go on. So a load takes time in proportion to the whole table, unless
+/// it is small enough to be an ordinary commit.
+#[must_use = "a loader does nothing until it is committed"]
+pub struct Loader {
+    // Dropped first, while the database is still open.
+    sorter: Sorter,
+    table: Table,
+    /// Why the sorter may have lost rows.
+    failure: Option<nought_pagecache::Error>,
+}
+
+impl Loader {
+    pub(super) fn new(table: &Table) -> Self {
+        let engine = table.db.engine();
+        Self {
+            sorter: Sorter::new(&engine.cache, engine.medium.sort_bytes),
+            table: table.clone(),
+            failure: None,
+        }
+    }
+
+    fn usable(&self) -> Result<()> {
+        self.table.db.engine().open_for_writing()?;
+        self.failure
+            .clone()
+            .map_or(Ok(()), |error| Err(Error::from(error)))
+    }
+
+    /// Adds a row. One that is over a limit is refused, and the load can go on without it.
+    pub fn insert(&mut self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Result<()> {
+        let (key, value) = (key.as_ref(), value.as_ref());
+        self.usable()?;
+        self.table.state.check_limits(key, value)?;
+        Ok(self
+            .sorter
+            .push(key, value)
+            .inspect_err(|error| self.failure = Some(error.clone()))?)
+    }
+
+    /// Adds the rows to the table, replacing those with the same keys.
+    pub fn commit(self) -> Result<()> {
+        self.usable()?;
+        let present = self.table.len()?;
+        let Some(rows) = self
+            .sorter
+            .in_memory()
+            .filter(|rows| (rows.len() as u64) < present)
+        else {
+            return self.build(true);
+        };
+        let mut batch = self.table.db.batch();
+        rows.iter()
+            .for_each(|(key, value)| batch.insert(&self.table, key, value));
+        batch.commit_with(Durability::Synced)
+    }
+
+    /// Makes the rows the table's only ones.
+    pub fn replace(self) -> Result<()> {
+        self.usable()?;
+        self.build(false)
+    }
+
+    fn build(self, keep_old: bool) -> Result<()> {
+        self.table
+            .db
+            .engine()
+            .load(&self.table.state, &mut self.sorter.finish()?, keep_old)
+    }
+}
+
+impl fmt::Debug for Loader {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter
+            .debug_tuple("Loader")
+            .field(&self.table.name())
+            .finish()
+    }
+}

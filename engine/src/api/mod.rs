@@ -1,0 +1,29 @@
+//! The types that users hold.
+
+mod batch;
+mod db;
+mod index;
+mod iter;
+mod loader;
+mod options;
+mod read_set;
+mod reports;
+mod snapshot;
+mod stats;
+mod table;
+mod transaction;
+mod typed;
+
+pub use batch::Batch;
+pub use db::{Db, salvage};
+pub use index::Index;
+pub use iter::Iter;
+pub use loader::Loader;
+pub(crate) use options::Structure;
+pub use options::{Compression, Durability, IndexOptions, IoMode, Kind, Options, TableOptions};
+pub use reports::{CheckReport, Loss, Problem, SalvageReport};
+pub use snapshot::{Readable, Snapshot};
+pub use stats::{CacheStats, CodecStats, IoStats, LogStats, Stats, TableStats};
+pub use table::Table;
+pub use transaction::Transaction;
+pub use typed::{TypedIter, TypedTable, Value};

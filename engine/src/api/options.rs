@@ -1,0 +1,324 @@
+//! The settings of databases, tables and indexes.
+
+use super::Db;
+use crate::error::Result;
+use crate::field::Field;
+use crate::format::{IndexDefinition, ObjectId};
+use crate::limits::{MAX_KEY, MAX_LONG_KEY};
+use crate::runtime::{Engine, Medium};
+use nought_indexes::{Clustered, Keyless};
+use nought_pagecache::coding;
+use std::fmt;
+use std::path::Path;
+
+/// What a commit survives once it has returned. Whatever is lost, a prefix of the commits remains.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Durability {
+    /// Power loss.
+    #[default]
+    Synced,
+    /// The death of the process.
+    Written,
+    /// Neither for certain. The commit is written within 100 ms.
+    Buffered,
+}
+
+impl Durability {
+    pub(crate) fn for_log(self) -> nought_wal::Durability {
+        match self {
+            Self::Synced => nought_wal::Durability::Synced,
+            Self::Written => nought_wal::Durability::Written,
+            Self::Buffered => nought_wal::Durability::Buffered,
+        }
+    }
+}
+
+/// How batches of pages are read and written.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum IoMode {
+    /// io_uring where the system allows it, and otherwise positional I/O. [`Db::stats`] says which.
+    #[default]
+    Auto,
+    /// io_uring, or an error.
+    Uring,
+    /// Positional I/O.
+    Posix,
+}
+
+/// How to open a database.
+///
+/// ```
+/// use nought::{Durability, Options};
+///
+/// # let directory = tempfile::tempdir()?;
+/// # let path = directory.path();
+/// let db = Options::new().cache_size(64 << 20).durability(Durability::Written).open(path)?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Options {
+    pub(crate) cache_size: usize,
+    pub(crate) durability: Durability,
+    pub(crate) io: IoMode,
+    pub(crate) direct_io: bool,
+    pub(crate) log_limit: u64,
+    pub(crate) read_only: bool,
+    pub(crate) create: bool,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            cache_size: 256 << 20,
+            durability: Durability::default(),
+            io: IoMode::default(),
+            direct_io: false,
+            log_limit: 256 << 20,
+            read_only: false,
+            create: true,
+        }
+    }
+}
+
+impl Options {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The memory that pages may take: 256 MiB by default, and 4 MiB at least. It is taken as needed.
+    pub fn cache_size(self, bytes: usize) -> Self {
+        Self {
+            cache_size: bytes,
+            ..self
+        }
+    }
+
+    /// What commits survive unless they say otherwise. The default is [`Durability::Synced`].
+    pub fn durability(self, durability: Durability) -> Self {
+        Self { durability, ..self }
+    }
+
+    /// How batches of pages are read and written.
+    pub fn io(self, io: IoMode) -> Self {
+        Self { io, ..self }
+    }
+
+    /// Whether pages bypass the system's cache, where the file system allows. By default they do
+    /// not, and the system holds compressed pages as a second tier.
+    pub fn direct_io(self, direct_io: bool) -> Self {
+        Self { direct_io, ..self }
+    }
+
+    /// The bytes of log that start a checkpoint, and so about the most that recovery replays. The
+    /// default is 256 MiB.
+    pub fn log_limit(self, bytes: u64) -> Self {
+        Self {
+            log_limit: bytes,
+            ..self
+        }
+    }
+
+    /// Whether to only read. Read-only opens can share a database, and change no byte of it.
+    pub fn read_only(self, read_only: bool) -> Self {
+        Self { read_only, ..self }
+    }
+
+    /// Whether a writable open creates a database in an absent or empty directory, as by default.
+    pub fn create(self, create: bool) -> Self {
+        Self { create, ..self }
+    }
+
+    /// Opens the database in the directory `path`, recovering it if it was not closed.
+    pub fn open(&self, path: impl AsRef<Path>) -> Result<Db> {
+        Db::start(Engine::open(
+            Medium::directory(path.as_ref(), self)?,
+            self.clone(),
+        )?)
+    }
+}
+
+/// The structure of a table or index. Every kind gives the same answers.
+// The numbers are stored.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Kind {
+    /// Rows in a heap, found through a depth and a pointer for each key. It suits most tables, and
+    /// its secondary indexes cost about four bytes a row.
+    #[default]
+    C0 = 0,
+    /// Rows in a heap, found through a bit-map of the trie. The smallest index on hashes and numbers.
+    CbTrie = 1,
+    /// Rows in a heap, found through PATRICIA blocks. For long keys with long shared prefixes.
+    Stratified = 2,
+    /// Rows in the leaves, in key order. For scans, small rows and integer columns.
+    BTree = 3,
+    /// Rows in key order in packed arrays, with keys of up to 1 MiB. It takes one writer at a time.
+    Cosb = 4,
+}
+
+pub(crate) enum Structure {
+    Keyless(Keyless),
+    Clustered(Clustered),
+}
+
+impl Kind {
+    pub(crate) const ALL: [Self; 5] = [
+        Self::C0,
+        Self::CbTrie,
+        Self::Stratified,
+        Self::BTree,
+        Self::Cosb,
+    ];
+
+    pub(crate) fn structure(self) -> Structure {
+        match self {
+            Self::C0 => Structure::Keyless(Keyless::C0),
+            Self::CbTrie => Structure::Keyless(Keyless::CbTrie),
+            Self::Stratified => Structure::Keyless(Keyless::Stratified),
+            Self::BTree => Structure::Clustered(Clustered::BTree),
+            Self::Cosb => Structure::Clustered(Clustered::Cosb),
+        }
+    }
+
+    pub(crate) fn has_heap(self) -> bool {
+        matches!(self.structure(), Structure::Keyless(_))
+    }
+
+    #[inline]
+    pub(crate) fn max_key(self) -> usize {
+        if self == Self::Cosb {
+            MAX_LONG_KEY
+        } else {
+            MAX_KEY
+        }
+    }
+}
+
+impl fmt::Display for Kind {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.pad(&format!("{self:?}"))
+    }
+}
+
+/// How pages are compressed on their way to the disk. In memory they never are.
+// The numbers are stored.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Compression {
+    /// Each column of each page takes the coding that suits it.
+    #[default]
+    Auto = 0,
+    /// Integers take Fibonacci coding.
+    Fibonacci = 1,
+    /// Integers take invariable coding: a fixed width from a base.
+    Invariable = 2,
+    /// Nothing is compressed.
+    None = 3,
+}
+
+impl Compression {
+    pub(crate) const ALL: [Self; 4] = [Self::Auto, Self::Fibonacci, Self::Invariable, Self::None];
+
+    pub(crate) fn for_pages(self) -> coding::Compression {
+        match self {
+            Self::Auto => coding::Compression::Auto,
+            Self::Fibonacci => coding::Compression::Fibonacci,
+            Self::Invariable => coding::Compression::Invariable,
+            Self::None => coding::Compression::None,
+        }
+    }
+}
+
+/// How a table is stored. It is fixed when the table is created.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[must_use]
+pub struct TableOptions {
+    pub(crate) kind: Kind,
+    pub(crate) compression: Compression,
+}
+
+impl TableOptions {
+    /// The defaults: [`Kind::C0`] and [`Compression::Auto`].
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The table's structure.
+    pub fn kind(self, kind: Kind) -> Self {
+        Self { kind, ..self }
+    }
+
+    /// How its pages are compressed.
+    pub fn compression(self, compression: Compression) -> Self {
+        Self {
+            compression,
+            ..self
+        }
+    }
+}
+
+/// What a secondary index files rows under, and how it is stored.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[must_use]
+pub struct IndexOptions {
+    pub(crate) field: Field,
+    is_unique: bool,
+    kind: Option<Kind>,
+    compression: Compression,
+}
+
+impl IndexOptions {
+    /// An index of the rows that have `field`, which allows duplicates.
+    pub fn new(field: Field) -> Self {
+        Self {
+            field,
+            is_unique: false,
+            kind: None,
+            compression: Compression::Auto,
+        }
+    }
+
+    /// Whether to refuse a commit after which two rows would have the same field.
+    pub fn unique(self, is_unique: bool) -> Self {
+        Self { is_unique, ..self }
+    }
+
+    /// The index's structure. On a table with a heap the default is [`Kind::C0`]. On the others it
+    /// is [`Kind::BTree`], and the kinds that store no keys cannot be used.
+    pub fn kind(self, kind: Kind) -> Self {
+        Self {
+            kind: Some(kind),
+            ..self
+        }
+    }
+
+    /// How its pages are compressed.
+    pub fn compression(self, compression: Compression) -> Self {
+        Self {
+            compression,
+            ..self
+        }
+    }
+
+    pub(crate) fn definition(&self, id: ObjectId, name: &str, table: Kind) -> IndexDefinition {
+        let kind = self.kind.unwrap_or(if table.has_heap() {
+            Kind::C0
+        } else {
+            Kind::BTree
+        });
+        IndexDefinition {
+            id,
+            name: name.to_owned(),
+            field: self.field.clone(),
+            is_unique: self.is_unique,
+            storage: TableOptions {
+                kind,
+                compression: self.compression,
+            },
+        }
+    }
+}

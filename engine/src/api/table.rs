@@ -1,0 +1,297 @@
+//! The handle of a table.
+
+use super::{Db, Index, IndexOptions, Iter, Kind, Loader, TableStats, TypedTable, Value};
+use crate::error::{Error, Result};
+use crate::format::{Change, ObjectId, RowChanges};
+use crate::key::{Decode, Encode};
+use crate::range::Span;
+use crate::runtime::{Commit, Reads};
+use crate::store::TableState;
+use std::cell::Cell;
+use std::fmt;
+use std::ops::RangeBounds;
+use std::sync::Arc;
+
+/// An ordered map from bytes to bytes. Keys sort as byte strings.
+///
+/// Each call is atomic and linearizable, and each write is a commit of the database's
+/// [`Durability`](crate::Durability). A key has at most 1,024 bytes (1 MiB in a [`Kind::Cosb`] table
+/// with no index) and a value 1 GiB; a longer key is never found.
+#[derive(Clone)]
+pub struct Table {
+    pub(super) db: Db,
+    pub(super) state: Arc<TableState>,
+}
+
+impl Table {
+    pub(super) fn new(db: &Db, state: Arc<TableState>) -> Self {
+        Self {
+            db: db.clone(),
+            state,
+        }
+    }
+
+    /// The table's present name.
+    pub fn name(&self) -> String {
+        self.state.name()
+    }
+
+    /// The table's structure.
+    pub fn kind(&self) -> Kind {
+        self.state.options.kind
+    }
+
+    fn read(&self, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<bool> {
+        let (engine, table) = (self.db.engine(), &*self.state);
+        engine.open_for_reading()?;
+        let version = table.current()?;
+        let found = if key.len() <= table.max_key() {
+            version.rows.store().get(key, value)
+        } else {
+            Ok(false)
+        };
+        table.settle(&engine.keys, key);
+        table.sound()?;
+        Ok(found?)
+    }
+
+    /// The value of `key`.
+    pub fn get(&self, key: impl AsRef<[u8]>) -> Result<Option<Vec<u8>>> {
+        let mut value = Vec::new();
+        Ok(self.read(key.as_ref(), Some(&mut value))?.then_some(value))
+    }
+
+    /// Replaces the contents of `buffer` with the value of `key`, and says whether there is one. If
+    /// not, the buffer is left empty. It allocates only if the buffer is too small.
+    pub fn get_into(&self, key: impl AsRef<[u8]>, buffer: &mut Vec<u8>) -> Result<bool> {
+        buffer.clear();
+        self.read(key.as_ref(), Some(buffer))
+            .inspect_err(|_| buffer.clear())
+    }
+
+    /// The values of `keys` at one moment, in the same order. Their disk reads overlap.
+    pub fn get_many<K: AsRef<[u8]>>(
+        &self,
+        keys: impl IntoIterator<Item = K>,
+    ) -> Result<Vec<Option<Vec<u8>>>> {
+        self.db.snapshot().get_many(self, keys)
+    }
+
+    /// Whether `key` is present.
+    pub fn contains_key(&self, key: impl AsRef<[u8]>) -> Result<bool> {
+        self.read(key.as_ref(), None)
+    }
+
+    /// Commits one change, and returns the count of rows that it added.
+    fn write(
+        &self,
+        key: &[u8],
+        value: Option<&[u8]>,
+        reads: Option<&mut dyn Reads>,
+    ) -> Result<i64> {
+        const KEPT_BYTES: usize = 64 << 10;
+        thread_local!(static RECORD: Cell<Vec<u8>> = const { Cell::new(Vec::new()) });
+        let (engine, table) = (self.db.engine(), &*self.state);
+        table.check_limits(key, value.unwrap_or_default())?;
+        let mut record = RECORD.try_with(Cell::take).unwrap_or_default();
+        record.clear();
+        Change {
+            table: table.id,
+            key,
+            value,
+        }
+        .append_to(&mut record);
+        let (changes, durability) = (RowChanges(&record), engine.options.durability);
+        let added = engine.commit(Commit {
+            tables: &[table],
+            changes,
+            durability,
+            reads: reads.map(|reads| reads as _),
+        });
+        if record.capacity() <= KEPT_BYTES {
+            let _thread_is_ending = RECORD.try_with(|spare| spare.set(record));
+        }
+        added
+    }
+
+    /// Sets the value of `key`.
+    pub fn insert(&self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Result<()> {
+        self.write(key.as_ref(), Some(value.as_ref()), None)
+            .map(drop)
+    }
+
+    /// Removes `key`, and says whether it was present.
+    pub fn remove(&self, key: impl AsRef<[u8]>) -> Result<bool> {
+        let key = key.as_ref();
+        if key.len() > self.state.max_key() {
+            return self
+                .db
+                .engine()
+                .open_for_writing()
+                .and_then(|_| self.read(key, None));
+        }
+        Ok(self.write(key, None, None)? != 0)
+    }
+
+    /// Gives `key` the value `new` if it has the value `old`, and says whether it did. `None` stands
+    /// for being absent.
+    pub fn compare_and_swap(
+        &self,
+        key: impl AsRef<[u8]>,
+        old: Option<&[u8]>,
+        new: Option<&[u8]>,
+    ) -> Result<bool> {
+        let key = key.as_ref();
+        match self.write(
+            key,
+            new,
+            Some(&mut Expected {
+                table: &self.state,
+                key,
+                value: old,
+            }),
+        ) {
+            Err(Error::Conflict) => Ok(false),
+            other => other.map(|_| true),
+        }
+    }
+
+    pub(super) fn bounded(&self, span: Span) -> Span {
+        span.for_keys_up_to(self.state.max_key())
+    }
+
+    /// Removes a range of keys, of any size, in one commit, and returns their count. Other users of
+    /// the table wait meanwhile.
+    pub fn remove_range<K: AsRef<[u8]>, R: RangeBounds<K>>(&self, range: R) -> Result<u64> {
+        self.db
+            .engine()
+            .remove_range(&self.state, self.bounded(Span::new(&range)))
+    }
+
+    /// Removes every row in one commit, without reading any. The indexes remain.
+    pub fn clear(&self) -> Result<()> {
+        self.db.engine().clear(&self.state)
+    }
+
+    /// The count of rows, in constant time.
+    pub fn len(&self) -> Result<u64> {
+        self.db.engine().open_for_reading()?;
+        // A commit counts its rows after it has changed them all, and a get may have seen one.
+        let snapshot = self.db.snapshot();
+        let count = self.state.version_at(snapshot.epoch())?.count();
+        self.state.sound().map(|()| count)
+    }
+
+    /// Whether there are no rows.
+    pub fn is_empty(&self) -> Result<bool> {
+        Ok(self.len()? == 0)
+    }
+
+    /// The row with the smallest key.
+    pub fn first(&self) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
+        self.iter().expecting_one().next().transpose()
+    }
+
+    /// The row with the largest key.
+    pub fn last(&self) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
+        self.iter().expecting_one().next_back().transpose()
+    }
+
+    /// Every row as of this moment, in key order.
+    pub fn iter(&self) -> Iter {
+        Iter::new(self.db.snapshot(), self, Span::default())
+    }
+
+    /// The rows whose keys are in `range`, as of this moment. An inverted range is empty.
+    pub fn range<K: AsRef<[u8]>, R: RangeBounds<K>>(&self, range: R) -> Iter {
+        Iter::new(self.db.snapshot(), self, Span::new(&range))
+    }
+
+    /// The rows whose keys start with `prefix`, as of this moment.
+    pub fn prefix(&self, prefix: impl AsRef<[u8]>) -> Iter {
+        Iter::new(self.db.snapshot(), self, Span::prefix(prefix.as_ref()))
+    }
+
+    /// Starts a bulk load.
+    pub fn loader(&self) -> Loader {
+        Loader::new(self)
+    }
+
+    /// Creates a secondary index, or opens it if it exists with these options.
+    ///
+    /// The rows already there are filed by sorting in bounded memory, while the table's writers wait
+    /// and its readers go on. The index is durable when this returns.
+    pub fn create_index(&self, name: &str, options: IndexOptions) -> Result<Index> {
+        let definition = self.db.engine().create_index(&self.state, name, options)?;
+        Ok(Index::new(self, definition))
+    }
+
+    /// Opens an index if it exists.
+    pub fn index(&self, name: &str) -> Result<Option<Index>> {
+        Ok(self
+            .indexes()?
+            .into_iter()
+            .find(|index| index.name() == name))
+    }
+
+    /// The table's indexes, in the order of their names.
+    pub fn indexes(&self) -> Result<Vec<Index>> {
+        self.db.engine().open_for_reading()?;
+        let mut definitions = self.state.current()?.definitions();
+        definitions.sort_by(|a, b| a.name.cmp(&b.name));
+        Ok(definitions
+            .into_iter()
+            .map(|definition| Index::new(self, definition))
+            .collect())
+    }
+
+    /// Removes an index, and says whether it existed. Snapshots can no longer read it either.
+    pub fn drop_index(&self, name: &str) -> Result<bool> {
+        self.db.engine().drop_index(&self.state, name)
+    }
+
+    /// The same table, with keys and values of these types.
+    pub fn typed<K: Encode + Decode, V: Value>(&self) -> TypedTable<K, V> {
+        TypedTable::new(self)
+    }
+
+    /// The size and form of the table, without its secondary indexes. It reads the primary index.
+    pub fn stats(&self) -> Result<TableStats> {
+        self.db.engine().open_for_reading()?;
+        self.state.sound()?;
+        let version = Arc::clone(&*self.state.current()?);
+        let store = version.rows.store();
+        let heap = version.rows.heap().map(|heap| heap.pages());
+        Ok(TableStats::new(
+            self.state.options,
+            store.shape()?,
+            store.pages(),
+            heap,
+        ))
+    }
+}
+
+/// The condition of a compare-and-swap. Its key is locked, so it needs to claim nothing.
+struct Expected<'a> {
+    table: &'a TableState,
+    key: &'a [u8],
+    value: Option<&'a [u8]>,
+}
+
+impl Reads for Expected<'_> {
+    fn spans(&self) -> Vec<(ObjectId, Span)> {
+        Vec::new()
+    }
+
+    fn validate(&mut self) -> Result<bool> {
+        let value = self.table.current()?.rows.get(self.key);
+        self.table.sound()?;
+        Ok(value?.as_deref() == self.value)
+    }
+}
+
+impl fmt::Debug for Table {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_tuple("Table").field(&self.name()).finish()
+    }
+}

@@ -1,0 +1,81 @@
+//! Loom models of the real clock and gate, with atomics standing for latched pages.
+
+use super::{Clock, Epoch, Gate};
+use loom::sync::atomic::AtomicU64;
+use loom::thread;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+
+fn model(scenario: fn()) {
+    let mut builder = loom::model::Builder::new();
+    builder.preemption_bound = Some(3);
+    builder.check(scenario);
+}
+
+/// A row that goes from 0 to 1, and the epoch under which its old value was saved.
+#[derive(Default)]
+struct Row {
+    value: AtomicU64,
+    saved_in: AtomicU64,
+}
+
+impl Row {
+    fn read_at(&self, epoch: Epoch) -> u64 {
+        let value = self.value.load(Acquire);
+        if self.saved_in.load(Acquire) > epoch.0 {
+            0
+        } else {
+            value
+        }
+    }
+}
+
+#[test]
+fn loom_a_snapshot_sees_a_racing_commit_whole_or_not_at_all() {
+    model(|| {
+        let shared = Arc::new((Clock::default(), [Row::default(), Row::default()]));
+        let committer = thread::spawn({
+            let shared = Arc::clone(&shared);
+            move || {
+                let changing = shared.0.begin_changes();
+                for row in &shared.1 {
+                    if changing.stamp.saves {
+                        row.saved_in.store(changing.stamp.epoch.0, Release);
+                    }
+                    row.value.store(1, Release);
+                }
+            }
+        });
+        let (clock, rows) = &*shared;
+        let epoch = clock.open_snapshot();
+        let first = [rows[0].read_at(epoch), rows[1].read_at(epoch)];
+        committer.join().unwrap();
+        assert_eq!(first[0], first[1]);
+        assert_eq!([rows[0].read_at(epoch), rows[1].read_at(epoch)], first);
+        clock.close_snapshot(epoch);
+        assert!(!clock.begin_changes().stamp.saves);
+    });
+}
+
+#[test]
+fn loom_a_checkpoint_finds_the_pages_at_the_end_of_the_log() {
+    model(|| {
+        let shared = Arc::new((Gate::default(), AtomicU64::new(0), AtomicU64::new(0)));
+        let committer = thread::spawn({
+            let shared = Arc::clone(&shared);
+            move || {
+                let (gate, logged, applied) = &*shared;
+                for commit in 1..=2 {
+                    let _inside = gate.enter();
+                    logged.store(commit, Relaxed);
+                    applied.store(commit, Relaxed);
+                }
+            }
+        });
+        let (gate, logged, applied) = &*shared;
+        let closed = gate.close();
+        assert_eq!(logged.load(Relaxed), applied.load(Relaxed));
+        drop(closed);
+        committer.join().unwrap();
+    });
+}

@@ -1,0 +1,92 @@
+//! Locks on keys, by their hash. They make commits that touch one key apply in the log's order.
+
+use crate::format::ObjectId;
+use foldhash::fast::FixedState;
+use nought_pagecache::Backoff;
+use smallvec::SmallVec;
+use std::hash::{BuildHasher, Hasher};
+use std::sync::atomic::AtomicU8;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+
+const LOCKED: u8 = 1;
+/// The holder is changing pages, and a reader may have seen a part of its commit.
+const APPLYING: u8 = 2;
+/// The other bits count unlocks, so that a waiter notices one even if the lock is taken again.
+const ONE_UNLOCK: u8 = 4;
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Stripe(u32);
+
+impl Stripe {
+    #[inline]
+    pub(crate) fn of(object: ObjectId, key: &[u8]) -> Self {
+        let mut hasher = FixedState::with_seed(object.0).build_hasher();
+        hasher.write(key);
+        Self((hasher.finish() >> 32) as u32 % Stripes::COUNT)
+    }
+}
+
+pub(crate) struct Stripes(Box<[AtomicU8]>);
+
+impl Default for Stripes {
+    fn default() -> Self {
+        Self((0..Self::COUNT).map(|_| AtomicU8::new(0)).collect())
+    }
+}
+
+impl Stripes {
+    const COUNT: u32 = 1 << 17;
+
+    #[inline]
+    pub(crate) fn lock(&self, stripes: impl Iterator<Item = Stripe>) -> Held<'_> {
+        let mut stripes = SmallVec::from_iter(stripes);
+        if stripes.len() > 1 {
+            stripes.sort_unstable();
+            stripes.dedup();
+        }
+        for &Stripe(index) in &stripes {
+            let (word, mut backoff) = (&self.0[index as usize], Backoff::default());
+            let take = |word: u8| (word & LOCKED == 0).then_some(word | LOCKED);
+            while word.fetch_update(Acquire, Relaxed, take).is_err() {
+                backoff.wait();
+            }
+        }
+        Held { all: self, stripes }
+    }
+
+    /// Waits for the commit, if any, that is changing pages under this stripe.
+    pub(crate) fn wait_until_applied(&self, Stripe(index): Stripe) {
+        let word = &self.0[index as usize];
+        let (seen, mut backoff) = (word.load(Acquire), Backoff::default());
+        while seen & APPLYING != 0 && word.load(Acquire) == seen {
+            backoff.wait();
+        }
+    }
+}
+
+pub(crate) struct Held<'a> {
+    all: &'a Stripes,
+    stripes: SmallVec<[Stripe; 4]>,
+}
+
+impl Held<'_> {
+    #[inline]
+    fn update(&self, change: impl Fn(u8) -> u8) {
+        for &Stripe(index) in &self.stripes {
+            let word = &self.all.0[index as usize];
+            word.store(change(word.load(Relaxed)), Release);
+        }
+    }
+
+    /// Makes readers of these keys wait until the stripes are unlocked.
+    pub(crate) fn begin_applying(&self) {
+        self.update(|word| word | APPLYING);
+    }
+}
+
+impl Drop for Held<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        self.update(|word| (word & !(LOCKED | APPLYING)).wrapping_add(ONE_UNLOCK));
+    }
+}

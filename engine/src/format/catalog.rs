@@ -1,0 +1,235 @@
+//! The tables and indexes as a checkpoint stores them.
+
+use super::{ObjectId, get_bytes, get_id, get_text, put_bytes, put_number};
+use crate::api::{Compression, Kind, TableOptions};
+use crate::field::Field;
+use nought_indexes::Anchor;
+use nought_pagecache::coding::{Decoder, Malformed};
+use nought_pagecache::{Owner, PageId};
+use std::collections::BTreeSet;
+
+const MAGIC: &[u8] = b"nC";
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct StoredCatalog {
+    /// No table or index has had an id above this.
+    pub(crate) last_id: u64,
+    pub(crate) tables: Vec<StoredTable>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct StoredTable {
+    pub(crate) id: ObjectId,
+    pub(crate) name: String,
+    pub(crate) options: TableOptions,
+    pub(crate) rows: u64,
+    pub(crate) anchor: Anchor,
+    /// There is one if, and only if, the table's kind has a heap.
+    pub(crate) heap: Option<Owner>,
+    pub(crate) indexes: Vec<StoredIndex>,
+    pub(crate) aside: Option<Aside>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct IndexDefinition {
+    pub(crate) id: ObjectId,
+    pub(crate) name: String,
+    pub(crate) field: Field,
+    pub(crate) is_unique: bool,
+    pub(crate) storage: TableOptions,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct StoredIndex {
+    pub(crate) definition: IndexDefinition,
+    pub(crate) anchor: Anchor,
+}
+
+/// Why replay set a table aside, and the tree of the records that it could not apply.
+#[derive(Clone, Debug)]
+pub(crate) struct Aside {
+    pub(crate) offset: u64,
+    pub(crate) reason: String,
+    pub(crate) anchor: Anchor,
+}
+
+pub(super) fn put_table_options(out: &mut Vec<u8>, options: TableOptions) {
+    out.extend([options.kind as u8, options.compression as u8]);
+}
+
+pub(super) fn get_table_options(decoder: &mut Decoder<'_>) -> Result<TableOptions, Malformed> {
+    let bytes = decoder.raw(2)?;
+    let kind = Kind::ALL.into_iter().find(|&kind| kind as u8 == bytes[0]);
+    let compression = Compression::ALL
+        .into_iter()
+        .find(|&compression| compression as u8 == bytes[1]);
+    let options = kind
+        .zip(compression)
+        .map(|(kind, compression)| TableOptions { kind, compression });
+    options.ok_or(Malformed("an unknown kind or compression"))
+}
+
+fn put_anchor(out: &mut Vec<u8>, anchor: Anchor) {
+    put_number(out, anchor.owner.0.into());
+    put_number(out, anchor.root.0.into());
+}
+
+impl StoredCatalog {
+    pub(crate) fn encode(&self) -> Vec<u8> {
+        let mut out = MAGIC.to_vec();
+        put_number(&mut out, self.last_id);
+        put_number(&mut out, self.tables.len() as u64);
+        self.tables.iter().for_each(|table| table.encode(&mut out));
+        out
+    }
+
+    pub(crate) fn decode(bytes: &[u8]) -> Result<Self, Malformed> {
+        let mut decoder = Decoder::new(bytes);
+        if decoder.raw(MAGIC.len())? != MAGIC {
+            return Err(Malformed("a wrong magic number"));
+        }
+        let last_id = get_id(&mut decoder)?.0;
+        let mut reader = Reader {
+            decoder,
+            last_id,
+            ids: BTreeSet::new(),
+            owners: BTreeSet::new(),
+        };
+        let count = reader.decoder.number()?;
+        let tables: Vec<_> = (0..count)
+            .map(|_| reader.table())
+            .collect::<Result<_, _>>()?;
+        reader.decoder.finish()?;
+        if !tables.is_sorted_by(|a, b| a.name < b.name) {
+            return Err(Malformed("the tables are not in order"));
+        }
+        Ok(Self { last_id, tables })
+    }
+}
+
+impl StoredTable {
+    /// The owners of all of the table's pages.
+    pub(crate) fn owners(&self) -> impl Iterator<Item = Owner> {
+        let anchors = self.indexes.iter().map(|index| index.anchor);
+        let anchors = anchors
+            .chain(self.aside.iter().map(|aside| aside.anchor))
+            .chain([self.anchor]);
+        anchors.map(|anchor| anchor.owner).chain(self.heap)
+    }
+
+    fn encode(&self, out: &mut Vec<u8>) {
+        put_number(out, self.id.0);
+        put_bytes(out, self.name.as_bytes());
+        put_table_options(out, self.options);
+        put_number(out, self.rows);
+        put_anchor(out, self.anchor);
+        self.heap.inspect(|heap| put_number(out, heap.0.into()));
+        put_number(out, self.indexes.len() as u64);
+        for StoredIndex { definition, anchor } in &self.indexes {
+            let mut field = Vec::new();
+            definition.field.encode(&mut field);
+            put_number(out, definition.id.0);
+            put_bytes(out, definition.name.as_bytes());
+            put_bytes(out, &field);
+            put_number(out, definition.is_unique.into());
+            put_table_options(out, definition.storage);
+            put_anchor(out, *anchor);
+        }
+        put_number(out, self.aside.is_some().into());
+        if let Some(aside) = &self.aside {
+            put_number(out, aside.offset);
+            put_bytes(out, aside.reason.as_bytes());
+            put_anchor(out, aside.anchor);
+        }
+    }
+}
+
+/// Decodes, and sees that no id or owner is used twice.
+struct Reader<'a> {
+    decoder: Decoder<'a>,
+    last_id: u64,
+    ids: BTreeSet<ObjectId>,
+    owners: BTreeSet<Owner>,
+}
+
+impl Reader<'_> {
+    fn id(&mut self) -> Result<ObjectId, Malformed> {
+        let id = get_id(&mut self.decoder)?;
+        (id.0 <= self.last_id && self.ids.insert(id))
+            .then_some(id)
+            .ok_or(Malformed("an id is used twice"))
+    }
+
+    fn owner(&mut self) -> Result<Owner, Malformed> {
+        let owner = Owner(self.decoder.length(i32::MAX as usize)? as u32);
+        (owner.0 != 0 && self.owners.insert(owner))
+            .then_some(owner)
+            .ok_or(Malformed("pages have two owners"))
+    }
+
+    fn anchor(&mut self) -> Result<Anchor, Malformed> {
+        let owner = self.owner()?;
+        Ok(Anchor {
+            owner,
+            root: PageId(self.decoder.length(u32::MAX as usize)? as u32),
+        })
+    }
+
+    fn table(&mut self) -> Result<StoredTable, Malformed> {
+        let (id, name) = (self.id()?, get_text(&mut self.decoder)?.to_owned());
+        let options = get_table_options(&mut self.decoder)?;
+        let (rows, anchor) = (self.decoder.number()?, self.anchor()?);
+        let heap = options.kind.has_heap().then(|| self.owner()).transpose()?;
+        let count = self.decoder.number()?;
+        let indexes = (0..count)
+            .map(|_| self.index(options.kind))
+            .collect::<Result<_, _>>()?;
+        let aside = (self.decoder.length(1)? == 1)
+            .then(|| self.aside())
+            .transpose()?;
+        Ok(StoredTable {
+            id,
+            name,
+            options,
+            rows,
+            anchor,
+            heap,
+            indexes,
+            aside,
+        })
+    }
+
+    fn index(&mut self, table: Kind) -> Result<StoredIndex, Malformed> {
+        let (id, name) = (self.id()?, get_text(&mut self.decoder)?.to_owned());
+        let field = Field::decode(get_bytes(&mut self.decoder, usize::MAX)?)
+            .ok_or(Malformed("an unknown field"))?;
+        let is_unique = self.decoder.length(1)? == 1;
+        let storage = get_table_options(&mut self.decoder)?;
+        if storage.kind.has_heap() && !table.has_heap() {
+            return Err(Malformed("a keyless index has no heap"));
+        }
+        let definition = IndexDefinition {
+            id,
+            name,
+            field,
+            is_unique,
+            storage,
+        };
+        Ok(StoredIndex {
+            definition,
+            anchor: self.anchor()?,
+        })
+    }
+
+    fn aside(&mut self) -> Result<Aside, Malformed> {
+        let (offset, reason) = (
+            self.decoder.number()?,
+            get_text(&mut self.decoder)?.to_owned(),
+        );
+        Ok(Aside {
+            offset,
+            reason,
+            anchor: self.anchor()?,
+        })
+    }
+}

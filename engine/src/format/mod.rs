@@ -1,0 +1,53 @@
+//! The engine's own stored structures. `docs/file-formats.md` has the layouts.
+
+mod catalog;
+mod record;
+mod superblock;
+
+pub(crate) use catalog::{Aside, IndexDefinition, StoredCatalog, StoredIndex, StoredTable};
+pub(crate) use record::{Change, Record, RowChanges};
+pub(crate) use superblock::Superblock;
+
+use nought_pagecache::coding::{Decoder, Malformed};
+
+pub(crate) const DATA_FILE: &str = "nought.data";
+/// The name of the data file until the database is whole.
+pub(crate) const NEW_DATA_FILE: &str = "nought.new";
+
+/// Names a table or an index for good: a rename keeps it, and no other ever gets it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct ObjectId(pub(crate) u64);
+
+/// Appends a number as [`Decoder::number`] reads it.
+#[inline]
+fn put_number(out: &mut Vec<u8>, mut number: u64) {
+    while number >= 0x80 {
+        out.push(number as u8 | 0x80);
+        number >>= 7;
+    }
+    out.push(number as u8);
+}
+
+#[inline]
+fn put_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
+    put_number(out, bytes.len() as u64);
+    out.extend_from_slice(bytes);
+}
+
+#[inline]
+fn get_bytes<'a>(decoder: &mut Decoder<'a>, longest: usize) -> Result<&'a [u8], Malformed> {
+    let length = decoder.length(longest)?;
+    decoder.raw(length)
+}
+
+fn get_text<'a>(decoder: &mut Decoder<'a>) -> Result<&'a str, Malformed> {
+    str::from_utf8(get_bytes(decoder, usize::MAX)?).map_err(|_| Malformed("a name is not UTF-8"))
+}
+
+fn get_id(decoder: &mut Decoder<'_>) -> Result<ObjectId, Malformed> {
+    // The bound leaves room for every later id.
+    let id = decoder.number()?;
+    (id < 1 << 62)
+        .then_some(ObjectId(id))
+        .ok_or(Malformed("an impossible id"))
+}

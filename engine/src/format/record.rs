@@ -1,0 +1,154 @@
+//! What one commit writes to the log.
+
+use super::catalog::{get_table_options, put_table_options};
+use super::{ObjectId, get_bytes, get_id, get_text, put_bytes, put_number};
+use crate::api::TableOptions;
+use crate::limits::{MAX_LONG_KEY, MAX_VALUE};
+use nought_indexes::KeyRange;
+use nought_pagecache::coding::{Decoder, Malformed};
+
+const PUT: u8 = 1;
+const REMOVE: u8 = 2;
+const REMOVE_RANGE: u8 = 3;
+const CLEAR: u8 = 4;
+const CREATE_TABLE: u8 = 5;
+const RENAME_TABLE: u8 = 6;
+const DROP_TABLE: u8 = 7;
+const DROP_INDEX: u8 = 8;
+
+/// A new value for a key, or its removal.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Change<'a> {
+    pub(crate) table: ObjectId,
+    pub(crate) key: &'a [u8],
+    pub(crate) value: Option<&'a [u8]>,
+}
+
+impl<'a> Change<'a> {
+    /// The most bytes that the change adds to a record.
+    pub(crate) fn size_bytes(key: &[u8], value: Option<&[u8]>) -> usize {
+        const OVERHEAD: usize = 16;
+        OVERHEAD + key.len() + value.map_or(0, <[u8]>::len)
+    }
+
+    #[inline]
+    pub(crate) fn append_to(self, record: &mut Vec<u8>) {
+        record.reserve(Self::size_bytes(self.key, self.value));
+        record.push(if self.value.is_some() { PUT } else { REMOVE });
+        put_number(record, self.table.0);
+        put_bytes(record, self.key);
+        if let Some(value) = self.value {
+            put_bytes(record, value);
+        }
+    }
+
+    #[inline]
+    fn decode(decoder: &mut Decoder<'a>) -> Result<Self, Malformed> {
+        let tag = decoder.raw(1)?[0];
+        let (table, key) = (get_id(decoder)?, get_bytes(decoder, MAX_LONG_KEY)?);
+        let value = match tag {
+            PUT => Some(get_bytes(decoder, MAX_VALUE)?),
+            REMOVE => None,
+            _ => return Err(Malformed("an unknown kind of change")),
+        };
+        Ok(Self { table, key, value })
+    }
+}
+
+/// A record that is a series of [`Change`]s, known to be well formed.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct RowChanges<'a>(pub(crate) &'a [u8]);
+
+impl<'a> RowChanges<'a> {
+    #[inline]
+    pub(crate) fn iter(self) -> impl Iterator<Item = Change<'a>> {
+        let mut decoder = Decoder::new(self.0);
+        std::iter::from_fn(move || Change::decode(&mut decoder).ok())
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Record<'a> {
+    Rows(RowChanges<'a>),
+    RemoveRange(ObjectId, KeyRange<'a>),
+    Clear(ObjectId),
+    CreateTable(ObjectId, &'a str, TableOptions),
+    RenameTable(ObjectId, &'a str),
+    DropTable(ObjectId),
+    DropIndex { table: ObjectId, index: ObjectId },
+}
+
+impl<'a> Record<'a> {
+    pub(crate) fn encode(self) -> Vec<u8> {
+        let mut out = Vec::new();
+        let mut start = |tag, table: ObjectId| {
+            out.push(tag);
+            put_number(&mut out, table.0);
+        };
+        match self {
+            Self::Rows(changes) => out.extend_from_slice(changes.0),
+            Self::RemoveRange(table, range) => {
+                start(REMOVE_RANGE, table);
+                put_bytes(&mut out, range.start);
+                put_number(&mut out, range.end.is_some().into());
+                range.end.inspect(|end| put_bytes(&mut out, end));
+            }
+            Self::Clear(table) => start(CLEAR, table),
+            Self::CreateTable(table, name, options) => {
+                start(CREATE_TABLE, table);
+                put_bytes(&mut out, name.as_bytes());
+                put_table_options(&mut out, options);
+            }
+            Self::RenameTable(table, name) => {
+                start(RENAME_TABLE, table);
+                put_bytes(&mut out, name.as_bytes());
+            }
+            Self::DropTable(table) => start(DROP_TABLE, table),
+            Self::DropIndex { table, index } => {
+                start(DROP_INDEX, table);
+                put_number(&mut out, index.0);
+            }
+        }
+        out
+    }
+
+    pub(crate) fn decode(bytes: &'a [u8]) -> Result<Self, Malformed> {
+        let mut decoder = Decoder::new(bytes);
+        if let Some(&(PUT | REMOVE)) = bytes.first() {
+            while !decoder.is_empty() {
+                Change::decode(&mut decoder)?;
+            }
+            return Ok(Self::Rows(RowChanges(bytes)));
+        }
+        let tag = decoder.raw(1)?[0];
+        let table = get_id(&mut decoder)?;
+        let record = match tag {
+            REMOVE_RANGE => {
+                let start = get_bytes(&mut decoder, MAX_LONG_KEY + 1)?;
+                let end =
+                    (decoder.length(1)? == 1).then(|| get_bytes(&mut decoder, MAX_LONG_KEY + 1));
+                Self::RemoveRange(
+                    table,
+                    KeyRange {
+                        start,
+                        end: end.transpose()?,
+                    },
+                )
+            }
+            CLEAR => Self::Clear(table),
+            CREATE_TABLE => Self::CreateTable(
+                table,
+                get_text(&mut decoder)?,
+                get_table_options(&mut decoder)?,
+            ),
+            RENAME_TABLE => Self::RenameTable(table, get_text(&mut decoder)?),
+            DROP_TABLE => Self::DropTable(table),
+            DROP_INDEX => Self::DropIndex {
+                table,
+                index: get_id(&mut decoder)?,
+            },
+            _ => return Err(Malformed("an unknown kind of record")),
+        };
+        decoder.finish().map(|()| record)
+    }
+}

@@ -1,0 +1,223 @@
+//! Checkpoints, and the closing of a database.
+//!
+//! ```text
+//! close the gate of commits -> freeze the pages, the catalog and the log's end -> open the gate
+//! -> write the pages and the page map -> sync -> write both superblocks -> trim the log
+//! ```
+
+use super::{Engine, outcome_unknown};
+use crate::error::{Error, Result};
+use crate::format::{StoredTable, Superblock};
+use nought_pagecache::{Checkpoint, Effort};
+use nought_wal::{Log, Lsn};
+use parking_lot::MutexGuard;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+
+/// Commits wait for a checkpoint once the log is this many times its limit.
+const LOG_OVERRUN: u64 = 4;
+
+/// Fewer superseded bytes than this never cause a checkpoint.
+const MIN_SUPERSEDED: u64 = 4 << 20;
+
+struct Running {
+    pages: Checkpoint,
+    catalog: Vec<u8>,
+    position: Lsn,
+}
+
+/// Its lock is held by whoever checkpoints or moves images.
+pub(super) struct Checkpointer {
+    pub(super) durable: Superblock,
+    /// Without background threads, commits take turns to advance a checkpoint.
+    running: Option<Running>,
+}
+
+impl Checkpointer {
+    pub(super) fn new(durable: Superblock) -> Self {
+        Self {
+            durable,
+            running: None,
+        }
+    }
+}
+
+impl Engine {
+    /// Locks the checkpointer of a writable database, with no checkpoint running.
+    pub(super) fn checkpointer(&self) -> Result<(MutexGuard<'_, Checkpointer>, &Log)> {
+        let mut checkpointer = self.checkpointer.lock();
+        let log = self.open_for_writing()?;
+        self.finish_checkpoint(&mut checkpointer, log)?;
+        Ok((checkpointer, log))
+    }
+
+    fn begin_checkpoint(
+        &self,
+        checkpointer: &mut Checkpointer,
+        log: &Log,
+        instead: Option<&StoredTable>,
+    ) -> Result<()> {
+        let closed = self.commits.close();
+        self.healthy()?;
+        let (position, catalog) = (log.end(), self.catalog.lock().stored(instead));
+        let pages = self.cache.begin_checkpoint()?;
+        drop(closed);
+        checkpointer.running = Some(Running {
+            pages,
+            catalog: catalog.encode(),
+            position,
+        });
+        Ok(())
+    }
+
+    pub(super) fn finish_checkpoint(
+        &self,
+        checkpointer: &mut Checkpointer,
+        log: &Log,
+    ) -> Result<()> {
+        let Some(Running {
+            mut pages,
+            catalog,
+            position,
+        }) = checkpointer.running.take()
+        else {
+            return Ok(());
+        };
+        self.or_poison(&[], || {
+            let (root, sequence) = (pages.write_all(catalog)?, checkpointer.durable.sequence + 1);
+            let superblock = Superblock {
+                sequence,
+                log: log.id(),
+                position,
+                root,
+            };
+            superblock.write(&*self.data, 0)?;
+            checkpointer.durable = superblock;
+            pages.commit();
+            self.checkpointed.store(position.0, Relaxed);
+            self.checkpoints.fetch_add(1, Relaxed);
+            tracing::debug!(sequence, log_position = position.0, "checkpoint complete");
+            Ok(log.trim(position)?)
+        })
+    }
+
+    pub(super) fn run_checkpoint(&self, checkpointer: &mut Checkpointer, log: &Log) -> Result<()> {
+        self.begin_checkpoint(checkpointer, log, None)?;
+        self.finish_checkpoint(checkpointer, log)
+    }
+
+    /// Checkpoints and gives back space that is plainly wasted.
+    pub(crate) fn checkpoint(&self) -> Result<()> {
+        let (mut checkpointer, log) = self.checkpointer()?;
+        self.routine_checkpoint(&mut checkpointer, log)
+    }
+
+    fn routine_checkpoint(&self, checkpointer: &mut Checkpointer, log: &Log) -> Result<()> {
+        self.cache.evacuate(Effort::Routine)?;
+        self.run_checkpoint(checkpointer, log)?;
+        Ok(self.cache.discard_free_space(Effort::Routine)?)
+    }
+
+    /// Makes `table`, whose gate is closed, durable as given, and then has `install` show it.
+    pub(super) fn publish(
+        &self,
+        table: &StoredTable,
+        install: impl FnOnce() -> Result<()>,
+    ) -> Result<()> {
+        let (mut checkpointer, log) = self.checkpointer()?;
+        self.begin_checkpoint(&mut checkpointer, log, Some(table))?;
+        self.finish_checkpoint(&mut checkpointer, log)
+            .map_err(outcome_unknown)?;
+        install()
+    }
+
+    pub(super) fn is_checkpoint_due(&self) -> bool {
+        let (superseded, live) = self.cache.superseded_and_live_bytes();
+        let least = MIN_SUPERSEDED.min(self.options.log_limit);
+        self.log_backlog() > self.options.log_limit || superseded > least.max(live / 2)
+    }
+
+    /// A failure here poisons the database, which is how commits learn of it.
+    pub(super) fn checkpoint_if(&self, is_due: impl Fn() -> bool) {
+        if let Ok((mut checkpointer, log)) = self.checkpointer()
+            && is_due()
+            && let Err(error) = self.routine_checkpoint(&mut checkpointer, log)
+        {
+            self.poison(&[], &error);
+        }
+    }
+
+    /// Sees to it that checkpoints keep up. The caller holds no lock.
+    #[inline]
+    pub(super) fn after_commit(&self) {
+        if !self.medium.has_threads {
+            if let Err(error @ Error::Io(_)) = self.advance_checkpoint() {
+                self.poison(&[], &error);
+            }
+        } else if self.log_backlog() > self.options.log_limit {
+            self.alarm.ring();
+            let overrun = self
+                .options
+                .log_limit
+                .max(1 << 20)
+                .saturating_mul(LOG_OVERRUN);
+            let has_overrun = || self.log_backlog() > overrun;
+            if has_overrun() {
+                self.checkpoint_if(has_overrun);
+            }
+        }
+    }
+
+    /// Does a little of what the background thread would, so that a simulation has commits between
+    /// the steps of a checkpoint and yet follows from its seed.
+    #[cold]
+    fn advance_checkpoint(&self) -> Result<()> {
+        const PAGES_PER_STEP: usize = 4;
+        let mut checkpointer = self.checkpointer.lock();
+        let log = self.open_for_writing()?;
+        if let Some(running) = &mut checkpointer.running {
+            if !running.pages.write_some(PAGES_PER_STEP)? {
+                self.finish_checkpoint(&mut checkpointer, log)?;
+                self.cache.discard_free_space(Effort::Routine)?;
+            }
+        } else if self.is_checkpoint_due() {
+            self.cache.evacuate(Effort::Routine)?;
+            self.begin_checkpoint(&mut checkpointer, log, None)?;
+        }
+        Ok(())
+    }
+
+    /// Refuses all further calls, and says whether it was the first to.
+    pub(crate) fn begin_closing(&self) -> bool {
+        !self.is_closed.swap(true, SeqCst)
+    }
+
+    /// Stores everything, and lets go of the files.
+    pub(crate) fn finish_closing(&self) -> Result<()> {
+        let mut checkpointer = self.checkpointer.lock();
+        drop(self.commits.close());
+        let result = self.log.get().map_or(Ok(()), |log| {
+            // If the pages cannot be stored, the log can still keep every commit.
+            self.store_everything(&mut checkpointer, log)
+                .inspect_err(|_| drop(log.sync()))
+        });
+        self.cache.close();
+        self.medium.unlock();
+        result
+    }
+
+    fn store_everything(&self, checkpointer: &mut Checkpointer, log: &Log) -> Result<()> {
+        self.healthy()?;
+        self.finish_checkpoint(checkpointer, log)?;
+        if self.log_backlog() > 0 || self.cache.has_changed() {
+            self.run_checkpoint(checkpointer, log)?;
+        }
+        if self.checkpoints.load(Relaxed) > 0 {
+            self.cache.evacuate(Effort::Thorough)?;
+            if self.cache.has_changed() {
+                self.run_checkpoint(checkpointer, log)?;
+            }
+            self.cache.discard_free_space(Effort::Thorough)?;
+        }
+        Ok(log.close()?)
+    }
+}

@@ -1,0 +1,115 @@
+//! The way of a commit of rows.
+//!
+//! ```text
+//! pass the tables' gates -> lock the keys -> work out the index entries, and lock the unique ones
+//! -> claim -> validate -> append to the log, and wait as asked -> apply -> unlock
+//! ```
+//!
+//! Every limit and constraint is checked before the append, so a commit that is refused changes
+//! nothing. Every lock is held until the commit is applied, which makes the commits serializable in
+//! the order in which they finish.
+
+use super::Engine;
+use super::plan::{Plan, Target, Targets};
+use crate::api::Durability;
+use crate::concurrency::{Claim, Stripe};
+use crate::error::{Error, Result};
+use crate::format::{ObjectId, RowChanges};
+use crate::range::Span;
+use crate::store::TableState;
+use smallvec::SmallVec;
+use std::sync::atomic::Ordering::Release;
+
+/// What a transaction has read.
+pub(crate) trait Reads {
+    fn spans(&self) -> Vec<(ObjectId, Span)>;
+
+    /// Whether all of it is still as it was. Nothing changes it during the call.
+    fn validate(&mut self) -> Result<bool>;
+}
+
+pub(crate) struct Commit<'a> {
+    /// Every table that is written or was read, in the order of their ids.
+    pub(crate) tables: &'a [&'a TableState],
+    pub(crate) changes: RowChanges<'a>,
+    pub(crate) durability: Durability,
+    pub(crate) reads: Option<&'a mut dyn Reads>,
+}
+
+/// Tells plain readers of the tables to look out for a commit that is half applied.
+struct Announcement<'a>(&'a [&'a TableState]);
+
+impl<'a> Announcement<'a> {
+    fn new(tables: &'a [&'a TableState]) -> Self {
+        for table in tables {
+            table.applying.fetch_add(1, Release);
+        }
+        Self(tables)
+    }
+}
+
+impl Drop for Announcement<'_> {
+    fn drop(&mut self) {
+        for table in self.0 {
+            table.applying.fetch_sub(1, Release);
+        }
+    }
+}
+
+impl Engine {
+    /// Commits changes to rows, and returns the count of rows that they added.
+    #[inline]
+    pub(crate) fn commit(&self, commit: Commit<'_>) -> Result<i64> {
+        let added = self.commit_under_locks(commit)?;
+        self.after_commit();
+        Ok(added)
+    }
+
+    fn commit_under_locks(
+        &self,
+        Commit {
+            tables,
+            changes,
+            durability,
+            reads,
+        }: Commit<'_>,
+    ) -> Result<i64> {
+        self.open_for_writing()?;
+        let _gates = SmallVec::<[_; 2]>::from_iter(tables.iter().map(|table| table.gate.enter()));
+        let mut targets = Targets::new();
+        for table in tables {
+            targets.push(Target::new(table)?);
+        }
+        let mut count = 0;
+        let keys = self.keys.lock(
+            changes
+                .iter()
+                .inspect(|_| count += 1)
+                .map(|change| Stripe::of(change.table, change.key)),
+        );
+        let plan = Plan::new(&targets, changes)?;
+        let _unique_fields = self.unique_fields.lock(plan.unique_fields());
+
+        let unclaimed = reads.is_none().then(|| self.claims.skip()).flatten();
+        let _claim = unclaimed.is_none().then(|| {
+            let reads = reads.as_ref().map_or_else(Vec::new, |reads| reads.spans());
+            self.claims.queue(Claim::new(reads, plan.writes()))
+        });
+        if !reads.map_or(Ok(true), Reads::validate)? {
+            return Err(Error::Conflict);
+        }
+        plan.check_uniqueness()?;
+
+        // These outlast the poisoning of a commit that fails, so that no reader slips between.
+        let (mut _announcement, mut _changing) = (None, None);
+        self.log_and_apply(tables, changes.0, durability, || {
+            let stamp = _changing.insert(self.clock.begin_changes()).stamp;
+            // A change to one row is atomic under its page's latch.
+            if count > 1 {
+                keys.begin_applying();
+                _announcement = Some(Announcement::new(tables));
+            }
+            plan.apply(&self.clock, stamp)
+        })
+    }
+}

@@ -1,0 +1,300 @@
+//! Creates and opens databases.
+//!
+//! A database is built under another name and then renamed, so it exists whole or not at all. A
+//! writable open ends with a checkpoint and a log of a new epoch, so whatever it recovered is durable
+//! before the first commit, and no record of an earlier run can pass for one of this.
+
+use super::Engine;
+use super::catalog::Catalog;
+use super::checkpoint::Checkpointer;
+use crate::api::{IoMode, Options};
+use crate::error::{Error, Result};
+use crate::format::{DATA_FILE, NEW_DATA_FILE, StoredCatalog, Superblock};
+use crate::limits::MIN_CACHE;
+use crate::store::{SetAside, TableState, Version};
+use nought_disk::{Backend, Disk, File, OpenMode, OsDisk, OsOptions, Usage};
+use nought_indexes::{BTree, PageCodec};
+use nought_pagecache::coding::Compression;
+use nought_pagecache::{CacheOptions, PageCache, Root};
+use nought_wal::{Log, LogId, LogOptions, Lsn, Reader, is_segment_name};
+use std::collections::BTreeSet;
+use std::hash::{BuildHasher, RandomState};
+use std::io::ErrorKind;
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+/// What a database runs on. Only a simulation has no real directory and no threads.
+pub(crate) struct Medium {
+    pub(crate) disk: Arc<dyn Disk>,
+    pub(crate) directory: Option<Arc<OsDisk>>,
+    pub(crate) has_threads: bool,
+    pub(crate) log: LogOptions,
+    pub(crate) sort_bytes: usize,
+}
+
+fn not_a_database(path: &Path, reason: &str) -> Error {
+    Error::NotADatabase {
+        path: path.to_owned(),
+        reason: reason.to_owned(),
+    }
+}
+
+impl Medium {
+    /// Opens and locks the directory at `path`.
+    pub(crate) fn directory(path: &Path, options: &Options) -> Result<Self> {
+        if options.cache_size < MIN_CACHE {
+            let size = options.cache_size;
+            return Err(Error::invalid(format!(
+                "a cache of {size} bytes is under the least of {MIN_CACHE} bytes; raise cache_size"
+            )));
+        }
+        if path.as_os_str().is_empty() {
+            return Err(Error::invalid(
+                "the database's path is empty; name a directory",
+            ));
+        }
+        let backend = match options.io {
+            IoMode::Auto => None,
+            IoMode::Uring => Some(Backend::Uring),
+            IoMode::Posix => Some(Backend::Posix),
+        };
+        let (direct, read_only, create) = (options.direct_io, options.read_only, options.create);
+        let opened = OsDisk::open(
+            path,
+            OsOptions {
+                backend,
+                direct,
+                read_only,
+                create,
+            },
+        );
+        let directory = Arc::new(opened.map_err(|error| match error.kind() {
+            ErrorKind::WouldBlock => Error::Locked {
+                path: path.to_owned(),
+            },
+            ErrorKind::NotFound if !path.exists() => {
+                not_a_database(path, "nothing is there; check the path")
+            }
+            _ if path.exists() && !path.is_dir() => {
+                not_a_database(path, "it is a file, and a database is a directory")
+            }
+            _ => error.into(),
+        })?);
+        Ok(Self {
+            disk: directory.clone(),
+            directory: Some(directory),
+            has_threads: true,
+            log: LogOptions::default(),
+            sort_bytes: 16 << 20,
+        })
+    }
+
+    pub(super) fn unlock(&self) {
+        self.directory
+            .as_ref()
+            .inspect(|directory| directory.unlock());
+    }
+
+    fn open_cache(
+        &self,
+        file: &Arc<dyn File>,
+        root: Option<Root>,
+        options: &Options,
+    ) -> Result<(Arc<PageCache>, Vec<u8>)> {
+        let options = CacheOptions {
+            size_bytes: options.cache_size,
+            reserved_blocks: Superblock::COPIES,
+            read_only: options.read_only.then(|| Arc::clone(&self.disk)),
+            codec: Box::new(PageCodec),
+        };
+        Ok(PageCache::open(Arc::clone(file), root, options)?)
+    }
+
+    /// Makes sure that the directory holds a database, creating one if it may.
+    fn find_or_create(&self, options: &Options) -> Result<()> {
+        let (names, path) = (self.disk.list()?, self.disk.path());
+        let has = |wanted: &str| names.iter().any(|name| name == wanted);
+        if has(DATA_FILE) {
+            return Ok(());
+        }
+        if !has(NEW_DATA_FILE) && names.iter().any(|name| is_segment_name(name)) {
+            return Err(Error::corrupt(
+                path.join(DATA_FILE),
+                0,
+                "the file is missing",
+            ));
+        }
+        // A file system's root directory is never quite empty.
+        if !names
+            .iter()
+            .all(|name| name == NEW_DATA_FILE || name == "lost+found" || is_segment_name(name))
+        {
+            return Err(not_a_database(
+                path,
+                "it holds other files; name an empty or absent directory",
+            ));
+        }
+        if options.read_only || !options.create {
+            return Err(not_a_database(
+                path,
+                "it is empty, and this open may not create one",
+            ));
+        }
+        self.create(options, has(NEW_DATA_FILE))
+    }
+
+    fn create(&self, options: &Options, is_retry: bool) -> Result<()> {
+        // The name stays in place throughout: it shows that any log beside it is ours to replace.
+        let mode = if is_retry {
+            OpenMode::Write
+        } else {
+            OpenMode::Create
+        };
+        let file = self.disk.open(NEW_DATA_FILE, mode, Usage::Pages)?;
+        file.set_size(0)?;
+        self.disk.sync()?;
+        let id = LogId {
+            database: RandomState::new().hash_one(std::time::SystemTime::now()),
+            epoch: 1,
+        };
+        Log::create(Arc::clone(&self.disk), id, self.log)?;
+        let mut checkpoint = self
+            .open_cache(&file, None, options)?
+            .0
+            .begin_checkpoint()?;
+        let root = checkpoint.write_all(StoredCatalog::default().encode())?;
+        Superblock {
+            sequence: 0,
+            log: id,
+            position: Lsn(0),
+            root,
+        }
+        .write(&*file, 0)?;
+        checkpoint.commit();
+        Ok(self.disk.rename(NEW_DATA_FILE, DATA_FILE)?)
+    }
+}
+
+impl Engine {
+    pub(crate) fn open(medium: Medium, options: Options) -> Result<Self> {
+        let (engine, newest_copy) = Self::open_checkpoint(medium, options)?;
+        let durable = engine.checkpointer.lock().durable;
+        let disk = Arc::clone(&engine.medium.disk);
+        let mut reader = Reader::open(Arc::clone(&disk), durable.log, durable.position)?;
+        if !engine.options.read_only {
+            // What was read may never have been synced, and replay is about to reuse space on its word.
+            disk.sync()?;
+            durable.write(&*engine.data, newest_copy)?;
+        }
+        let records = engine.replay(&mut reader)?;
+        drop(reader);
+        if records > 0 {
+            tracing::info!(path = %disk.path().display(), records, "recovered from the log");
+        }
+        if !engine.options.read_only {
+            let log = Log::create(
+                disk,
+                LogId {
+                    epoch: durable.log.epoch + 1,
+                    ..durable.log
+                },
+                engine.medium.log,
+            )?;
+            engine.run_checkpoint(
+                &mut engine.checkpointer.lock(),
+                engine.log.get_or_init(|| log),
+            )?;
+            engine.checkpoints.store((records > 0).into(), Relaxed);
+        }
+        Ok(engine)
+    }
+
+    /// Opens the last checkpoint without its log, and says which copy of the superblock led to it.
+    pub(super) fn open_checkpoint(medium: Medium, options: Options) -> Result<(Self, usize)> {
+        medium.find_or_create(&options)?;
+        let mode = if options.read_only {
+            OpenMode::Read
+        } else {
+            OpenMode::Write
+        };
+        let data = medium.disk.open(DATA_FILE, mode, Usage::Pages)?;
+        let Some((durable, copy)) = Superblock::read(&*data)? else {
+            return Err(
+                if medium.disk.list()?.iter().any(|name| is_segment_name(name)) {
+                    Error::corrupt(data.path(), 0, "both superblocks are missing")
+                } else {
+                    not_a_database(
+                        medium.disk.path(),
+                        "its data file was not written by nought",
+                    )
+                },
+            );
+        };
+        let (cache, catalog) = medium.open_cache(&data, Some(durable.root), &options)?;
+        let catalog = StoredCatalog::decode(&catalog).map_err(|reason| {
+            Error::corrupt(
+                data.path(),
+                durable.root.offset(),
+                format!("the catalog: {}", reason.0),
+            )
+        })?;
+        let catalog = open_tables(&cache, data.path(), &catalog)?;
+        let engine = Self {
+            options,
+            medium,
+            data,
+            cache,
+            catalog: catalog.into(),
+            checkpointer: Checkpointer::new(durable).into(),
+            log: Default::default(),
+            names: Default::default(),
+            keys: Default::default(),
+            unique_fields: Default::default(),
+            claims: Default::default(),
+            clock: Default::default(),
+            commits: Default::default(),
+            priority: Default::default(),
+            checkpointed: Default::default(),
+            checkpoints: Default::default(),
+            alarm: Default::default(),
+            failure: Default::default(),
+            is_closed: Default::default(),
+        };
+        Ok((engine, copy))
+    }
+}
+
+/// Opens the stored tables, and frees the pages of whatever was half built or dropped.
+fn open_tables(cache: &Arc<PageCache>, path: &Path, stored: &StoredCatalog) -> Result<Catalog> {
+    let named = BTreeSet::from_iter(stored.tables.iter().flat_map(|table| table.owners()));
+    for abandoned in cache
+        .owners()
+        .into_iter()
+        .filter(|owner| !named.contains(owner))
+    {
+        drop(cache.claim(abandoned));
+    }
+    let mut catalog = Catalog::new(stored.last_id);
+    for stored in &stored.tables {
+        let version = Version::open(cache, stored.options, Some(stored))?;
+        let table = TableState::new(stored.id, &stored.name, stored.options, version);
+        if let Some(aside) = &stored.aside {
+            let records = BTree::open(
+                cache.claim(aside.anchor.owner),
+                Some(aside.anchor.root),
+                Compression::Auto,
+            )?;
+            let (offset, reason) = (aside.offset, aside.reason.clone());
+            *table.aside.lock() = Some(SetAside {
+                path: path.to_owned(),
+                offset,
+                reason,
+                records,
+            });
+            table.is_aside.store(true, Relaxed);
+        }
+        catalog.add(&table);
+    }
+    Ok(catalog)
+}

@@ -1,0 +1,213 @@
+//! What a record of row changes does to its tables and their indexes.
+
+use crate::concurrency::{Clock, Stamp, Stripe};
+use crate::error::Result;
+use crate::format::{ObjectId, RowChanges};
+use crate::range::{Key, Span};
+use crate::store::{Current, RowUpdate, Secondary, TableState, split_entry};
+use arc_swap::Guard;
+use nought_indexes::{Batch, Direction};
+use smallvec::SmallVec;
+use std::cell::Cell;
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+/// How many keys of a large commit have their pages brought in together.
+const WARM_KEYS: usize = 16;
+
+/// A table whose version and indexes stand still.
+pub(super) struct Target<'a> {
+    table: &'a TableState,
+    version: Current,
+    indexes: Guard<Arc<Vec<Arc<Secondary>>>>,
+    added: Cell<i64>,
+}
+
+/// In the order of their ids.
+pub(super) type Targets<'a> = SmallVec<[Target<'a>; 2]>;
+
+impl<'a> Target<'a> {
+    #[inline]
+    pub(super) fn new(table: &'a TableState) -> Result<Self> {
+        table.sound()?;
+        let version = table.current()?;
+        let indexes = version.indexes.load();
+        Ok(Self {
+            table,
+            version,
+            indexes,
+            added: Cell::new(0),
+        })
+    }
+
+    #[inline]
+    fn apply(&self, clock: &Clock, stamp: Stamp, update: &RowUpdate<'_>) -> Result<()> {
+        self.added
+            .set(self.added.get() + self.version.apply(clock, stamp, &self.indexes, update)?);
+        Ok(())
+    }
+}
+
+/// The changes of the tables that are among `targets`. Their keys are locked.
+pub(super) struct Plan<'a> {
+    targets: &'a [Target<'a>],
+    changes: RowChanges<'a>,
+    /// For each table with indexes, the last change to each of its rows.
+    indexed: Vec<(&'a Target<'a>, Vec<RowUpdate<'a>>)>,
+}
+
+impl<'a> Plan<'a> {
+    #[inline]
+    pub(super) fn new(targets: &'a [Target<'a>], changes: RowChanges<'a>) -> Result<Self> {
+        let mut indexed = Vec::new();
+        for target in targets.iter().filter(|target| !target.indexes.is_empty()) {
+            let own = changes
+                .iter()
+                .filter(|change| change.table == target.table.id);
+            let mut last = BTreeMap::new();
+            last.extend(own.map(|change| (change.key, change.value)));
+            let update = |(key, new)| {
+                let old = target.version.rows.get(key)?;
+                RowUpdate::new(
+                    &target.indexes,
+                    || target.table.name(),
+                    key,
+                    old.as_deref(),
+                    new,
+                )
+            };
+            indexed.push((target, last.into_iter().map(update).collect::<Result<_>>()?));
+        }
+        Ok(Self {
+            targets,
+            changes,
+            indexed,
+        })
+    }
+
+    /// Each index that is touched, with the entries of each changed row before and after.
+    fn entries(
+        &self,
+    ) -> impl Iterator<
+        Item = (
+            &Target<'a>,
+            &Secondary,
+            impl Iterator<Item = &[Option<Vec<u8>>; 2]> + Clone,
+        ),
+    > {
+        self.indexed.iter().flat_map(|(target, updates)| {
+            let indexes = target.indexes.iter().enumerate();
+            indexes.map(move |(at, index)| {
+                (
+                    *target,
+                    &**index,
+                    updates.iter().map(move |update| &update.entries[at]),
+                )
+            })
+        })
+    }
+
+    /// The fields that rows give up or take in unique indexes.
+    #[inline]
+    pub(super) fn unique_fields(&self) -> impl Iterator<Item = Stripe> {
+        self.entries()
+            .filter(|(_, index, _)| index.definition.is_unique)
+            .flat_map(|(_, index, rows)| {
+                let changed = rows.filter(|[old, new]| old != new).flatten().flatten();
+                changed.map(|entry| Stripe::of(index.definition.id, split_entry(entry).0))
+            })
+    }
+
+    /// Every key and entry that is written.
+    pub(super) fn writes(&self) -> Vec<(ObjectId, Key)> {
+        let keys = self
+            .changes
+            .iter()
+            .map(|change| (change.table, Key::from_slice(change.key)));
+        let entries = self.entries().flat_map(|(_, index, rows)| {
+            rows.flatten()
+                .flatten()
+                .map(|entry| (index.definition.id, Key::from_slice(entry)))
+        });
+        keys.chain(entries).collect()
+    }
+
+    /// Checks the state after the whole commit, so two rows may swap their fields in it.
+    #[inline]
+    pub(super) fn check_uniqueness(&self) -> Result<()> {
+        for (target, index, rows) in self
+            .entries()
+            .filter(|(_, index, _)| index.definition.is_unique)
+        {
+            let changed = rows.filter(|[old, new]| old != new);
+            let leaving =
+                BTreeSet::from_iter(changed.clone().filter_map(|[old, _]| old.as_deref()));
+            let (mut taken, mut holder) = (BTreeSet::new(), Batch::default());
+            for entry in changed.filter_map(|[_, new]| new.as_deref()) {
+                let field = split_entry(entry).0;
+                holder.reset(1);
+                index.scan(Span::prefix(field).keys(), Direction::Forward, &mut holder)?;
+                if !taken.insert(field)
+                    || holder
+                        .last_key()
+                        .is_some_and(|other| !leaving.contains(other))
+                {
+                    return Err(index.violation(target.table.name(), entry));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn plain_target(&self, id: ObjectId) -> Option<&Target<'a>> {
+        let index = self
+            .targets
+            .binary_search_by_key(&id, |target| target.table.id)
+            .ok()?;
+        Some(&self.targets[index]).filter(|target| target.indexes.is_empty())
+    }
+
+    /// Makes the changes, and returns the count of rows that they added.
+    #[inline]
+    pub(super) fn apply(&self, clock: &Clock, stamp: Stamp) -> Result<i64> {
+        let mut changes = self.changes.iter().peekable();
+        while let Some(first) = changes.peek().map(|change| change.table) {
+            let mut keys = SmallVec::<[&[u8]; WARM_KEYS]>::new();
+            let mut values = SmallVec::<[Option<&[u8]>; WARM_KEYS]>::new();
+            while let Some(change) =
+                changes.next_if(|change| change.table == first && keys.len() < WARM_KEYS)
+            {
+                keys.push(change.key);
+                values.push(change.value);
+            }
+            let Some(target) = self.plain_target(first) else {
+                continue;
+            };
+            if keys.len() >= WARM_KEYS / 2 {
+                target.version.rows.store().warm(&keys);
+            }
+            for (&key, &new) in keys.iter().zip(&values) {
+                target.apply(
+                    clock,
+                    stamp,
+                    &RowUpdate {
+                        key,
+                        new,
+                        entries: Vec::new(),
+                    },
+                )?;
+            }
+        }
+        for (target, updates) in &self.indexed {
+            updates
+                .iter()
+                .try_for_each(|update| target.apply(clock, stamp, update))?;
+        }
+        let count = |target: &Target<'_>| {
+            target.version.add_to_count(target.added.get());
+            target.added.get()
+        };
+        Ok(self.targets.iter().map(count).sum())
+    }
+}

@@ -1,0 +1,205 @@
+//! Replays the log. It runs alone, so it takes no locks and saves no history.
+//!
+//! If a table's pages turn out to be damaged, that table is set aside and the others go on. The
+//! records for it are kept, so that salvage can apply them to the rows that it rescues.
+
+use super::Engine;
+use super::plan::{Plan, Target};
+use crate::concurrency::{Epoch, Stamp};
+use crate::error::{Error, Result};
+use crate::format::{ObjectId, Record};
+use crate::range::{Key, Span};
+use crate::store::{SetAside, TableState, Version};
+use nought_indexes::{BTree, Batch, Direction, KeyRange, Store};
+use nought_pagecache::coding::{Compression, Malformed};
+use nought_wal::Reader;
+use smallvec::SmallVec;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Release;
+
+const ALONE: Stamp = Stamp {
+    epoch: Epoch::ORIGIN,
+    saves: false,
+};
+
+/// Why a record could not be replayed.
+pub(super) enum Fault {
+    /// The record makes no sense.
+    Record(Malformed),
+    Other(Error),
+}
+
+impl From<Error> for Fault {
+    fn from(error: Error) -> Self {
+        Self::Other(error)
+    }
+}
+
+fn nonsense<T>(reason: &'static str) -> Result<T, Fault> {
+    Err(Fault::Record(Malformed(reason)))
+}
+
+impl Engine {
+    /// Returns the count of records.
+    pub(super) fn replay(&self, reader: &mut Reader) -> Result<u64> {
+        self.replay_with(reader, |_| {})
+    }
+
+    /// As [`Engine::replay`], showing each record to `observe` first.
+    pub(super) fn replay_with(
+        &self,
+        reader: &mut Reader,
+        mut observe: impl FnMut(Record<'_>),
+    ) -> Result<u64> {
+        let mut count = 0;
+        while let Some(bytes) = reader.next_record()? {
+            let record = Record::decode(bytes).inspect(|&record| observe(record));
+            match record
+                .map_err(Fault::Record)
+                .and_then(|record| self.replay_record(record))
+            {
+                Ok(()) => count += 1,
+                Err(Fault::Other(error)) => return Err(error),
+                Err(Fault::Record(Malformed(reason))) => {
+                    let (path, offset) = reader.location();
+                    return Err(Error::corrupt(path, offset, reason));
+                }
+            }
+        }
+        Ok(count)
+    }
+
+    fn logged_table(&self, id: ObjectId) -> Result<Arc<TableState>, Fault> {
+        self.catalog
+            .lock()
+            .with_id(id)
+            .map_or_else(|| nonsense("a record names no table"), Ok)
+    }
+
+    pub(super) fn replay_record(&self, record: Record<'_>) -> Result<(), Fault> {
+        let is_taken = |name, id| {
+            self.catalog
+                .lock()
+                .named(name)
+                .is_some_and(|table| table.id != id)
+        };
+        match record {
+            Record::Rows(changes) => {
+                let mut tables = SmallVec::<[Arc<TableState>; 2]>::new();
+                for change in changes.iter() {
+                    if !tables.iter().any(|table| table.id == change.table) {
+                        tables.push(self.logged_table(change.table)?);
+                    }
+                    if tables
+                        .iter()
+                        .any(|table| table.id == change.table && change.key.len() > table.max_key())
+                    {
+                        return nonsense("a record has a key that is too long");
+                    }
+                }
+                tables
+                    .iter()
+                    .try_for_each(|table| self.replay_on(table, record))?;
+            }
+            Record::RemoveRange(id, _) | Record::Clear(id) => {
+                self.replay_on(&self.logged_table(id)?, record)?
+            }
+            Record::CreateTable(id, name, options) => {
+                if is_taken(name, id) || self.catalog.lock().has_id(id) {
+                    return nonsense("a record creates a table that exists");
+                }
+                let version = Version::open(&self.cache, options, None)?;
+                self.catalog
+                    .lock()
+                    .add(&TableState::new(id, name, options, version));
+            }
+            Record::RenameTable(id, name) if is_taken(name, id) => {
+                return nonsense("a record takes a name that is taken");
+            }
+            Record::RenameTable(id, name) => {
+                let table = self.logged_table(id)?;
+                self.catalog.lock().rename(&table, name);
+            }
+            Record::DropTable(id) => self.forget_table(&self.logged_table(id)?),
+            Record::DropIndex { table, index } => self.logged_table(table)?.remove_index(index)?,
+        }
+        Ok(())
+    }
+
+    /// Applies what a record does to the rows of one table.
+    fn replay_on(&self, table: &Arc<TableState>, record: Record<'_>) -> Result<()> {
+        let applied = match record {
+            Record::Rows(changes) => Target::new(table)
+                .and_then(|target| Plan::new(&[target], changes)?.apply(&self.clock, ALONE))
+                .map(drop),
+            Record::RemoveRange(_, KeyRange { start, end }) => {
+                let span = Span {
+                    start: start.into(),
+                    end: end.map(Key::from),
+                }
+                .for_keys_up_to(table.max_key());
+                table
+                    .sound()
+                    .and_then(|()| table.current()?.remove_range(&self.clock, ALONE, span))
+                    .map(drop)
+            }
+            _ => {
+                table.replace(&self.clock, Some(self.emptied(table)?));
+                Ok(())
+            }
+        };
+        match applied {
+            Err(Error::Corrupt {
+                path,
+                offset,
+                reason,
+            }) => {
+                let mut aside = table.aside.lock();
+                let aside = match &mut *aside {
+                    Some(aside) => aside,
+                    None => {
+                        tracing::error!(
+                            table = table.name(),
+                            offset,
+                            reason,
+                            "setting a damaged table aside"
+                        );
+                        let records = BTree::open(self.cache.create(), None, Compression::Auto)?;
+                        aside.insert(SetAside {
+                            path,
+                            offset,
+                            reason,
+                            records,
+                        })
+                    }
+                };
+                table.is_aside.store(true, Release);
+                keep(&aside.records, table.id, record)
+            }
+            other => other,
+        }
+    }
+}
+
+/// Adds what `record` does to one table to that table's unapplied records.
+fn keep(records: &BTree, table: ObjectId, record: Record<'_>) -> Result<()> {
+    let mut last = Batch::with_limit(1);
+    records.scan(KeyRange::ALL, Direction::Backward, &mut last)?;
+    let last = last
+        .last_key()
+        .and_then(|key| key.try_into().ok())
+        .map_or(0, u64::from_be_bytes);
+    let bytes = match record {
+        Record::Rows(changes) => {
+            let mut own = Vec::new();
+            changes
+                .iter()
+                .filter(|change| change.table == table)
+                .for_each(|change| change.append_to(&mut own));
+            own
+        }
+        other => other.encode(),
+    };
+    records.put(&last.saturating_add(1).to_be_bytes(), &bytes)?;
+    Ok(())
+}

@@ -1,0 +1,261 @@
+//! What commits have replaced, for the snapshots that do not see those commits.
+//!
+//! An entry says what a key held before the first change to it in an epoch. A commit saves before
+//! it changes, and a snapshot reads the table before the history, so it misses no change. Entries
+//! live in trees on temporary pages, so a long reader costs disk and not memory. They are dropped a
+//! tree at a time: one that has grown is *sealed*, and goes when the snapshots then open have closed.
+
+use super::overlay::Overlay;
+use crate::concurrency::{Clock, Epoch};
+use crate::error::Result;
+use crate::range::{Key, Span};
+use nought_indexes::{Batch, Clustered, Direction, KeyRange, Store};
+use nought_pagecache::PageCache;
+use nought_pagecache::coding::Compression;
+use parking_lot::RwLock;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicU64, AtomicUsize};
+
+/// A smaller tree is kept, stale entries and all, since making a new one would cost more.
+const SEAL_BYTES: usize = 32 << 10;
+
+/// Keys are written in groups of this many bytes, each followed by the count of its bytes that are
+/// used, or one more if the key goes on. That keeps their order when an epoch is appended, and
+/// grows even a key of zeros by only an eighth.
+const GROUP: usize = 8;
+const EPOCH_BYTES: usize = size_of::<u64>();
+
+/// The last byte of an entry's value. Before `PRESENT` stands the old value.
+const ABSENT: u8 = 0;
+const PRESENT: u8 = 1;
+
+fn tree_key(key: &[u8], epoch: Epoch) -> Key {
+    let mut out = Key::with_capacity(key.len() + key.len() / GROUP + GROUP + 1 + EPOCH_BYTES);
+    let mut rest = key;
+    while let Some((group, more @ [_, ..])) = rest.split_at_checked(GROUP) {
+        out.extend_from_slice(group);
+        out.push(GROUP as u8 + 1);
+        rest = more;
+    }
+    out.extend_from_slice(rest);
+    out.extend_from_slice(&[0; GROUP][rest.len()..]);
+    out.push(rest.len() as u8);
+    out.extend_from_slice(&epoch.0.to_be_bytes());
+    out
+}
+
+fn user_key(tree_key: &[u8]) -> Key {
+    let mut key = Key::new();
+    for group in tree_key.as_chunks::<{ GROUP + 1 }>().0 {
+        key.extend_from_slice(&group[..GROUP.min(group[GROUP].into())]);
+    }
+    key
+}
+
+struct Tree {
+    store: Box<dyn Store>,
+    size_bytes: AtomicUsize,
+}
+
+#[derive(Default)]
+struct Trees {
+    sealed: Option<Tree>,
+    open: Option<Tree>,
+}
+
+pub(crate) struct History {
+    cache: Arc<PageCache>,
+    kind: Clustered,
+    /// No entry has a later epoch.
+    newest: AtomicU64,
+    trees: RwLock<Trees>,
+}
+
+impl History {
+    pub(crate) fn new(cache: &Arc<PageCache>, kind: Clustered) -> Arc<Self> {
+        let (cache, newest) = (Arc::clone(cache), AtomicU64::new(Epoch::ORIGIN.0));
+        Arc::new(Self {
+            cache,
+            kind,
+            newest,
+            trees: RwLock::default(),
+        })
+    }
+
+    /// Records what `key` holds, before a commit of `epoch`, which has locked it, changes it.
+    pub(crate) fn save(
+        self: &Arc<Self>,
+        clock: &Clock,
+        epoch: Epoch,
+        key: &[u8],
+        old: Option<&[u8]>,
+    ) -> Result<()> {
+        if self.newest.load(Relaxed) < epoch.0 {
+            self.newest.fetch_max(epoch.0, Release);
+        }
+        let (key, value) = (
+            tree_key(key, epoch),
+            old.map_or_else(|| vec![ABSENT], |old| [old, &[PRESENT]].concat()),
+        );
+        loop {
+            let trees = self.trees.read();
+            let Some(tree) = &trees.open else {
+                drop(trees);
+                self.open_tree()?;
+                continue;
+            };
+            if !tree.store.get(&key, None)? {
+                tree.store.put(&key, &value)?;
+            }
+            let size = tree.size_bytes.fetch_add(key.len() + value.len(), Relaxed)
+                + key.len()
+                + value.len();
+            if size >= SEAL_BYTES && trees.sealed.is_none() {
+                drop(trees);
+                self.seal(clock);
+            }
+            return Ok(());
+        }
+    }
+
+    fn open_tree(&self) -> Result<()> {
+        let store = self
+            .kind
+            .open(self.cache.create_temporary(), None, Compression::Auto)?;
+        self.trees.write().open.get_or_insert(Tree {
+            store,
+            size_bytes: AtomicUsize::new(0),
+        });
+        Ok(())
+    }
+
+    fn seal(self: &Arc<Self>, clock: &Clock) {
+        let mut trees = self.trees.write();
+        let has_grown = |tree: &mut Tree| *tree.size_bytes.get_mut() >= SEAL_BYTES;
+        if trees.sealed.is_none() && trees.open.as_mut().is_some_and(has_grown) {
+            trees.sealed = trees.open.take();
+            drop(trees);
+            let history = Arc::downgrade(self);
+            clock.defer(move |clock| {
+                if let Some(history) = history.upgrade() {
+                    let sealed = history.trees.write().sealed.take();
+                    drop(sealed);
+                    history.seal(clock);
+                }
+            });
+        }
+    }
+
+    /// The history as a snapshot needs it, unless nothing has changed since the snapshot's epoch.
+    #[inline]
+    pub(crate) fn since(&self, epoch: Epoch) -> Option<Since<'_>> {
+        (self.newest.load(Acquire) > epoch.0).then_some(Since {
+            history: self,
+            epoch,
+        })
+    }
+}
+
+/// The changes after an epoch, seen as what they replaced.
+pub(crate) struct Since<'a> {
+    history: &'a History,
+    epoch: Epoch,
+}
+
+impl Since<'_> {
+    /// Hands `visit` the first entry of `range` in each tree, older first, until it returns true.
+    fn first_entries(
+        &self,
+        range: KeyRange<'_>,
+        direction: Direction,
+        mut visit: impl FnMut(&[u8], &[u8]) -> bool,
+    ) -> Result<()> {
+        let trees = self.history.trees.read();
+        let mut first = Batch::default();
+        for tree in trees.sealed.iter().chain(&trees.open) {
+            first.reset(1);
+            tree.store.scan(range, direction, &mut first)?;
+            if first.iter().any(|(key, value)| visit(key, value)) {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether any key of `span` has changed.
+    pub(crate) fn touches(&self, span: &Span) -> Result<bool> {
+        if span.end.as_ref().and_then(|end| end.strip_suffix(&[0])) == Some(&span.start) {
+            return Ok(self.value(&span.start)?.is_some());
+        }
+        let mut rest = span.clone();
+        while let Some(key) = self.first_key(&rest, Direction::Forward)? {
+            if self.value(&key)?.is_some() {
+                return Ok(true);
+            }
+            rest.pass(&key, Direction::Forward);
+        }
+        Ok(false)
+    }
+}
+
+impl Overlay for Since<'_> {
+    fn first_key(&self, span: &Span, direction: Direction) -> Result<Option<Key>> {
+        let bound = |key: &Key| tree_key(key, Epoch::ORIGIN);
+        let span = Span {
+            start: bound(&span.start),
+            end: span.end.as_ref().map(bound),
+        };
+        let mut first: Option<Key> = None;
+        self.first_entries(span.keys(), direction, |key, _| {
+            let key = user_key(key);
+            if first
+                .as_ref()
+                .is_none_or(|first| (key < *first) == (direction == Direction::Forward))
+            {
+                first = Some(key);
+            }
+            false
+        })?;
+        Ok(first)
+    }
+
+    fn value(&self, key: &[u8]) -> Result<Option<Option<Vec<u8>>>> {
+        let (start, end) = (
+            tree_key(key, Epoch(self.epoch.0 + 1)),
+            tree_key(key, Epoch::LATEST),
+        );
+        let mut found = None;
+        self.first_entries(
+            KeyRange {
+                start: &start,
+                end: Some(&end),
+            },
+            Direction::Forward,
+            |_, value| {
+                found = Some(value.strip_suffix(&[PRESENT]).map(Vec::from));
+                true
+            },
+        )?;
+        Ok(found)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use proptest::prelude::*;
+
+    fn awkward_key() -> impl Strategy<Value = Vec<u8>> {
+        prop::collection::vec(prop::sample::select(vec![0, 0, 0, 8, 9, 0xff]), 0..27)
+    }
+
+    proptest! {
+        #[test]
+        fn tree_keys_sort_by_key_and_then_by_epoch(a in awkward_key(), b in awkward_key(), epochs: (u64, u64)) {
+            let keys = (tree_key(&a, Epoch(epochs.0)), tree_key(&b, Epoch(epochs.1)));
+            prop_assert_eq!(keys.0.cmp(&keys.1), (&a, epochs.0).cmp(&(&b, epochs.1)));
+            prop_assert_eq!(&user_key(&keys.0)[..], &a[..]);
+        }
+    }
+}

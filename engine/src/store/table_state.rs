@@ -1,0 +1,281 @@
+//! A table's identity, which outlasts its versions, and what its readers and writers must heed.
+
+use super::secondary::Secondary;
+use super::version::Version;
+use crate::api::TableOptions;
+use crate::concurrency::{Clock, Epoch, Gate, Stamp, Stripe, Stripes};
+use crate::error::{Error, Result};
+use crate::format::{Aside, ObjectId, StoredTable};
+use crate::limits::MAX_VALUE;
+use arc_swap::{ArcSwapOption, Guard};
+use crossbeam::utils::CachePadded;
+use nought_indexes::{BTree, Store};
+use nought_pagecache::Backoff;
+use parking_lot::Mutex;
+use std::collections::VecDeque;
+use std::ops::Deref;
+use std::path::PathBuf;
+use std::sync::atomic::Ordering::{Acquire, Release};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
+use std::sync::{Arc, OnceLock};
+
+/// Replay met damage in a table. The records that it could not apply are kept for salvage.
+pub(crate) struct SetAside {
+    pub(crate) path: PathBuf,
+    pub(crate) offset: u64,
+    pub(crate) reason: String,
+    /// The records, by their number in big-endian bytes.
+    pub(crate) records: BTree,
+}
+
+pub(crate) struct TableState {
+    pub(crate) id: ObjectId,
+    pub(crate) options: TableOptions,
+    pub(crate) name: Mutex<String>,
+    /// Commits of rows pass it. Whatever changes the whole table closes it.
+    pub(crate) gate: Gate,
+    /// There is none once the table is dropped.
+    current: ArcSwapOption<Version>,
+    /// The versions that snapshots may still read, oldest first, each with the epoch that ended it.
+    older: Mutex<VecDeque<(Arc<Version>, Epoch)>>,
+    /// The count of commits that are changing several of its rows, or rows of other tables too.
+    pub(crate) applying: CachePadded<AtomicUsize>,
+    /// Odd while a range removal is under way. Snapshots do not wait for one when they begin, since
+    /// it may be long, but when they read this table.
+    removals: AtomicU64,
+    removal_epoch: AtomicU64,
+    /// Why a commit was left half applied.
+    pub(crate) failure: OnceLock<String>,
+    pub(crate) aside: Mutex<Option<SetAside>>,
+    /// Whether `aside` is set, for those who would rather not lock it.
+    pub(crate) is_aside: AtomicBool,
+}
+
+/// The version that a table had a moment ago, held without a write to any shared line.
+pub(crate) struct Current(Guard<Option<Arc<Version>>>);
+
+impl Deref for Current {
+    type Target = Arc<Version>;
+
+    #[inline]
+    fn deref(&self) -> &Arc<Version> {
+        self.0.as_ref().expect("checked when it was made")
+    }
+}
+
+pub(crate) struct Removal<'a>(&'a TableState);
+
+impl Drop for Removal<'_> {
+    fn drop(&mut self) {
+        self.0.removals.fetch_add(1, Release);
+    }
+}
+
+impl TableState {
+    pub(crate) fn new(
+        id: ObjectId,
+        name: &str,
+        options: TableOptions,
+        version: Version,
+    ) -> Arc<Self> {
+        Arc::new(Self {
+            id,
+            options,
+            name: Mutex::new(name.to_owned()),
+            gate: Gate::default(),
+            current: ArcSwapOption::from_pointee(version),
+            older: Mutex::default(),
+            applying: CachePadded::default(),
+            removals: AtomicU64::new(0),
+            removal_epoch: AtomicU64::new(Epoch::ORIGIN.0),
+            failure: OnceLock::new(),
+            aside: Mutex::default(),
+            is_aside: AtomicBool::new(false),
+        })
+    }
+
+    pub(crate) fn name(&self) -> String {
+        self.name.lock().clone()
+    }
+
+    #[cold]
+    fn dropped(&self) -> Error {
+        Error::NoSuchTable { table: self.name() }
+    }
+
+    #[inline]
+    pub(crate) fn current(&self) -> Result<Current> {
+        let version = self.current.load();
+        if version.is_some() {
+            Ok(Current(version))
+        } else {
+            Err(self.dropped())
+        }
+    }
+
+    /// The version that a snapshot reads, once all that the snapshot sees has been applied to it.
+    pub(crate) fn version_at(&self, epoch: Epoch) -> Result<Arc<Version>> {
+        self.wait_for_removal(epoch);
+        if let Some(version) = self
+            .current
+            .load()
+            .as_ref()
+            .filter(|version| version.since <= epoch)
+        {
+            return Ok(Arc::clone(version));
+        }
+        let older = self.older.lock();
+        let version = older.iter().find(|(_, ended)| epoch < *ended);
+        version
+            .map(|(version, _)| Arc::clone(version))
+            .ok_or_else(|| self.dropped())
+    }
+
+    #[inline]
+    fn wait_for_removal(&self, up_to: Epoch) {
+        let removals = self.removals.load(Acquire);
+        if removals % 2 == 1 && self.removal_epoch.load(Acquire) <= up_to.0 {
+            let mut backoff = Backoff::default();
+            while self.removals.load(Acquire) == removals {
+                backoff.wait();
+            }
+        }
+    }
+
+    /// Stamps a range removal, and makes readers wait for it until the guard is dropped.
+    pub(crate) fn begin_removal(&self, clock: &Clock) -> (Stamp, Removal<'_>) {
+        let changing = clock.begin_changes();
+        self.removal_epoch.store(changing.stamp.epoch.0, Release);
+        self.removals.fetch_add(1, Release);
+        (changing.stamp, Removal(self))
+    }
+
+    /// After a plain read of `key`, waits for any commit of which it may have seen a part, so that
+    /// the caller's next read sees the rest.
+    #[inline]
+    pub(crate) fn settle(&self, stripes: &Stripes, key: &[u8]) {
+        if self.applying.load(Acquire) != 0 {
+            stripes.wait_until_applied(Stripe::of(self.id, key));
+        }
+        self.wait_for_removal(Epoch::LATEST);
+    }
+
+    /// Fails if the table is half changed or set aside. Readers ask after they have read.
+    #[inline]
+    pub(crate) fn sound(&self) -> Result<()> {
+        if let Some(cause) = self.failure.get() {
+            return Err(Error::poisoned(format!(
+                "table {:?} is half changed: {cause}",
+                self.name()
+            )));
+        }
+        if !self.is_aside.load(Acquire) {
+            return Ok(());
+        }
+        self.aside.lock().as_ref().map_or(Ok(()), |aside| {
+            let reason = format!(
+                "{}, so recovery set table {:?} aside",
+                aside.reason,
+                self.name()
+            );
+            Err(Error::corrupt(&aside.path, aside.offset, reason))
+        })
+    }
+
+    #[inline]
+    pub(crate) fn max_key(&self) -> usize {
+        self.options.kind.max_key()
+    }
+
+    #[inline]
+    pub(crate) fn check_limits(&self, key: &[u8], value: &[u8]) -> Result<()> {
+        if key.len() > self.max_key() {
+            let (table, what) = (self.name(), "a key".to_owned());
+            return Err(Error::KeyTooLarge {
+                table,
+                what,
+                length: key.len(),
+                limit: self.max_key(),
+            });
+        }
+        if value.len() > MAX_VALUE {
+            return Err(Error::ValueTooLarge {
+                table: self.name(),
+                length: value.len(),
+                limit: MAX_VALUE,
+            });
+        }
+        Ok(())
+    }
+
+    /// Gives the table a new version, or none to drop it. Its gate is closed.
+    pub(crate) fn replace(self: &Arc<Self>, clock: &Clock, version: Option<Version>) {
+        let changing = clock.begin_changes();
+        let since = changing.stamp.epoch;
+        self.older
+            .lock()
+            .extend(self.current.load_full().map(|old| (old, since)));
+        self.current.store(version.map(|mut version| {
+            version.since = since;
+            Arc::new(version)
+        }));
+        drop(changing);
+        // A new version owes nothing to the damaged one.
+        *self.aside.lock() = None;
+        self.is_aside.store(false, Release);
+        let table = Arc::clone(self);
+        clock.defer(move |_| {
+            let oldest = table.older.lock().pop_front();
+            drop(oldest);
+        });
+    }
+
+    /// Adds a built index to the current version. The table's gate is closed.
+    pub(crate) fn add_index(&self, clock: &Clock, index: Arc<Secondary>) -> Result<()> {
+        let (version, changing) = (self.current()?, clock.begin_changes());
+        index.since.store(changing.stamp.epoch.0, Release);
+        version
+            .indexes
+            .store(Arc::new([&version.indexes.load()[..], &[index]].concat()));
+        Ok(())
+    }
+
+    /// Takes an index from the current version. The table's gate is closed.
+    pub(crate) fn remove_index(&self, id: ObjectId) -> Result<()> {
+        let version = self.current()?;
+        let (dropped, kept): (Vec<_>, _) = version
+            .indexes
+            .load()
+            .iter()
+            .cloned()
+            .partition(|index| index.definition.id == id);
+        dropped
+            .iter()
+            .for_each(|index| index.is_dropped.store(true, Release));
+        version.indexes.store(Arc::new(kept));
+        Ok(())
+    }
+
+    /// The table as a checkpoint stores it, if it has `version`.
+    pub(crate) fn stored(&self, version: &Version) -> StoredTable {
+        StoredTable {
+            id: self.id,
+            name: self.name(),
+            options: self.options,
+            rows: version.count(),
+            anchor: version.rows.store().anchor(),
+            heap: version.rows.heap().map(|heap| heap.pages().owner()),
+            indexes: version
+                .indexes
+                .load()
+                .iter()
+                .map(|index| index.stored())
+                .collect(),
+            aside: self.aside.lock().as_ref().map(|aside| Aside {
+                offset: aside.offset,
+                reason: aside.reason.clone(),
+                anchor: aside.records.anchor(),
+            }),
+        }
+    }
+}

@@ -1,0 +1,290 @@
+//! A table or an index as it was in one epoch.
+
+use super::entry::split_entry;
+use super::history::Since;
+use super::overlay::{Overlay, lay_over};
+use super::secondary::Secondary;
+use super::table_state::TableState;
+use super::version::Version;
+use crate::concurrency::Epoch;
+use crate::error::{Error, Result};
+use crate::format::{IndexDefinition, ObjectId};
+use crate::range::{Key, Span};
+use nought_indexes::{Batch, Direction, KeyRange, Progress};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Acquire;
+
+/// How many keys have their pages read together.
+const OVERLAPPED_KEYS: usize = 64;
+
+/// Visits all that `scan` finds in `span`, a batch at a time and under no latch.
+pub(crate) fn scan_all(
+    mut span: Span,
+    scan: impl Fn(KeyRange<'_>, &mut Batch) -> Result<Progress>,
+    mut visit: impl FnMut(&[u8], &[u8]) -> Result<()>,
+) -> Result<()> {
+    let mut batch = Batch::default();
+    loop {
+        batch.reset(1024);
+        let progress = scan(span.keys(), &mut batch)?;
+        batch
+            .iter()
+            .try_for_each(|(key, value)| visit(key, value))?;
+        match batch.last_key() {
+            Some(last) if progress == Progress::Paused => span.pass(last, Direction::Forward),
+            _ => return Ok(()),
+        }
+    }
+}
+
+/// It is right for as long as a snapshot of its epoch is open.
+pub(crate) struct View {
+    table: Arc<TableState>,
+    version: Arc<Version>,
+    /// If there is one, the view's keys are its entries, and the values are those of their rows.
+    pub(crate) index: Option<Arc<Secondary>>,
+    epoch: Epoch,
+}
+
+impl View {
+    pub(crate) fn of_table(table: &Arc<TableState>, epoch: Epoch) -> Result<Self> {
+        Ok(Self {
+            table: Arc::clone(table),
+            version: table.version_at(epoch)?,
+            index: None,
+            epoch,
+        })
+    }
+
+    /// The view of the same table's index `id`, if it has one.
+    pub(crate) fn through(self, id: ObjectId) -> Option<Self> {
+        let exists = |index: &&Arc<Secondary>| {
+            index.definition.id == id && index.since.load(Acquire) <= self.epoch.0
+        };
+        let index = Some(Arc::clone(self.version.indexes.load().iter().find(exists)?));
+        Some(Self { index, ..self })
+    }
+
+    /// The indexes that the table had in the view's epoch, and still has.
+    pub(crate) fn definitions(&self) -> Vec<IndexDefinition> {
+        let indexes = self.version.indexes.load();
+        indexes
+            .iter()
+            .filter(|index| index.since.load(Acquire) <= self.epoch.0)
+            .map(|index| index.definition.clone())
+            .collect()
+    }
+
+    /// The value of the table's `key`.
+    pub(crate) fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>> {
+        let value = if key.len() <= self.table.max_key() {
+            self.version.rows.get(key)
+        } else {
+            return Ok(None);
+        };
+        self.table.sound()?;
+        let saved = self
+            .version
+            .history
+            .since(self.epoch)
+            .map_or(Ok(None), |history| history.value(key))?;
+        saved.map_or(value, Ok)
+    }
+
+    /// Calls `get` on each of the table's `keys`, having read their pages in overlapping groups.
+    pub(crate) fn get_many<K: AsRef<[u8]>, T>(
+        &self,
+        keys: impl IntoIterator<Item = K>,
+        get: impl Fn(&[u8]) -> Result<T>,
+    ) -> Result<Vec<T>> {
+        let keys = Vec::from_iter(keys);
+        let mut values = Vec::with_capacity(keys.len());
+        for group in keys.chunks(OVERLAPPED_KEYS) {
+            self.warm(group.iter().map(K::as_ref));
+            for key in group {
+                values.push(get(key.as_ref())?);
+            }
+        }
+        Ok(values)
+    }
+
+    fn warm<'a>(&self, keys: impl Iterator<Item = &'a [u8]>) {
+        let possible = keys.filter(|key| key.len() <= self.table.max_key());
+        self.version
+            .rows
+            .store()
+            .warm(&Vec::from_iter(possible.take(OVERLAPPED_KEYS)));
+    }
+
+    /// Fills `batch` with the pairs at one end of `span`. Returns the key up to which the span is
+    /// then accounted for, unless all of it is. The batch may be empty either way.
+    pub(crate) fn scan(
+        &self,
+        span: &Span,
+        direction: Direction,
+        batch: &mut Batch,
+    ) -> Result<Option<Key>> {
+        let scanned = match &self.index {
+            Some(index) => index.scan(span.keys(), direction, batch),
+            None => self
+                .version
+                .rows
+                .store()
+                .scan(span.keys(), direction, batch)
+                .map_err(Error::from),
+        };
+        self.table.sound()?;
+        if let Some(index) = self.index.as_ref().filter(|index| index.is_dropped()) {
+            return Err(Error::NoSuchIndex {
+                table: self.table.name(),
+                index: index.definition.name.clone(),
+            });
+        }
+        let mut reached = batch
+            .last_key()
+            .filter(|_| matches!(scanned, Ok(Progress::Paused)))
+            .map(Key::from_slice);
+        scanned?;
+        let Some(index) = &self.index else {
+            if let Some(history) = self.version.history.since(self.epoch) {
+                lay_over(&history, span, direction, &mut reached, batch)?;
+            }
+            return Ok(reached);
+        };
+        if !index.is_keyless() {
+            self.add_values(&mut reached, batch)?;
+        }
+        if let Some(history) = index.history.since(self.epoch) {
+            lay_over(
+                &WithRows {
+                    history,
+                    view: self,
+                },
+                span,
+                direction,
+                &mut reached,
+                batch,
+            )?;
+        }
+        Ok(reached)
+    }
+
+    /// Gives entries the values of their rows. An entry with no row is newer than the epoch.
+    fn add_values(&self, reached: &mut Option<Key>, batch: &mut Batch) -> Result<()> {
+        let entries = std::mem::replace(batch, Batch::with_limit(batch.len() + batch.room()));
+        self.warm(entries.iter().map(|(entry, _)| split_entry(entry).1));
+        for (index, (entry, _)) in entries.iter().enumerate() {
+            if let Some(value) = self.get(split_entry(entry).1)? {
+                batch.push(entry, &value);
+            }
+            if batch.is_full() && index + 1 < entries.len() {
+                *reached = Some(Key::from_slice(entry));
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether `span` holds the same pairs now as it did in the view. No one changes it meanwhile.
+    pub(crate) fn is_unchanged(&self, span: &Span) -> Result<bool> {
+        let Ok(version) = self.table.current() else {
+            return Ok(false);
+        };
+        let is_dropped = self.index.as_ref().is_some_and(|index| index.is_dropped());
+        if Arc::ptr_eq(&version, &self.version) && !is_dropped {
+            let history = self
+                .index
+                .as_ref()
+                .map_or(&self.version.history, |index| &index.history);
+            if !history
+                .since(self.epoch)
+                .map_or(Ok(false), |history| history.touches(span))?
+            {
+                return Ok(true);
+            }
+        }
+        let mut now = Some(Self::of_table(&self.table, Epoch::LATEST)?);
+        if let Some(index) = &self.index {
+            now = now.and_then(|now| now.through(index.definition.id));
+        }
+        let Some(now) = now else { return Ok(false) };
+        let (mut then, mut now) = (
+            Pairs::new(self, span.clone()),
+            Pairs::new(&now, span.clone()),
+        );
+        loop {
+            match (then.next_pair()?, now.next_pair()?) {
+                (None, None) => return Ok(true),
+                (then, now) if then != now => return Ok(false),
+                _ => {}
+            }
+        }
+    }
+}
+
+/// An index's history, with the values that the rows had.
+struct WithRows<'a> {
+    history: Since<'a>,
+    view: &'a View,
+}
+
+impl Overlay for WithRows<'_> {
+    fn first_key(&self, span: &Span, direction: Direction) -> Result<Option<Key>> {
+        self.history.first_key(span, direction)
+    }
+
+    fn value(&self, entry: &[u8]) -> Result<Option<Option<Vec<u8>>>> {
+        match self.history.value(entry)? {
+            Some(Some(_)) => self.view.get(split_entry(entry).1).map(Some),
+            other => Ok(other),
+        }
+    }
+}
+
+/// The pairs of a span of a view, ascending.
+pub(crate) struct Pairs<'a> {
+    view: &'a View,
+    rest: Span,
+    batch: Batch,
+    given: usize,
+}
+
+impl<'a> Pairs<'a> {
+    pub(crate) fn new(view: &'a View, span: Span) -> Self {
+        Self {
+            view,
+            rest: span,
+            batch: Batch::default(),
+            given: 0,
+        }
+    }
+
+    /// The pair that [`Pairs::next_pair`] will give.
+    pub(crate) fn peek(&mut self) -> Result<Option<(&[u8], &[u8])>> {
+        while self.given == self.batch.len() {
+            if self.rest.is_empty() {
+                return Ok(None);
+            }
+            self.batch.reset((2 * self.given).clamp(16, 1024));
+            self.given = 0;
+            match self
+                .view
+                .scan(&self.rest, Direction::Forward, &mut self.batch)?
+            {
+                Some(reached) => self.rest.pass(&reached, Direction::Forward),
+                None => self.rest.make_empty(),
+            }
+        }
+        Ok(Some(self.batch.get(self.given)))
+    }
+
+    pub(crate) fn next_pair(&mut self) -> Result<Option<(&[u8], &[u8])>> {
+        Ok(self.peek()?.is_some().then(|| self.take()))
+    }
+
+    /// Passes the pair that [`Pairs::peek`] has shown.
+    pub(super) fn take(&mut self) -> (&[u8], &[u8]) {
+        self.given += 1;
+        self.batch.get(self.given - 1)
+    }
+}

@@ -1,0 +1,83 @@
+//! Hooks for nought's own tests and fuzz targets. They may change in any release.
+
+use crate::format::{Record, StoredCatalog, Superblock};
+use crate::runtime::{Engine, Medium};
+use crate::{Db, Options, Result, SalvageReport};
+use nought_disk::{BLOCK_SIZE, Disk};
+use nought_wal::LogOptions;
+use std::path::Path;
+use std::sync::Arc;
+
+/// How a database runs on a disk of the test's choosing. The cache may be of any size.
+#[derive(Clone)]
+pub struct Simulation {
+    /// The disk.
+    pub disk: Arc<dyn Disk>,
+    /// Without threads, commits advance checkpoints in small steps, and a run follows from its seed.
+    pub has_threads: bool,
+    /// The largest segment of the log.
+    pub segment_size: u64,
+    /// The memory in which loaders and index builds sort.
+    pub sort_bytes: usize,
+}
+
+impl Simulation {
+    fn medium(self) -> Medium {
+        let Self {
+            disk,
+            has_threads,
+            segment_size,
+            sort_bytes,
+        } = self;
+        Medium {
+            disk,
+            directory: None,
+            has_threads,
+            log: LogOptions { segment_size },
+            sort_bytes,
+        }
+    }
+
+    /// As [`Options::open`].
+    pub fn open(self, options: Options) -> Result<Db> {
+        Db::start(Engine::open(self.medium(), options)?)
+    }
+
+    /// As [`crate::salvage`].
+    pub fn salvage(self, new: &Path) -> Result<SalvageReport> {
+        crate::runtime::salvage(self.medium(), Options::new().read_only(true), new)
+    }
+}
+
+/// The count of structures that have pages but belong to no table: histories, loads under way,
+/// versions that snapshots hold, and leaks.
+pub fn detached_owners(db: &Db) -> usize {
+    let engine = db.engine();
+    let tables = engine.catalog.lock().tables();
+    let named = tables.iter().filter_map(|table| {
+        table
+            .current()
+            .ok()
+            .map(|version| table.stored(&version).owners().count())
+    });
+    engine.cache.owners().len() - named.sum::<usize>()
+}
+
+/// Decodes a log record and, if it is one, encodes it again.
+pub fn recode_record(bytes: &[u8]) -> Option<Vec<u8>> {
+    Record::decode(bytes).ok().map(Record::encode)
+}
+
+/// Decodes a catalog and, if it is one, encodes it again.
+pub fn recode_catalog(bytes: &[u8]) -> Option<Vec<u8>> {
+    StoredCatalog::decode(bytes)
+        .ok()
+        .map(|catalog| catalog.encode())
+}
+
+/// Decodes a superblock and, if it is one, encodes it again.
+pub fn recode_superblock(block: &[u8; BLOCK_SIZE]) -> Option<Vec<u8>> {
+    Superblock::decode(block)
+        .valid()
+        .map(|superblock| superblock.encode())
+}

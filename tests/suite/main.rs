@@ -1,0 +1,13 @@
+//! nought's tests across crates, in one program so that it is linked once.
+
+mod conformance;
+mod indexes;
+mod isolation;
+mod limits;
+mod model;
+mod opening;
+mod serial_order;
+mod snapshots;
+mod space;
+mod threads;
+mod typed;

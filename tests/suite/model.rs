@@ -1,0 +1,248 @@
+//! Random work against a `BTreeMap`, in a cache far smaller than the data.
+
+use nought::{Field, IndexOptions, IoMode, Iter, Kind, Snapshot, Table};
+use nought_tests::{Fixture, Pair, awkward_key, for_every_kind, is_long, rows, small, some_value};
+use rand::{Rng, SeedableRng, rngs::SmallRng};
+use std::collections::{BTreeMap, VecDeque};
+use std::ops::{Bound, RangeBounds};
+
+type Model = BTreeMap<Vec<u8>, Vec<u8>>;
+type Bounds = (Bound<Vec<u8>>, Bound<Vec<u8>>);
+
+for_every_kind!(on_the_default_io, on_positional_io_with_an_index);
+
+fn on_the_default_io(kind: Kind) {
+    run(kind, IoMode::Auto, false);
+}
+
+fn on_positional_io_with_an_index(kind: Kind) {
+    run(kind, IoMode::Posix, true);
+}
+
+#[test]
+fn on_direct_io() {
+    let mut db = Fixture::with(small().direct_io(true));
+    Run::new(&db, Kind::C0, 7).go(&mut db, 6000);
+}
+
+fn run(kind: Kind, io: IoMode, has_index: bool) {
+    for seed in 0..if is_long() { 20 } else { 1 } {
+        let mut db = Fixture::with(small().io(io).log_limit(8 << 20));
+        let mut run = Run::new(&db, kind, 2 * seed + u64::from(has_index));
+        if has_index {
+            let options = IndexOptions::new(Field::bytes(..2));
+            run.table
+                .create_index(
+                    "front",
+                    if kind == Kind::Cosb {
+                        options
+                    } else {
+                        options.kind(kind)
+                    },
+                )
+                .unwrap();
+        }
+        assert!(run.go(&mut db, 9000) > 0, "nothing was evicted");
+    }
+}
+
+struct Run {
+    random: SmallRng,
+    table: Table,
+    model: Model,
+    snapshots: VecDeque<(Snapshot, Model)>,
+}
+
+/// Reads from both ends at random, and holds each row to `expected`.
+fn assert_yields(mut iterator: Iter, mut expected: VecDeque<Pair>, random: &mut SmallRng) {
+    let from_front = [0.0, 0.5, 1.0][random.random_range(0..3)];
+    loop {
+        let (found, wanted) = match random.random_bool(from_front) {
+            true => (iterator.next(), expected.pop_front()),
+            false => (iterator.next_back(), expected.pop_back()),
+        };
+        assert!(found.transpose().unwrap() == wanted);
+        if wanted.is_none() {
+            return;
+        }
+    }
+}
+
+fn within(model: &Model, bounds: &Bounds) -> VecDeque<Pair> {
+    let rows = model
+        .range((bounds.0.clone(), Bound::Unbounded))
+        .take_while(|(key, _)| bounds.contains(*key));
+    rows.map(|(key, value)| (key.clone(), value.clone()))
+        .collect()
+}
+
+impl Run {
+    fn new(db: &Fixture, kind: Kind, seed: u64) -> Self {
+        Self {
+            random: SmallRng::seed_from_u64(seed),
+            table: db.table_of("t", kind),
+            model: Model::new(),
+            snapshots: VecDeque::new(),
+        }
+    }
+
+    /// Returns the count of evictions.
+    fn go(&mut self, db: &mut Fixture, steps: usize) -> u64 {
+        let mut evictions = 0;
+        for step in 1..=steps {
+            self.step(db);
+            if step % 3000 == 0 {
+                self.snapshots.clear();
+                evictions += db.stats().cache.evictions;
+                db.reopen();
+                self.table = db.table("t").unwrap();
+                assert!(rows(self.table.iter()).into_iter().eq(self.model.clone()));
+            }
+        }
+        evictions
+    }
+
+    fn key(&mut self) -> Vec<u8> {
+        let key = awkward_key(&mut self.random);
+        let present = self
+            .model
+            .range(key.clone()..)
+            .next()
+            .filter(|_| self.random.random_bool(0.3));
+        present.map_or(key, |(key, _)| key.clone())
+    }
+
+    fn bounds(&mut self, most_rows: usize) -> Bounds {
+        let start = self.key();
+        let end = self
+            .model
+            .range(start.clone()..)
+            .nth(self.random.random_range(0..most_rows))
+            .map(|(key, _)| key.clone());
+        let mut bound = |key| {
+            if self.random.random() {
+                Bound::Included(key)
+            } else {
+                Bound::Excluded(key)
+            }
+        };
+        (bound(start), end.map_or(Bound::Unbounded, bound))
+    }
+
+    fn step(&mut self, db: &Fixture) {
+        let (key, value) = (self.key(), some_value(&mut self.random));
+        match self.random.random_range(0..1000) {
+            0..450 => {
+                self.table.insert(&key, &value).unwrap();
+                self.model.insert(key, value);
+            }
+            450..600 => assert_eq!(
+                self.table.remove(&key).unwrap(),
+                self.model.remove(&key).is_some()
+            ),
+            600..640 => {
+                let old = self
+                    .model
+                    .get(&key)
+                    .filter(|_| self.random.random())
+                    .cloned();
+                let swaps = old.as_ref() == self.model.get(&key);
+                assert_eq!(
+                    self.table
+                        .compare_and_swap(&key, old.as_deref(), Some(&value))
+                        .unwrap(),
+                    swaps
+                );
+                self.model.extend(swaps.then_some((key, value)));
+            }
+            640..680 => self.batch(db),
+            680..690 => {
+                let bounds = self.bounds(30);
+                let doomed = within(&self.model, &bounds);
+                assert_eq!(
+                    self.table.remove_range::<Vec<u8>, _>(bounds).unwrap(),
+                    doomed.len() as u64
+                );
+                doomed
+                    .iter()
+                    .for_each(|(key, _)| drop(self.model.remove(key)));
+            }
+            690 => db.compact().unwrap(),
+            691 => self.load(),
+            692..695 => {
+                self.snapshots.truncate(2);
+                self.snapshots
+                    .push_front((db.snapshot(), self.model.clone()));
+            }
+            695..800 => self.scan(db),
+            _ => self.get(&key),
+        }
+    }
+
+    fn batch(&mut self, db: &Fixture) {
+        let mut batch = db.batch();
+        for _ in 0..self.random.random_range(0..40) {
+            let (key, value) = (self.key(), some_value(&mut self.random));
+            if self.random.random_bool(0.7) {
+                batch.insert(&self.table, &key, &value);
+                self.model.insert(key, value);
+            } else {
+                batch.remove(&self.table, &key);
+                self.model.remove(&key);
+            }
+        }
+        batch.commit().unwrap();
+    }
+
+    fn load(&mut self) {
+        let mut loader = self.table.loader();
+        let replaces = self.random.random_bool(0.1);
+        if replaces {
+            self.model.clear();
+        }
+        for _ in 0..self.random.random_range(0..3000) {
+            let (key, value) = (self.key(), vec![self.random.random(); 3]);
+            loader.insert(&key, &value).unwrap();
+            self.model.insert(key, value);
+        }
+        if replaces {
+            loader.replace()
+        } else {
+            loader.commit()
+        }
+        .unwrap();
+    }
+
+    fn get(&self, key: &[u8]) {
+        assert!(self.table.get(key).unwrap().as_ref() == self.model.get(key));
+        assert_eq!(self.table.len().unwrap(), self.model.len() as u64);
+        for (snapshot, model) in &self.snapshots {
+            assert!(snapshot.get(&self.table, key).unwrap().as_ref() == model.get(key));
+        }
+    }
+
+    fn scan(&mut self, db: &Fixture) {
+        let (bounds, now) = (self.bounds(60), db.snapshot());
+        let moment = self.snapshots.get(self.random.random_range(0..4));
+        let (snapshot, model) =
+            moment.map_or((&now, &self.model), |(snapshot, model)| (snapshot, model));
+        assert_yields(
+            snapshot.range::<Vec<u8>, _>(&self.table, bounds.clone()),
+            within(model, &bounds),
+            &mut self.random,
+        );
+        if let Some(index) = self.table.index("front").unwrap() {
+            let first = [self.random.random::<u8>()];
+            let filed = model
+                .iter()
+                .filter(|(_, value)| value.len() >= 2 && value.starts_with(&first));
+            let mut filed = Vec::from_iter(filed.map(|(key, value)| (key.clone(), value.clone())));
+            filed.sort_by_key(|(_, value)| value[1]);
+            assert_yields(
+                snapshot.prefix(&index, first),
+                filed.into(),
+                &mut self.random,
+            );
+        }
+    }
+}

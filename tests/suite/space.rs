@@ -1,0 +1,91 @@
+//! Space comes back, and pages are full.
+
+use nought::{Kind, Table};
+use nought_tests::{Fixture, allocated_bytes, for_every_kind, small};
+use rand::{Rng, SeedableRng, rngs::SmallRng};
+
+for_every_kind!(
+    compaction_gives_back_the_space_of_removed_rows,
+    steady_overwrites_keep_the_files_bounded,
+    clearing_or_dropping_a_table_frees_all_of_it,
+);
+
+const ROWS: u32 = 40_000;
+
+fn key(number: u32) -> [u8; 4] {
+    number.wrapping_mul(0x9e37_79b9).to_be_bytes()
+}
+
+fn write(db: &Fixture, table: &Table, numbers: impl Iterator<Item = u32>, random: &mut SmallRng) {
+    for group in Vec::from_iter(numbers).chunks(100) {
+        let mut batch = db.batch();
+        group.iter().for_each(|&number| {
+            batch.insert(
+                table,
+                key(number),
+                random.random::<[[u8; 30]; 8]>().concat(),
+            )
+        });
+        batch.commit().unwrap();
+    }
+}
+
+fn loaded(kind: Kind, random: &mut SmallRng) -> Fixture {
+    let mut db = Fixture::with(small().cache_size(32 << 20));
+    write(&db, &db.table_of("t", kind), 0..ROWS, random);
+    db.reopen();
+    db
+}
+
+fn data_bytes(db: &Fixture) -> u64 {
+    allocated_bytes(db.path()).saturating_sub(db.stats().log.file_bytes)
+}
+
+fn compaction_gives_back_the_space_of_removed_rows(kind: Kind) {
+    let mut random = SmallRng::seed_from_u64(0);
+    let db = loaded(kind, &mut random);
+    let (table, before) = (db.table("t").unwrap(), allocated_bytes(db.path()));
+    let memory = table.stats().unwrap().memory_bytes;
+    (0..ROWS)
+        .filter(|_| random.random_bool(0.9))
+        .for_each(|number| assert!(table.remove(key(number)).unwrap()));
+    db.compact().unwrap();
+    let (after, length) = (allocated_bytes(db.path()), db.stats().io.file_bytes);
+    assert!(
+        after.max(length) * 100 <= before * 15,
+        "{after} in {length} of {before}"
+    );
+    assert!(table.stats().unwrap().memory_bytes * 4 <= memory);
+}
+
+fn steady_overwrites_keep_the_files_bounded(kind: Kind) {
+    let mut random = SmallRng::seed_from_u64(1);
+    let db = loaded(kind, &mut random);
+    let table = db.table("t").unwrap();
+    db.compact().unwrap();
+    let compacted = data_bytes(&db);
+    for count in [40_000, 300, 1000, 300, 3000, 1000, 300, 1000, 1000, 1000] {
+        let numbers = Vec::from_iter((0..count).map(|_| random.random_range(0..ROWS)));
+        write(&db, &table, numbers.into_iter(), &mut random);
+        db.checkpoint().unwrap();
+        assert!(
+            data_bytes(&db) * 10 <= compacted * 22,
+            "{} against {compacted}",
+            data_bytes(&db)
+        );
+    }
+}
+
+fn clearing_or_dropping_a_table_frees_all_of_it(kind: Kind) {
+    for drops in [false, true] {
+        let db = loaded(kind, &mut SmallRng::seed_from_u64(2));
+        if drops {
+            db.drop_table("t").map(drop)
+        } else {
+            db.table("t").unwrap().clear()
+        }
+        .unwrap();
+        db.checkpoint().unwrap();
+        assert!(allocated_bytes(db.path()) < 512 << 10);
+    }
+}
