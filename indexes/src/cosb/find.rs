@@ -67,8 +67,9 @@ impl Cosb {
         access: Access,
     ) -> Result<Place<'_>> {
         let page = self.segment(root, slot, access)?;
-        (1..6).for_each(|line| nought_pagecache::prefetch(&page[64 * line..][..1]));
-        let index = self.search(Segment::of(&page), query)?;
+        let segment = Segment::of(&page);
+        segment.prefetch_hashdata();
+        let index = self.search(segment, query)?;
         Ok(Place { slot, page, index })
     }
 

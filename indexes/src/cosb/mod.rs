@@ -35,7 +35,8 @@
 //!
 //! The root's latch guards the whole structure: readers share it, and the one writer holds it alone.
 //! So no thread waits for any other page, or can reach one that is being freed. A large value is
-//! written before the root is latched and freed after it is released.
+//! written before the root is latched and freed after it is released. Readers that find the root
+//! taken say so, and the next writer lets them go first, or a busy writer would starve them.
 //!
 //! # Departures from the paper
 //!
@@ -84,9 +85,11 @@ use crate::batch::Batch;
 use crate::interface::{Anchor, Direction, KeyRange, Progress, Salvager, Shape, Source, Store};
 use crate::layout::PageKind;
 use crate::overflow::{Chain, Stored};
+use crossbeam::utils::CachePadded;
 use nought_pagecache::coding::Compression;
-use nought_pagecache::{Access, Page, PageId, Pages, ReadGuard, Result, WriteGuard};
+use nought_pagecache::{Access, Backoff, Page, PageId, Pages, ReadGuard, Result, WriteGuard};
 use segment::{MAX_INLINE_VALUE, Segment};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 /// The longest key that a cache-oblivious string B-tree takes: 1.25 MiB.
 pub const MAX_COSB_KEY: usize = 5 << 18;
@@ -96,6 +99,9 @@ const LOCALITY: usize = 10;
 
 /// The centroid tree is rebuilt when one segment in this many has changed.
 const STALE_SHARE: usize = 32;
+
+/// How many times a writer backs off for waiting readers: too few to sleep.
+const PATIENCE: usize = 80;
 
 /// A position in the array.
 type Slot = usize;
@@ -124,6 +130,8 @@ pub(crate) struct Cosb {
     root: PageId,
     compression: Compression,
     tuning: Tuning,
+    /// The count of readers that are waiting for the root. It is only a hint.
+    waiting: CachePadded<AtomicUsize>,
     #[cfg(test)]
     work: tests::Work,
 }
@@ -148,6 +156,7 @@ impl Cosb {
             root,
             compression,
             tuning: Tuning::STANDARD,
+            waiting: CachePadded::default(),
             #[cfg(test)]
             work: tests::Work::default(),
         })
@@ -155,12 +164,30 @@ impl Cosb {
 
     #[inline]
     fn read_root(&self) -> Result<ReadGuard<'_>> {
-        let root = self.pages.read(self.root, Access::Point)?;
+        let root = match self.pages.try_read(self.root, Access::Point) {
+            Some(root) => root,
+            None => self.wait_for_root()?,
+        };
         self.check_root(&root)?;
         Ok(root)
     }
 
+    #[cold]
+    fn wait_for_root(&self) -> Result<ReadGuard<'_>> {
+        self.waiting.fetch_add(1, Relaxed);
+        let root = self.pages.read(self.root, Access::Point);
+        self.waiting.fetch_sub(1, Relaxed);
+        root
+    }
+
     fn write_root(&self) -> Result<WriteGuard<'_>> {
+        let mut backoff = Backoff::default();
+        for _turn in 0..PATIENCE {
+            if self.waiting.load(Relaxed) == 0 {
+                break;
+            }
+            backoff.wait();
+        }
         let root = self.pages.write(self.root)?;
         self.check_root(&root)?;
         Ok(root)

@@ -180,7 +180,7 @@ impl Cosb {
         }
         let mut load = Load::default();
         self.weigh(root, window.clone(), None, &mut load)?;
-        if load.at_most() < PACKED * (window.len() - 1) as f64 {
+        if load.at_least() < PACKED * (window.len() - 1) as f64 {
             let mut packer = Packer::new(self);
             self.drain(root, window.clone(), None, &mut packer)?;
             self.install(root, window, packer.finish()?)?;

@@ -6,7 +6,7 @@
 use super::fingerprint::Prints;
 use crate::layout::common_prefix;
 use crate::overflow::{self, Stored};
-use nought_pagecache::{PageId, ReadGuard};
+use nought_pagecache::{PageId, ReadGuard, prefetch};
 use std::ops::Range;
 
 const COUNT_AT: usize = 2;
@@ -176,6 +176,11 @@ impl<'a> Segment<'a> {
     #[inline]
     pub(super) fn len(self) -> usize {
         self.hashes.len()
+    }
+
+    #[inline]
+    pub(super) fn prefetch_hashdata(self) {
+        prefetch(self.hashes.as_flattened());
     }
 
     /// The bytes in use, with the header.
