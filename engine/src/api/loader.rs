@@ -2,7 +2,7 @@
 
 use super::{Durability, Table};
 use crate::error::{Error, Result};
-use nought_indexes::Sorter;
+use nought_indexes::{Sorter, Source};
 use std::fmt;
 
 /// Puts any amount of rows in a table, in any order and in bounded memory. The last value of a key
@@ -50,32 +50,50 @@ impl Loader {
 
     /// Adds the rows to the table, replacing those with the same keys.
     pub fn commit(self) -> Result<()> {
+        self.commit_and_count().map(drop)
+    }
+
+    /// Commits as [`Loader::commit`] does, and returns the count of different keys that the loader
+    /// was given. It falls short of the count of inserts by the keys that were repeated.
+    pub fn commit_and_count(self) -> Result<u64> {
         self.usable()?;
         let present = self.table.len()?;
-        let Some(rows) = self
-            .sorter
-            .in_memory()
-            .filter(|rows| (rows.len() as u64) < present)
-        else {
-            return self.build(true);
+        let in_memory = self.sorter.in_memory();
+        let is_small = in_memory.is_some_and(|rows| (rows.len() as u64) < present);
+        let mut rows = Counted {
+            rows: self.sorter.finish()?,
+            count: 0,
         };
-        let mut batch = self.table.db.batch();
-        rows.iter()
-            .for_each(|(key, value)| batch.insert(&self.table, key, value));
-        batch.commit_with(Durability::Synced)
+        let Table { db, state } = &self.table;
+        if is_small {
+            let mut batch = db.batch();
+            while let Some((key, value)) = rows.next()? {
+                batch.insert(&self.table, key, value);
+            }
+            batch.commit_with(Durability::Synced)?;
+        } else {
+            db.engine().load(state, &mut rows, true)?;
+        }
+        Ok(rows.count)
     }
 
     /// Makes the rows the table's only ones.
     pub fn replace(self) -> Result<()> {
         self.usable()?;
-        self.build(false)
+        let Table { db, state } = &self.table;
+        db.engine().load(state, &mut self.sorter.finish()?, false)
     }
+}
 
-    fn build(self, keep_old: bool) -> Result<()> {
-        self.table
-            .db
-            .engine()
-            .load(&self.table.state, &mut self.sorter.finish()?, keep_old)
+/// Counts the rows that have been taken from it.
+struct Counted<S> {
+    rows: S,
+    count: u64,
+}
+
+impl<S: Source> Source for Counted<S> {
+    fn next(&mut self) -> nought_pagecache::Result<Option<(&[u8], &[u8])>> {
+        Ok(self.rows.next()?.inspect(|_| self.count += 1))
     }
 }
 
