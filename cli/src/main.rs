@@ -1,0 +1,24 @@
+//! The `nought` command: loads, queries, checks and copies databases.
+
+mod arguments;
+mod commands;
+mod formats;
+mod input;
+mod output;
+mod quoting;
+
+use clap::Parser;
+use commands::Outcome;
+use std::process::ExitCode;
+
+fn main() -> ExitCode {
+    match commands::run(arguments::Arguments::parse()) {
+        Ok(Outcome::Done) => ExitCode::SUCCESS,
+        Ok(Outcome::NotFound | Outcome::DamageFound) => ExitCode::from(1),
+        Err(error) if output::is_closed_pipe(&error) => ExitCode::SUCCESS,
+        Err(error) => {
+            output::say(format_args!("error: {error:#}"));
+            ExitCode::from(2)
+        }
+    }
+}
