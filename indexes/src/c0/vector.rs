@@ -55,7 +55,8 @@ mod avx2 {
 
     #[inline]
     pub(super) fn is_available() -> bool {
-        is_x86_feature_detected!("avx2")
+        !cfg!(feature = "portable")
+            && is_x86_feature_detected!("avx2")
             && is_x86_feature_detected!("bmi1")
             && is_x86_feature_detected!("bmi2")
     }

@@ -4,7 +4,7 @@
 /// How invariable coding is unpacked on this processor: `"avx2"` or `"portable"`.
 pub fn vector_unpacking() -> &'static str {
     #[cfg(target_arch = "x86_64")]
-    if is_x86_feature_detected!("avx2") {
+    if avx2::is_available() {
         return "avx2";
     }
     "portable"
@@ -14,7 +14,7 @@ pub fn vector_unpacking() -> &'static str {
 #[inline]
 pub fn widest<R>(work: impl FnOnce() -> R) -> R {
     #[cfg(target_arch = "x86_64")]
-    if is_x86_feature_detected!("avx2") {
+    if avx2::is_available() {
         // SAFETY: the processor has AVX2.
         return unsafe { avx2::run(work) };
     }
@@ -26,7 +26,7 @@ pub fn widest<R>(work: impl FnOnce() -> R) -> R {
 #[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
 pub fn unpack(input: &[u8], width: u32, base: u64, out: &mut [u64]) -> usize {
     #[cfg(target_arch = "x86_64")]
-    if width <= super::bits::WORD_BITS && is_x86_feature_detected!("avx2") {
+    if width <= super::bits::WORD_BITS && avx2::is_available() {
         // SAFETY: the processor has AVX2.
         return unsafe { avx2::unpack(input, width, base, out) };
     }
@@ -39,6 +39,11 @@ pub fn unpack(input: &[u8], width: u32, base: u64, out: &mut [u64]) -> usize {
 #[cfg(target_arch = "x86_64")]
 mod avx2 {
     use std::arch::x86_64::*;
+
+    #[inline]
+    pub fn is_available() -> bool {
+        !cfg!(feature = "portable") && is_x86_feature_detected!("avx2")
+    }
 
     #[target_feature(enable = "avx2")]
     pub fn run<R>(work: impl FnOnce() -> R) -> R {
