@@ -1,0 +1,75 @@
+//! canopydb, with exclusive write transactions: its serializable ones.
+
+use crate::Result;
+use crate::job::Job;
+use crate::store::{AMPLE_CACHE, Bank, Pair, Reader, Store, Visit, credited};
+use canopydb::{Database, DbOptions, EnvOptions, Tree};
+
+const TREE: &[u8] = b"race";
+
+pub struct Engine(Database);
+
+impl Engine {
+    fn commit(&self, durable: bool, edit: impl FnOnce(&mut Tree) -> Result) -> Result {
+        let txn = self.0.begin_write()?;
+        edit(&mut txn.get_or_create_tree(TREE)?)?;
+        Ok(txn.commit_with(durable).map(drop)?)
+    }
+}
+
+impl Store for Engine {
+    fn open(job: &Job, cache_bytes: usize) -> Result<Self> {
+        let dir = &job.dir;
+        let mut options = EnvOptions::new(dir);
+        options.page_cache_size = cache_bytes;
+        Ok(Self(Database::with_options(options, DbOptions::default())?))
+    }
+
+    fn write_batch(&self, pairs: &[Pair], durable: bool) -> Result {
+        self.commit(durable, |tree| {
+            Ok(pairs.iter().try_for_each(|(k, v)| tree.insert(k, v))?)
+        })
+    }
+
+    fn read(&self, body: impl FnOnce(&mut dyn Reader) -> Result) -> Result {
+        body(&mut self.0.begin_read()?.get_tree(TREE)?.ok_or("no tree")?)
+    }
+
+    fn flush(&self) -> Result {
+        Ok(self.0.sync()?)
+    }
+
+    fn close(self) -> Result {
+        Ok(self.0.checkpoint()?)
+    }
+}
+
+impl Reader for Tree<'_> {
+    fn get(&mut self, key: &[u8], found: &mut dyn FnMut(&[u8])) -> Result {
+        Tree::get(self, key)?.inspect(|v| found(v));
+        Ok(())
+    }
+
+    fn scan(&mut self, from: &[u8], count: usize, visit: &mut Visit) -> Result {
+        Ok(self
+            .range(from..)?
+            .take(count)
+            .try_for_each(|pair| pair.map(|(k, v)| visit(&k, &v)))?)
+    }
+}
+
+impl Bank for Engine {
+    fn open_bank(job: &Job) -> Result<Self> {
+        Self::open(job, AMPLE_CACHE)
+    }
+
+    fn transfer(&self, amounts: [(&[u8], i64); 2], durable: bool) -> Result {
+        self.commit(durable, |tree| {
+            for (key, amount) in amounts {
+                let balance = credited(Tree::get(tree, key)?.as_deref(), amount)?;
+                tree.insert(key, &balance)?;
+            }
+            Ok(())
+        })
+    }
+}

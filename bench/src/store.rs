@@ -1,0 +1,70 @@
+//! What an engine implements to be measured.
+
+use crate::Result;
+use crate::job::Job;
+
+/// A cache that holds every data set of the race.
+pub const AMPLE_CACHE: usize = 2 << 30;
+
+pub type Pair<'a> = (&'a [u8], &'a [u8]);
+pub type Visit<'a> = dyn FnMut(&[u8], &[u8]) + 'a;
+
+pub trait Store: Sized + Sync {
+    /// Opens the store in the job's directory, creating it if that is empty.
+    fn open(job: &Job, cache_bytes: usize) -> Result<Self>;
+
+    /// Commits atomically. A `durable` commit must survive power loss once this returns.
+    fn write_batch(&self, pairs: &[Pair], durable: bool) -> Result;
+
+    fn put(&self, key: &[u8], value: &[u8], durable: bool) -> Result {
+        self.write_batch(&[(key, value)], durable)
+    }
+
+    /// Lends the calling thread a reader: one read transaction, where the engine needs them.
+    fn read(&self, body: impl FnOnce(&mut dyn Reader) -> Result) -> Result;
+
+    /// Makes every earlier commit durable.
+    fn flush(&self) -> Result;
+
+    /// Shuts down cleanly. It may checkpoint a log, but must not compact the whole store.
+    fn close(self) -> Result {
+        Ok(())
+    }
+
+    /// Makes the files as small as they get. Only the suite `secondary` asks for this.
+    fn compact(&mut self) -> Result {
+        Err("this engine's adapter cannot compact".into())
+    }
+
+    /// The memory that the rows take once all are read. Only the suite `secondary` asks for this.
+    fn cached_bytes(&self) -> Result<u64> {
+        Err("this engine's adapter cannot measure its cache".into())
+    }
+
+    /// The store itself if it is nought, for the measures that only nought has.
+    fn as_nought(&self) -> Option<&crate::engines::Nought> {
+        None
+    }
+}
+
+pub trait Reader {
+    /// Calls `found` with the value, if there is one.
+    fn get(&mut self, key: &[u8], found: &mut dyn FnMut(&[u8])) -> Result;
+
+    /// Visits up to `count` rows in ascending order, from the first key that is `from` or more.
+    fn scan(&mut self, from: &[u8], count: usize, visit: &mut Visit) -> Result;
+}
+
+/// An engine with serializable transactions. It opens what its [`Store`] has loaded.
+pub trait Bank: Sized + Sync {
+    fn open_bank(job: &Job) -> Result<Self>;
+
+    /// Adds each amount to the balance of its account, in one transaction.
+    fn transfer(&self, amounts: [(&[u8], i64); 2], durable: bool) -> Result;
+}
+
+/// The stored balance with `amount` added.
+pub fn credited(balance: Option<&[u8]>, amount: i64) -> Result<[u8; 8]> {
+    let balance = balance.ok_or("an account is missing")?.try_into()?;
+    Ok((i64::from_le_bytes(balance) + amount).to_le_bytes())
+}
