@@ -1,0 +1,243 @@
+//! A session, and GlueSQL's traits for it.
+
+use crate::database::Database;
+use crate::error::{IntoSql, refusal};
+use crate::work::Work;
+use gluesql_core::ast::{ColumnDef, IndexOperator, OrderByExpr};
+use gluesql_core::data::{Key, Schema, Value};
+use gluesql_core::error::Result;
+use gluesql_core::plan::StatementPlan;
+use gluesql_core::planner;
+use gluesql_core::store::{
+    AlterTable, CustomFunction, CustomFunctionMut, Index, IndexMut, MetaIter, Metadata, Planner,
+    RowIter, Store, StoreMut, Transaction,
+};
+use nought::{Db, Options};
+use std::collections::BTreeMap;
+use std::fmt;
+use std::path::Path;
+use std::sync::Arc;
+
+/// One session of an SQL database, to give to [`Glue::new`](gluesql_core::prelude::Glue::new).
+///
+/// A statement outside `BEGIN` and `COMMIT` is a transaction of its own. Dropping a session rolls
+/// back the transaction that it has open.
+pub struct NoughtStorage {
+    open: Option<Open>,
+    database: Arc<Database>,
+}
+
+struct Open {
+    work: Work,
+    /// Whether `BEGIN` opened it.
+    is_explicit: bool,
+    has_half_a_statement: bool,
+}
+
+impl NoughtStorage {
+    /// Opens the database in the directory `path`, creating it if the directory is absent or empty.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        Self::open_with(path, &Options::new())
+    }
+
+    /// Opens it with these options.
+    pub fn open_with(path: impl AsRef<Path>, options: &Options) -> Result<Self> {
+        let database = Arc::new(Database::open(options.open(path).sql()?)?);
+        Ok(Self {
+            open: None,
+            database,
+        })
+    }
+
+    /// Another session of the same database, which may run on another thread. Transactions are
+    /// serializable across sessions: see [`is_conflict`](crate::is_conflict).
+    pub fn session(&self) -> Self {
+        Self {
+            open: None,
+            database: Arc::clone(&self.database),
+        }
+    }
+
+    /// The database, for backups, checks and tables of your own. Leave alone the tables whose names
+    /// start with `sql.`.
+    pub fn db(&self) -> &Db {
+        &self.database.db
+    }
+
+    /// GlueSQL plans outside any transaction.
+    fn read<T>(&self, body: impl FnOnce(&Work) -> Result<T>) -> Result<T> {
+        match &self.open {
+            Some(open) => body(&open.work),
+            None => body(&Work::begin(&self.database)),
+        }
+    }
+
+    fn write(&mut self, body: impl FnOnce(&mut Work) -> Result<()>) -> Result<()> {
+        let Some(open) = &mut self.open else {
+            let mut work = Work::begin(&self.database);
+            body(&mut work)?;
+            return work.commit();
+        };
+        let before = open.work.write_count;
+        let outcome = body(&mut open.work);
+        open.has_half_a_statement |= outcome.is_err() && open.work.write_count != before;
+        outcome
+    }
+}
+
+impl Transaction for NoughtStorage {
+    fn begin(&mut self, autocommit: bool) -> Result<bool> {
+        if self.open.as_ref().is_some_and(|open| open.is_explicit) {
+            if autocommit {
+                return Ok(false);
+            }
+            return Err(refusal("a transaction is already open; end it first"));
+        }
+        self.open = Some(Open {
+            work: Work::begin(&self.database),
+            is_explicit: !autocommit,
+            has_half_a_statement: false,
+        });
+        Ok(autocommit)
+    }
+
+    fn rollback(&mut self) -> Result<()> {
+        self.open = None;
+        Ok(())
+    }
+
+    fn commit(&mut self) -> Result<()> {
+        match self.open.take() {
+            None => Err(refusal("no transaction is open")),
+            Some(open) if open.has_half_a_statement => Err(refusal(
+                "the transaction was rolled back, because a statement in it failed part-way",
+            )),
+            Some(open) => open.work.commit(),
+        }
+    }
+}
+
+impl Store for NoughtStorage {
+    fn fetch_schema(&self, table: &str) -> Result<Option<Schema>> {
+        let entry = self.read(|work| work.entry(table))?;
+        Ok(entry.map(|entry| entry.schema))
+    }
+
+    fn fetch_all_schemas(&self) -> Result<Vec<Schema>> {
+        let entries = self.read(Work::entries)?;
+        Ok(entries.into_iter().map(|entry| entry.schema).collect())
+    }
+
+    fn fetch_data(&self, table: &str, key: &Key) -> Result<Option<Vec<Value>>> {
+        self.read(|work| match work.entry(table)? {
+            Some(entry) => work.get(&entry, key),
+            None => Ok(None),
+        })
+    }
+
+    fn scan_data<'a>(&'a self, table: &str) -> Result<RowIter<'a>> {
+        self.read(|work| match work.entry(table)? {
+            Some(entry) => work.scan(&entry),
+            None => Ok(Box::new(std::iter::empty())),
+        })
+    }
+}
+
+impl StoreMut for NoughtStorage {
+    fn insert_schema(&mut self, schema: &Schema) -> Result<()> {
+        self.write(|work| work.put_schema(schema))
+    }
+
+    fn delete_schema(&mut self, table: &str) -> Result<()> {
+        self.write(|work| match work.entry(table)? {
+            Some(entry) => work.remove_entry(&entry),
+            None => Ok(()),
+        })
+    }
+
+    fn append_data(&mut self, table: &str, rows: Vec<Vec<Value>>) -> Result<()> {
+        self.write(|work| work.append(&work.existing(table)?, rows))
+    }
+
+    fn insert_data(&mut self, table: &str, rows: Vec<(Key, Vec<Value>)>) -> Result<()> {
+        self.write(|work| work.put_rows(&work.existing(table)?, &rows))
+    }
+
+    fn delete_data(&mut self, table: &str, keys: Vec<Key>) -> Result<()> {
+        self.write(|work| work.remove_rows(&work.existing(table)?, &keys))
+    }
+}
+
+impl AlterTable for NoughtStorage {
+    fn rename_schema(&mut self, from: &str, to: &str) -> Result<()> {
+        self.write(|work| work.rename_table(from, to))
+    }
+
+    fn rename_column(&mut self, table: &str, from: &str, to: &str) -> Result<()> {
+        self.write(|work| work.rename_column(table, from, to))
+    }
+
+    fn add_column(&mut self, table: &str, column: &ColumnDef) -> Result<()> {
+        self.write(|work| work.add_column(table, column))
+    }
+
+    fn drop_column(&mut self, table: &str, column: &str, if_exists: bool) -> Result<()> {
+        self.write(|work| work.drop_column(table, column, if_exists))
+    }
+}
+
+impl Index for NoughtStorage {
+    fn scan_indexed_data<'a>(
+        &'a self,
+        table: &str,
+        index: &str,
+        is_ascending: Option<bool>,
+        condition: Option<(&IndexOperator, Value)>,
+    ) -> Result<RowIter<'a>> {
+        self.read(|work| work.scan_index(table, index, is_ascending == Some(false), condition))
+    }
+}
+
+impl IndexMut for NoughtStorage {
+    fn create_index(&mut self, table: &str, index: &str, on: &OrderByExpr) -> Result<()> {
+        self.write(|work| work.create_index(table, index, on))
+    }
+
+    fn drop_index(&mut self, table: &str, index: &str) -> Result<()> {
+        self.write(|work| work.drop_index(table, index))
+    }
+}
+
+impl Metadata for NoughtStorage {
+    fn scan_table_meta(&self) -> Result<MetaIter> {
+        let entries = self.read(Work::entries)?;
+        Ok(Box::new(entries.into_iter().map(|entry| {
+            let created = ("CREATED".to_owned(), Value::Timestamp(entry.created));
+            Ok((entry.schema.table_name, BTreeMap::from([created])))
+        })))
+    }
+}
+
+impl Planner for NoughtStorage {
+    /// GlueSQL's default passes, with the one that chooses indexes among them.
+    fn plan(&self, mut plan: StatementPlan) -> Result<StatementPlan> {
+        let schemas = planner::fetch_schema_map(self, &plan)?;
+        planner::validate(&schemas, &plan)?;
+        plan = planner::plan_schemaless(&schemas, plan)?;
+        plan = planner::plan_primary_key(&schemas, plan);
+        plan = planner::plan_index(&schemas, plan);
+        plan = planner::plan_hash_join(&schemas, plan);
+        Ok(planner::plan_aggregate(plan))
+    }
+}
+
+impl CustomFunction for NoughtStorage {}
+
+impl CustomFunctionMut for NoughtStorage {}
+
+impl fmt::Debug for NoughtStorage {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut tuple = formatter.debug_tuple("NoughtStorage");
+        tuple.field(self.db()).finish()
+    }
+}
