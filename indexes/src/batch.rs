@@ -87,17 +87,24 @@ impl Batch {
 
     /// Adds a pair.
     pub fn push(&mut self, key: &[u8], value: &[u8]) {
-        self.push_parts(key, value, key.len());
+        self.push_padded([(key, key.len()), (value, value.len())], key.len());
     }
 
-    /// Adds the pair that is `front` then `back`, of which the first `key_length` bytes are the key.
+    /// Adds a pair that comes in two parts, each the first so many bytes of a slice, of which the
+    /// first `key_length` bytes are the key. Short parts are copied as whole blocks, which is several times faster than a call.
     #[inline]
-    pub fn push_parts(&mut self, front: &[u8], back: &[u8], key_length: usize) {
+    pub(crate) fn push_padded(&mut self, parts: [(&[u8], usize); 2], key_length: usize) {
+        const BLOCK: usize = 32;
         let key = self.bytes.len();
-        if !front.is_empty() {
-            self.bytes.extend_from_slice(front);
+        for (bytes, length) in parts {
+            let end = self.bytes.len() + length;
+            match bytes.first_chunk::<{ 2 * BLOCK }>() {
+                Some(blocks) if length <= BLOCK => self.bytes.extend_from_slice(&blocks[..BLOCK]),
+                Some(blocks) if length <= 2 * BLOCK => self.bytes.extend_from_slice(blocks),
+                _ => self.bytes.extend_from_slice(&bytes[..length]),
+            }
+            self.bytes.truncate(end);
         }
-        self.bytes.extend_from_slice(back);
         let (value, end) = (key + key_length, self.bytes.len());
         self.pairs.push(Pair { key, value, end });
     }

@@ -116,14 +116,8 @@ impl Store for HeapTable {
     }
 
     fn warm(&self, keys: &[&[u8]]) {
-        self.index.warm(keys);
         let mut rows = SmallVec::<[RowId; 64]>::new();
-        for key in keys {
-            let _met_later = self.index.probe(key, &mut |row| {
-                rows.push(row);
-                Ok(true)
-            });
-        }
+        self.index.warm(keys, &mut |row| rows.push(row));
         self.heap().warm(&rows);
     }
 

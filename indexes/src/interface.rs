@@ -164,8 +164,9 @@ pub trait RowIndex: Send + Sync {
         visit: &mut dyn FnMut(&[RowId]) -> Result<Progress>,
     ) -> Result<Progress>;
 
-    /// Starts to bring in the pages of the index that `keys` lead to.
-    fn warm(&self, keys: &[&[u8]]);
+    /// Brings in the pages of the index that `keys` lead to, and reports the rows that they may have.
+    /// It is only a hint: the rows may be gone by then.
+    fn warm(&self, keys: &[&[u8]], candidate: &mut dyn FnMut(RowId));
 
     /// Fills an empty index from `next`, which replaces its argument with the next key, ascending,
     /// and returns that key's row.

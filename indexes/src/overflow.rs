@@ -126,7 +126,7 @@ impl Chain {
     }
 
     /// Visits each page in turn, and returns their count.
-    fn walk(
+    pub(crate) fn walk(
         self,
         pages: &Pages,
         mut visit: impl FnMut(ReadGuard<'_>) -> Result<()>,

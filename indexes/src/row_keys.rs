@@ -86,17 +86,18 @@ impl RowKeys {
     /// Adds a row's key and value to `out`.
     #[inline]
     pub fn push_to(&self, id: RowId, out: &mut Batch) -> Result<()> {
-        self.heap.read(id, Access::Scan, |row| match self.derive {
-            None if !row.value.is_chain => {
-                out.push(row.key, row.value.bytes);
-                Ok(())
-            }
-            None => {
-                out.push(row.key, &[]);
-                out.extend_value(|bytes| row.value.append_to(self.heap.pages(), bytes))
-            }
-            Some(_) => self.with_pair(id, row, |key, value| out.push(key, value)),
-        })
+        self.heap
+            .read_warm(id, Access::Scan, |row| match self.derive {
+                None if !row.value.is_chain => {
+                    out.push(row.key, row.value.bytes);
+                    Ok(())
+                }
+                None => {
+                    out.push(row.key, &[]);
+                    out.extend_value(|bytes| row.value.append_to(self.heap.pages(), bytes))
+                }
+                Some(_) => self.with_pair(id, row, |key, value| out.push(key, value)),
+            })
     }
 
     /// As [`Store::scan`](crate::Store::scan), for an index over these keys.

@@ -42,6 +42,9 @@ pub(crate) trait TrieLeaf: Send + Sync + 'static {
     /// The only row that may have `key`.
     fn candidate(page: &Page, key: &KeyBits) -> Option<RowId>;
 
+    /// Starts to bring in what [`TrieLeaf::candidate`] will read.
+    fn prefetch_for(page: &Page, key: &KeyBits);
+
     fn locate(page: &Page, key: &KeyBits, read_key: impl ReadKey) -> Result<Spot<Self::Gap>>;
 
     fn set_row(page: &mut Page, position: usize, row: RowId);
@@ -258,8 +261,16 @@ impl<T: TrieLeaf> RowIndex for TrieTree<T> {
         })
     }
 
-    fn warm(&self, keys: &[&[u8]]) {
-        self.0.warm(keys);
+    fn warm(&self, keys: &[&[u8]], candidate: &mut dyn FnMut(RowId)) {
+        self.0.warm(keys, 2, |round, index, leaf| {
+            let key = KeyBits::new(keys[index]);
+            match round {
+                0 => T::prefetch_for(leaf, &key),
+                _ => T::candidate(leaf, &key)
+                    .into_iter()
+                    .for_each(&mut *candidate),
+            }
+        });
     }
 
     fn build(&self, next: &mut dyn FnMut(&mut Vec<u8>) -> Result<Option<RowId>>) -> Result<()> {

@@ -110,7 +110,7 @@ impl PageCache {
     pub(crate) fn exclusive<'a>(&self, latch: &'a Latch, page: PageId) -> Exclusive<'a> {
         let mut backoff = Backoff::default();
         loop {
-            match latch.exclusive_after_readers(&self.readers, page, Access::Scan) {
+            match latch.exclusive_after_readers(&self.readers, page) {
                 Some(held) => return held,
                 None => backoff.wait(),
             }
@@ -138,18 +138,19 @@ impl PageCache {
                 break;
             }
         }
-        let frame = pool.take(&self.frames).ok_or(Error::OutOfFrames)?;
-        if let Some((page, latch)) = seat {
+        let seat = seat.map(|(page, latch)| {
             let absence = latch.absent_for(pool.evictions);
-            let returning = absence < pool.evictions && absence < self.capacity as u64 / 4;
-            let queue = if returning {
-                Queue::Main
-            } else {
-                Queue::Probation
-            };
-            pool.seat(frame.id(), page, queue);
-        }
-        Ok(frame)
+            let is_returning = absence < pool.evictions && absence < self.capacity as u64 / 4;
+            (
+                page,
+                if is_returning {
+                    Queue::Main
+                } else {
+                    Queue::Probation
+                },
+            )
+        });
+        pool.take(seat).ok_or(Error::OutOfFrames)
     }
 
     /// Makes a latched page resident.
@@ -203,7 +204,7 @@ impl PageCache {
                 continue;
             };
             if latch.state().frame().is_none()
-                && let Some(held) = latch.try_exclusive(&self.readers, page)
+                && let Some(held) = latch.try_exclusive(&self.readers, page, Access::Scan)
                 && let (entry, None) = (self.slots.of(page).1, latch.state().frame())
                 && let Some(image) = entry.image().filter(|_| entry.owner() == owner)
             {

@@ -2,7 +2,7 @@
 
 use crate::cache::PageCache;
 use crate::frames::{Frame, FrameId};
-use crate::latch::Flag;
+use crate::latch::{Access, Flag};
 use crate::page::PageId;
 use crate::pool::{Pool, Queue};
 use crate::write_back::WriteBack;
@@ -81,7 +81,7 @@ impl PageCache {
 
     fn drop_or_requeue(&self, pool: &mut Pool, frame: FrameId, page: PageId) -> bool {
         let latch = self.slots.of(page).0;
-        if let Some(mut held) = latch.try_exclusive(&self.readers, page) {
+        if let Some(mut held) = latch.try_exclusive(&self.readers, page, Access::Scan) {
             let state = latch.state();
             if state.frame() == Some(frame) && !state.has(Flag::Dirty) && !state.has(Flag::Writing)
             {

@@ -1,17 +1,17 @@
 //! The memory that pages live in, and the only code that turns a latch into a reference.
 //!
 //! A frame is at any time in exactly one place: in a [`Frame`] token, which owns it, or attached to
-//! one latch, which guards it. Tokens are made only here, once for each frame, so a reference to a
+//! one latch, which guards it. Tokens are made only here, for frames that are free, so a reference to a
 //! frame's bytes never overlaps a mutable one.
 
 #![allow(unsafe_code)]
 
 use crate::latch::{Exclusive, Shared};
-use crate::page::{PAGE_SIZE, Page};
+use crate::page::{PAGE_SIZE, Page, PageId};
 use rustix::mm::{MapFlags, ProtFlags, mmap_anonymous, munmap};
 use std::io;
+use std::ops::Range;
 use std::ptr::NonNull;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 /// Frames stand one cache line more than a page apart. At a power of two, the first lines of all
 /// pages, which are the hottest, would compete for a few sets of the processor's caches.
@@ -45,11 +45,76 @@ impl Frame {
     }
 }
 
+/// The frames that no token or latch has. A cache has one of these for its one mapping.
+///
+/// A page prefers its *home*, the frame with its own number. While the database fits in the cache,
+/// a page's bytes can then be fetched from memory without first waiting for its latch to arrive.
+pub(crate) struct FreeFrames {
+    /// For each frame, `TAKEN` and `LISTED`.
+    states: Vec<u8>,
+    /// Frames that were given back. Some may have gone home since.
+    listed: Vec<FrameId>,
+    /// The homes that may never have been used. Others take them from the top.
+    homes: Range<usize>,
+    /// The rest of the overdraft.
+    overdraft: Range<usize>,
+    capacity: usize,
+}
+
+const TAKEN: u8 = 1;
+const LISTED: u8 = 2;
+
+impl FreeFrames {
+    pub(crate) fn new(capacity: usize, frames: &Frames) -> Self {
+        Self {
+            states: vec![0; frames.count],
+            listed: Vec::new(),
+            homes: 0..capacity,
+            overdraft: capacity..frames.count,
+            capacity,
+        }
+    }
+
+    /// No frame from this one on has been used.
+    pub(crate) fn high_water(&self) -> usize {
+        self.overdraft.start
+    }
+
+    fn take_at(&mut self, index: usize) -> Option<Frame> {
+        let is_free = self.states[index] & TAKEN == 0;
+        self.states[index] |= TAKEN;
+        is_free.then_some(Frame(FrameId(index as u32)))
+    }
+
+    pub(crate) fn take(&mut self, page: Option<PageId>) -> Option<Frame> {
+        let mut next = page
+            .map(|page| page.0 as usize)
+            .filter(|&home| home < self.capacity);
+        loop {
+            if let Some(frame) = next.and_then(|index| self.take_at(index)) {
+                return Some(frame);
+            }
+            let listed = self.listed.pop().map(|frame| frame.0 as usize);
+            listed.inspect(|&index| self.states[index] &= !LISTED);
+            next = Some(
+                listed
+                    .or_else(|| self.homes.next_back())
+                    .or_else(|| self.overdraft.next())?,
+            );
+        }
+    }
+
+    pub(crate) fn give_back(&mut self, Frame(frame): Frame) {
+        if std::mem::replace(&mut self.states[frame.0 as usize], LISTED) & LISTED == 0 {
+            self.listed.push(frame);
+        }
+    }
+}
+
 /// One lazily touched mapping.
 pub(crate) struct Frames {
     base: NonNull<u8>,
     count: usize,
-    issued: AtomicUsize,
     /// Stand-ins for the frames, through which loom sees every access.
     #[cfg(loom)]
     cells: Vec<loom::cell::UnsafeCell<()>>,
@@ -83,7 +148,6 @@ impl Frames {
         Ok(Self {
             base: NonNull::new(base.cast()).ok_or(io::ErrorKind::OutOfMemory)?,
             count,
-            issued: AtomicUsize::new(0),
             #[cfg(loom)]
             cells: (0..count)
                 .map(|_| loom::cell::UnsafeCell::new(()))
@@ -91,11 +155,8 @@ impl Frames {
         })
     }
 
-    /// The token of a frame that has never been used.
-    pub(crate) fn fresh(&self) -> Option<Frame> {
-        let next = |issued| (issued < self.count).then_some(issued + 1);
-        let index = self.issued.fetch_update(Relaxed, Relaxed, next).ok()?;
-        Some(Frame(FrameId(index as u32)))
+    pub(crate) fn count(&self) -> usize {
+        self.count
     }
 
     #[inline]
@@ -145,11 +206,15 @@ impl Frames {
         Some(Writing { page, latch })
     }
 
-    /// Starts moving a line of a frame into the processor's cache.
+    /// Starts moving a part of a frame into the processor's cache.
     #[inline]
-    pub(crate) fn prefetch(&self, frame: FrameId, offset: usize) {
-        let start = frame.0 as usize * FRAME_STRIDE + offset;
-        prefetch_address(self.base.as_ptr().wrapping_add(start));
+    pub(crate) fn prefetch(&self, frame: FrameId, bytes: Range<usize>) {
+        let start = self
+            .base
+            .as_ptr()
+            .cast_const()
+            .wrapping_add(frame.0 as usize * FRAME_STRIDE);
+        prefetch_lines(start.wrapping_add(bytes.start)..start.wrapping_add(bytes.end));
     }
 }
 
@@ -207,12 +272,22 @@ impl<'a> Writing<'a> {
 /// Starts moving `bytes` into the processor's cache.
 #[inline]
 pub fn prefetch(bytes: &[u8]) {
-    let range = bytes.as_ptr_range();
+    prefetch_lines(bytes.as_ptr_range());
+}
+
+#[inline]
+fn prefetch_lines(range: Range<*const u8>) {
     let mut line = range.start.map_addr(|address| address & !63);
     while line < range.end {
         prefetch_address(line);
         line = line.wrapping_add(64);
     }
+}
+
+/// Starts moving the first line of `value` into the processor's cache.
+#[inline]
+pub(crate) fn prefetch_value<T>(value: &T) {
+    prefetch_address(std::ptr::from_ref(value).cast());
 }
 
 #[inline(always)]

@@ -163,9 +163,8 @@ impl Latch {
         &self,
         readers: &Readers,
         page: PageId,
-        access: Access,
     ) -> Option<Exclusive<'_>> {
-        let held = self.claim(EXCLUSIVE, access)?;
+        let held = self.claim(EXCLUSIVE, Access::Scan)?;
         let mut backoff = Backoff::default();
         while !held.drain(readers, page) {
             backoff.wait();
@@ -174,8 +173,14 @@ impl Latch {
     }
 
     /// Takes the latch for writing if nobody holds it.
-    pub(crate) fn try_exclusive(&self, readers: &Readers, page: PageId) -> Option<Exclusive<'_>> {
-        let held = self.claim(EXCLUSIVE | READERS, Access::Scan)?;
+    #[inline]
+    pub(crate) fn try_exclusive(
+        &self,
+        readers: &Readers,
+        page: PageId,
+        access: Access,
+    ) -> Option<Exclusive<'_>> {
+        let held = self.claim(EXCLUSIVE | READERS, access)?;
         held.drain(readers, page).then_some(held)
     }
 

@@ -71,6 +71,7 @@ impl PageCache {
         }
         map.space.freeze();
         map.space.commit();
+        let pool = Pool::new(capacity, &frames);
         let cache = Self {
             slots,
             frames,
@@ -79,7 +80,7 @@ impl PageCache {
             capacity,
             file,
             writers: RwLock::new(()).into(),
-            pool: Mutex::new(Pool::new(capacity)).into(),
+            pool: Mutex::new(pool).into(),
             map: Mutex::new(map).into(),
             copies: Mutex::new(Vec::new()).into(),
             map_damage: damage,

@@ -2,12 +2,12 @@
 
 use crate::cache::{PageCache, Purpose};
 use crate::error::{Error, Result};
-use crate::frames::{Frame, Reading, Writing};
+use crate::frames::{Frame, FrameId, Reading, Writing, prefetch_value};
 use crate::latch::{Access, Exclusive, Flag};
 use crate::page::{Owner, Page, PageId};
 use crate::stats::Usage;
 use crate::sync::Backoff;
-use std::ops::{Deref, DerefMut};
+use std::ops::{Deref, DerefMut, Range};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -90,7 +90,7 @@ impl Pages {
         loop {
             let latch = cache.owned_latch(self.owner, id)?;
             if latch.state().frame().is_none()
-                && let Some(held) = latch.try_exclusive(&cache.readers, id)
+                && let Some(held) = latch.try_exclusive(&cache.readers, id, Access::Scan)
             {
                 cache.load(id, &held, Purpose::Read)?;
                 // Only a second visit shows that the page is worth keeping.
@@ -107,14 +107,21 @@ impl Pages {
     #[inline]
     pub fn write(&self, id: PageId) -> Result<WriteGuard<'_>> {
         let cache = &*self.cache;
-        let latch = cache.owned_latch(self.owner, id)?;
-        let held = match latch.exclusive_after_readers(&cache.readers, id, Access::Point) {
-            Some(held) => held,
-            None => cache.exclusive(latch, id),
-        };
-        if latch.state().frame().is_none() {
-            cache.load(id, &held, Purpose::Write)?;
+        let held = cache
+            .slots
+            .latch(id)
+            .and_then(|latch| latch.try_exclusive(&cache.readers, id, Access::Point));
+        match held.filter(|held| held.latch().state().frame().is_some()) {
+            Some(held) => Ok(self.guard(id, held)),
+            None => self.write_slowly(id),
         }
+    }
+
+    #[inline(never)]
+    fn write_slowly(&self, id: PageId) -> Result<WriteGuard<'_>> {
+        let cache = &*self.cache;
+        let held = cache.exclusive(cache.owned_latch(self.owner, id)?, id);
+        cache.load(id, &held, Purpose::Write)?;
         Ok(self.guard(id, held))
     }
 
@@ -159,8 +166,11 @@ impl Pages {
 
     /// Frees a latched page. Nothing may point at it any more.
     pub fn free(&self, mut guard: WriteGuard<'_>) {
-        guard.preserve();
-        self.release(guard.id, guard.writing.into_latch());
+        // Only a damaged pointer leads to another owner's page.
+        if self.cache.owned_latch(self.owner, guard.id).is_ok() {
+            guard.preserve();
+            self.release(guard.id, guard.writing.into_latch());
+        }
     }
 
     /// Frees a page without reading it. Nothing may point at it any more.
@@ -197,6 +207,21 @@ impl Pages {
         self.cache.fetch(self.owner, pages.into_iter());
     }
 
+    /// Starts moving a page's latch, and some of its bytes, into the processor's cache. It waits for
+    /// nothing, and so guesses at the frame: rightly, as a rule, if the database fits in the cache.
+    #[inline]
+    pub fn foresee(&self, id: PageId, parts: impl IntoIterator<Item = Range<usize>>) {
+        self.cache
+            .slots
+            .latch(id)
+            .inspect(|latch| prefetch_value(*latch));
+        if (id.0 as usize) < self.cache.capacity {
+            parts
+                .into_iter()
+                .for_each(|bytes| self.cache.frames.prefetch(FrameId(id.0), bytes));
+        }
+    }
+
     /// Starts moving a line of a page into the processor's cache, and says whether the page is
     /// resident.
     #[inline]
@@ -207,7 +232,7 @@ impl Pages {
             .latch(id)
             .and_then(|latch| latch.state().frame());
         frame
-            .inspect(|&frame| self.cache.frames.prefetch(frame, offset))
+            .inspect(|&frame| self.cache.frames.prefetch(frame, offset..offset + 1))
             .is_some()
     }
 

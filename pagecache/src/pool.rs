@@ -4,7 +4,7 @@
 //! cache. It reaches the *main* queue by being used again, or by coming back soon after it left. A
 //! scan therefore passes through probation and leaves the main queue alone.
 
-use crate::frames::{Frame, FrameId, Frames};
+use crate::frames::{Frame, FrameId, Frames, FreeFrames};
 use crate::page::PageId;
 use std::collections::VecDeque;
 
@@ -14,17 +14,14 @@ pub(crate) enum Queue {
     Main,
 }
 
-#[derive(Clone, Copy, Default)]
-struct Seat {
-    page: Option<PageId>,
-    /// A freed frame keeps its place in a queue until it reaches the front.
-    queued: bool,
-}
-
 pub(crate) struct Pool {
     capacity: usize,
-    free: Vec<Frame>,
-    seats: Vec<Seat>,
+    used: usize,
+    free: FreeFrames,
+    /// For each frame, the number of its page, or zero.
+    pages: Vec<u32>,
+    /// For each frame, whether it is in a queue. A freed one stays until it reaches the front.
+    queued: Vec<bool>,
     probation: VecDeque<FrameId>,
     main: VecDeque<FrameId>,
     /// The count of evictions, which serves as a clock.
@@ -32,11 +29,13 @@ pub(crate) struct Pool {
 }
 
 impl Pool {
-    pub(crate) fn new(capacity: usize) -> Self {
+    pub(crate) fn new(capacity: usize, frames: &Frames) -> Self {
         Self {
             capacity,
-            free: Vec::new(),
-            seats: Vec::new(),
+            used: 0,
+            free: FreeFrames::new(capacity, frames),
+            pages: vec![PageId::NONE.0; frames.count()],
+            queued: vec![false; frames.count()],
             probation: VecDeque::new(),
             main: VecDeque::new(),
             evictions: 0,
@@ -44,35 +43,32 @@ impl Pool {
     }
 
     pub(crate) fn used(&self) -> usize {
-        self.seats.len() - self.free.len()
+        self.used
     }
 
     pub(crate) fn is_full(&self) -> bool {
         self.used() >= self.capacity
     }
 
-    /// Takes a frame, beyond the capacity if need be.
-    pub(crate) fn take(&mut self, frames: &Frames) -> Option<Frame> {
-        self.free.pop().or_else(|| {
-            let frame = frames.fresh()?;
-            self.seats.push(Seat::default());
-            Some(frame)
-        })
+    /// Takes a frame, beyond the capacity if need be, and queues it if it is for a page.
+    pub(crate) fn take(&mut self, seat: Option<(PageId, Queue)>) -> Option<Frame> {
+        let frame = self.free.take(seat.map(|(page, _)| page))?;
+        self.used += 1;
+        if let Some((page, queue)) = seat {
+            self.pages[frame.id().0 as usize] = page.0;
+            self.enqueue(frame.id(), queue);
+        }
+        Some(frame)
     }
 
     pub(crate) fn give_back(&mut self, frame: Frame) {
-        self.seats[frame.id().0 as usize].page = None;
-        self.free.push(frame);
-    }
-
-    /// Records that `frame` holds `page`, and queues it.
-    pub(crate) fn seat(&mut self, frame: FrameId, page: PageId, queue: Queue) {
-        self.seats[frame.0 as usize].page = Some(page);
-        self.enqueue(frame, queue);
+        self.pages[frame.id().0 as usize] = PageId::NONE.0;
+        self.used -= 1;
+        self.free.give_back(frame);
     }
 
     pub(crate) fn enqueue(&mut self, frame: FrameId, queue: Queue) {
-        if !std::mem::replace(&mut self.seats[frame.0 as usize].queued, true) {
+        if !std::mem::replace(&mut self.queued[frame.0 as usize], true) {
             match queue {
                 Queue::Probation => self.probation.push_back(frame),
                 Queue::Main => self.main.push_back(frame),
@@ -92,9 +88,9 @@ impl Pool {
             } else {
                 self.main.pop_front()?
             };
-            let seat = &mut self.seats[frame.0 as usize];
-            seat.queued = false;
-            if let Some(page) = seat.page {
+            self.queued[frame.0 as usize] = false;
+            let page = PageId(self.pages[frame.0 as usize]);
+            if page != PageId::NONE {
                 return Some((frame, page));
             }
         }
@@ -106,6 +102,9 @@ impl Pool {
     }
 
     pub(crate) fn resident(&self) -> impl Iterator<Item = PageId> {
-        self.seats.iter().filter_map(|seat| seat.page)
+        let pages = self.pages[..self.free.high_water()].iter();
+        pages
+            .map(|&page| PageId(page))
+            .filter(|&page| page != PageId::NONE)
     }
 }

@@ -11,11 +11,12 @@ use parking_lot::Mutex;
 use std::cell::Cell;
 use std::fmt;
 use std::iter::FusedIterator;
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 use std::sync::Arc;
 
-/// Most scans are short, so the first batch is small. Each is twice the one before.
-const FIRST_BATCH: usize = 16;
+/// The first batch is as long as the thread's last scan turned out to be, within these bounds. Each
+/// further one is twice the one before.
+const FIRST_BATCH: RangeInclusive<usize> = 8..=128;
 const LARGEST_BATCH: usize = 1024;
 
 /// Rows in order, from either end, as they were when the iterator was made.
@@ -47,11 +48,15 @@ struct End {
     /// In the order of the scan that fetched them.
     batch: Batch,
     unread: Range<usize>,
+    /// The count of rows in the batches before.
+    passed: usize,
 }
 
 thread_local! {
     /// The memory of a finished iterator, for the thread's next one.
     static SPARE: Cell<Batch> = Cell::default();
+    /// How many rows it gave.
+    static LAST_LENGTH: Cell<usize> = const { Cell::new(0) };
 }
 
 impl Iter {
@@ -68,7 +73,9 @@ impl Iter {
                     span,
                     view,
                     writes: None,
-                    batch_size: FIRST_BATCH,
+                    batch_size: LAST_LENGTH
+                        .get()
+                        .clamp(*FIRST_BATCH.start(), *FIRST_BATCH.end()),
                     snapshot,
                 }),
                 None,
@@ -152,6 +159,7 @@ impl Iter {
     ) -> Option<Result<(usize, usize), Box<Error>>> {
         while let Some(rest) = &mut self.rest {
             let end = &mut self.ends[near];
+            end.passed += end.batch.len();
             match rest.fetch(direction, &mut end.batch) {
                 Ok(has_more) => {
                     end.unread = 0..end.batch.len();
@@ -197,6 +205,9 @@ impl Rest {
 impl Drop for End {
     fn drop(&mut self) {
         const KEPT_BYTES: usize = 128 << 10;
+        if !self.batch.is_empty() {
+            LAST_LENGTH.set(self.passed + self.unread.start);
+        }
         if (1..=KEPT_BYTES).contains(&self.batch.capacity_bytes()) {
             let _thread_is_ending =
                 SPARE.try_with(|spare| spare.set(std::mem::take(&mut self.batch)));

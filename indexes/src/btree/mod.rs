@@ -42,20 +42,28 @@ impl BTree {
         entries: impl Iterator<Item = usize> + Clone,
         out: &mut Batch,
     ) -> Result<Progress> {
-        let mean_cell = node.mean_cell().min(256);
-        (entries.clone().take(out.room())).for_each(|index| node.prefetch_cell(index, mean_cell));
-        let prefix = node.prefix();
+        // A line for each small cell would be asked for several times over.
+        let mean_cell = node.mean_cell().clamp(1, 256);
+        let wanted = entries
+            .clone()
+            .take(out.room())
+            .step_by((48 / mean_cell).max(1));
+        wanted.for_each(|index| node.prefetch_cell(index, mean_cell));
+        let prefix = node.padded_prefix();
         for index in entries {
             if out.is_full() {
                 return Ok(Progress::Paused);
             }
-            let (cell, suffix_length, value) = node.cell(index);
-            let key_length = prefix.len() + suffix_length;
+            let (cell, suffix_length, value) = node.padded_cell(index);
+            let key_length = prefix.1 + suffix_length;
             if value.is_chain {
-                out.push_parts(prefix, &cell[..suffix_length], key_length);
+                out.push_padded([prefix, (cell, suffix_length)], key_length);
                 out.extend_value(|bytes| value.append_to(&self.0.pages, bytes))?;
             } else {
-                out.push_parts(prefix, cell, key_length);
+                out.push_padded(
+                    [prefix, (cell, suffix_length + value.bytes.len())],
+                    key_length,
+                );
             }
         }
         Ok(Progress::Finished)
@@ -134,7 +142,9 @@ impl Store for BTree {
     }
 
     fn warm(&self, keys: &[&[u8]]) {
-        self.0.warm(keys);
+        self.0.warm(keys, 1, |_, index, leaf| {
+            Node::new(leaf).prefetch_for(keys[index])
+        });
     }
 
     fn build(&self, pairs: &mut dyn Source) -> Result<()> {

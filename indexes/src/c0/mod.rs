@@ -31,6 +31,7 @@ use crate::tree::note_insert;
 use crate::trie_tree::{ReadKey, Spot, TrieLeaf};
 use list::{CAPACITY, Entry, Form, List, ListMut};
 use nought_pagecache::{Page, Result};
+use search::Goal;
 use smallvec::SmallVec;
 
 pub(crate) struct C0Leaf;
@@ -103,7 +104,13 @@ impl TrieLeaf for C0Leaf {
     #[inline]
     fn candidate(page: &Page, key: &KeyBits) -> Option<RowId> {
         let list = List(page);
-        (list.len() > 0).then(|| list.row(vector::find(list, key)))?
+        (list.len() > 0).then(|| list.row(vector::find(list, key, Goal::Entry)))?
+    }
+
+    fn prefetch_for(page: &Page, key: &KeyBits) {
+        if List(page).len() > 0 {
+            vector::find(List(page), key, Goal::Prefetch);
+        }
     }
 
     #[inline]
@@ -115,7 +122,7 @@ impl TrieLeaf for C0Leaf {
                 gap: Some(Gap::First),
             });
         }
-        let mut entry = vector::find(list, key);
+        let mut entry = vector::find(list, key, Goal::Entry);
         let Some(row) = list.row(entry) else {
             return Ok(Spot {
                 position: entry,

@@ -1,5 +1,6 @@
 use super::list::{Form, List, ListMut};
-use super::vector::{find, portable_at_most};
+use super::search::Goal;
+use super::vector::{self, portable_at_most};
 use super::{C0Leaf, Gap, search};
 use crate::Keyless;
 use crate::bits::KeyBits;
@@ -84,6 +85,10 @@ impl Fixture {
         };
         Vec::from_iter((0..list.len()).map(show)).join(" ")
     }
+}
+
+fn find(list: List<'_>, key: &KeyBits) -> usize {
+    vector::find(list, key, Goal::Entry)
 }
 
 fn raw(key: u8) -> KeyBits {
@@ -187,7 +192,10 @@ fn assert_canonical(leaf: &Fixture, page: &Page, keys: &[KeyBits], probe: &KeyBi
         .chain([probe])
         .filter(|_| !keys.is_empty())
     {
-        assert_eq!(find(list, key), search::find(list, key, portable_at_most));
+        assert_eq!(
+            find(list, key),
+            search::find(list, key, Goal::Entry, portable_at_most)
+        );
         assert_eq!(
             leaf.key(C0Leaf::candidate(page, key).unwrap_or(list.row(list.len() - 1).unwrap()))
                 .unwrap()

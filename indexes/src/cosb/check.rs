@@ -38,7 +38,15 @@ impl Cosb {
         let mut ids = self.upper_pages(root)?;
         self.each_segment(root, self.all_slots(root)?, None, |segment| {
             ids.push(segment.id);
-            ids.extend(segment.records().flat_map(|record| record.pieces()));
+            for record in segment.records() {
+                ids.extend(record.pieces());
+                if let Some(chain) = record.value.chain() {
+                    chain.walk(&self.pages, |page| {
+                        ids.push(page.id());
+                        Ok(())
+                    })?;
+                }
+            }
             Ok(())
         })?;
         Ok(ids)

@@ -19,6 +19,8 @@ use nought_pagecache::{
 };
 use parking_lot::Mutex;
 use spare::Spare;
+use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 /// A key and value above this size put the value in a chain.
 const MAX_INLINE: usize = PAGE_SIZE / 2 - 16;
@@ -28,6 +30,12 @@ const TARGETS: usize = 16;
 
 /// A page with a quarter of its bytes free is worth emptying.
 const SPARSE_CLASS: u8 = 2;
+
+/// The typical size of a row is kept in these parts of a byte.
+const ROW_SCALE: usize = 16;
+
+/// Beyond this much of a row, the processor prefetches by itself.
+const PREFETCHED_BYTES: usize = 256;
 
 /// Where a row is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -64,6 +72,8 @@ pub struct Heap {
     compression: Compression,
     targets: [CachePadded<Mutex<Option<PageId>>>; TARGETS],
     spare: Mutex<Spare>,
+    /// The typical size of a row, or zero. It only aims prefetches.
+    typical_row: CachePadded<AtomicUsize>,
 }
 
 impl Heap {
@@ -80,6 +90,7 @@ impl Heap {
             compression,
             targets: Default::default(),
             spare: Mutex::new(spare),
+            typical_row: CachePadded::default(),
         }
     }
 
@@ -107,35 +118,68 @@ impl Heap {
         access: Access,
         visit: impl FnOnce(Row<'_>) -> Result<R>,
     ) -> Result<R> {
-        self.pages
-            .prefetch(row.page, page::slot_offset(row.slot.into()));
+        self.foresee(row);
+        self.read_warm(row, access, visit)
+    }
+
+    /// As [`Heap::read`], for a row that has been [warmed](Heap::warm).
+    #[inline]
+    pub(crate) fn read_warm<R>(
+        &self,
+        row: RowId,
+        access: Access,
+        visit: impl FnOnce(Row<'_>) -> Result<R>,
+    ) -> Result<R> {
         let page = self.pages.read(row.page, access)?;
         let offset = self.offset_of(&page, row)?;
-        prefetch(&page[offset..PAGE_SIZE.min(offset + 192)]);
+        self.prefetch_row(&page, row, offset);
         visit(page::row_at(&page, offset))
+    }
+
+    /// Where `row` probably is. Rows fill a page from its end, in the order of their slots.
+    #[inline]
+    fn likely_place(&self, row: RowId) -> Range<usize> {
+        let size = self.typical_row.load(Relaxed);
+        let start = PAGE_SIZE.saturating_sub((usize::from(row.slot) + 1) * size / ROW_SCALE);
+        start..start + (size / ROW_SCALE).min(PREFETCHED_BYTES)
+    }
+
+    /// Starts to bring in the latch, the slot and the row at once, where each would wait for the last.
+    #[inline]
+    fn foresee(&self, row: RowId) {
+        let slot = page::slot_offset(row.slot.into());
+        self.pages
+            .foresee(row.page, [0..1, slot..slot + 1, self.likely_place(row)]);
+    }
+
+    /// Starts to bring in a row that is not where it was foreseen, and learns from that.
+    #[inline]
+    fn prefetch_row(&self, page: &Page, row: RowId, offset: usize) {
+        let likely = self.likely_place(row);
+        if likely.start != offset {
+            prefetch(&page[offset..PAGE_SIZE.min(offset + likely.len() + 1)]);
+            // Few rows teach, and only by much, so that readers seldom write to this shared line.
+            let typical = self.typical_row.load(Relaxed);
+            if typical == 0 || (row.slot == 1 && row.page.0.is_multiple_of(16)) {
+                let seen = page::row_bytes(page) * ROW_SCALE / page::count(page).max(1);
+                if seen.abs_diff(typical) > typical / 32 {
+                    self.typical_row.store(seen, Relaxed);
+                }
+            }
+        }
     }
 
     /// Starts to bring in `rows`, so that their misses overlap. The ids may be stale.
     pub(crate) fn warm(&self, rows: &[RowId]) {
-        let mut resident = true;
-        for row in rows {
-            resident &= self.pages.prefetch(row.page, 0);
-            self.pages
-                .prefetch(row.page, page::slot_offset(row.slot.into()));
-        }
-        if !resident {
-            return self.pages.fetch(rows.iter().map(|row| row.page));
-        }
-        let mut length = 0;
-        for row in rows {
-            if let Some(page) = self.pages.try_read(row.page, Access::Scan)
-                && PageKind::Heap.matches(&page)
+        rows.iter().for_each(|&row| self.foresee(row));
+        for &row in rows {
+            let Some(page) = self.pages.try_read(row.page, Access::Scan) else {
+                return self.pages.fetch(rows.iter().map(|row| row.page));
+            };
+            if PageKind::Heap.matches(&page)
                 && let Some(offset) = page::row_offset(&page, row.slot.into())
             {
-                if length == 0 {
-                    length = page::mean_row(&page).min(256);
-                }
-                prefetch(&page[offset..PAGE_SIZE.min(offset + length)]);
+                self.prefetch_row(&page, row, offset);
             }
         }
     }

@@ -73,9 +73,13 @@ pub(super) fn rows(page: &Page) -> impl Iterator<Item = (usize, Row<'_>)> {
     (0..SLOTS.get(page)).filter_map(|slot| Some((slot, row_at(page, row_offset(page, slot)?))))
 }
 
-/// The size of a row, on average.
-pub(super) fn mean_row(page: &Page) -> usize {
-    (PAGE_SIZE - ROWS_START.get(page)) / ROWS.get(page).max(1)
+pub(super) fn count(page: &Page) -> usize {
+    ROWS.get(page)
+}
+
+/// The bytes of the rows, with the gaps between them.
+pub(super) fn row_bytes(page: &Page) -> usize {
+    PAGE_SIZE - ROWS_START.get(page)
 }
 
 pub(super) fn is_empty(page: &Page) -> bool {

@@ -228,7 +228,7 @@ impl NodeMut<'_> {
 
     pub(crate) fn remove(&mut self, index: usize) {
         let node = self.node();
-        let (count, end, cell) = (node.len(), node.slots_end(), node.cell(index).0.len());
+        let (count, end, cell) = (node.len(), node.slots_end(), node.cell_length(index));
         let at = end - SLOT * (count - index);
         self.0.copy_within(at + SLOT..end, at);
         DEAD.add(self.0, cell + 2);

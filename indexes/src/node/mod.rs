@@ -141,15 +141,26 @@ impl<'a> Node<'a> {
         )
     }
 
-    /// An entry's suffix and value as one run of bytes, the suffix's length, and the value.
+    /// The bytes of an entry's suffix and value.
     #[inline]
-    pub(crate) fn cell(self, index: usize) -> (&'a [u8], usize, Stored<'a>) {
-        let (slot, value) = (self.slot(index), self.value(index));
-        let length = slot.suffix_length() + value.bytes.len();
+    pub(crate) fn cell_length(self, index: usize) -> usize {
+        self.slot(index).suffix_length() + self.value(index).bytes.len()
+    }
+
+    /// The page from the prefix on, and the prefix's length.
+    #[inline]
+    pub(crate) fn padded_prefix(self) -> (&'a [u8], usize) {
+        (&self.page[HEADER..], self.prefix.len())
+    }
+
+    /// The page from an entry's suffix on, the suffix's length, and the value that follows it.
+    #[inline]
+    pub(crate) fn padded_cell(self, index: usize) -> (&'a [u8], usize, Stored<'a>) {
+        let slot = self.slot(index);
         (
-            &self.page[slot.cell() + 2..][..length],
+            &self.page[slot.cell() + 2..],
             slot.suffix_length(),
-            value,
+            self.value(index),
         )
     }
 
@@ -190,8 +201,8 @@ impl<'a> Node<'a> {
         let suffix = &key[same..];
         let head = head_of(suffix);
         let hinted = self.hinted(head);
+        self.prefetch_entries(hinted.clone());
         let slots = &self.slots[hinted.clone()];
-        prefetch(slots.as_flattened());
         let mut low = hinted.start + count_while(slots, |slot| slot.head() < head);
         if low == hinted.end || self.slot(low).head() != head {
             return Err(low);
@@ -200,10 +211,12 @@ impl<'a> Node<'a> {
         if high < hinted.end && self.slot(high).head() == head {
             high += count_while(&self.slots[high..hinted.end], |slot| slot.head() == head);
         }
+        let step = (high - low).div_ceil(16);
+        (low..high)
+            .step_by(step)
+            .for_each(|index| self.prefetch_cell(index, 16));
         while low < high {
             let middle = (low + high) / 2;
-            self.prefetch_cell((low + middle) / 2, 64);
-            self.prefetch_cell((middle + high) / 2, 64);
             match compare(self.suffix(middle), suffix) {
                 Ordering::Less => low = middle + 1,
                 Ordering::Equal => return Ok(middle),
@@ -211,6 +224,30 @@ impl<'a> Node<'a> {
             }
         }
         Err(low)
+    }
+
+    /// Starts to bring in a few slots and, without waiting for them, the cells that they point at if
+    /// the node is still as it was written: in order, from the end of the page.
+    #[inline]
+    fn prefetch_entries(self, entries: Range<usize>) {
+        const MOST_BYTES: usize = 768;
+        let slots = self.slots[entries.clone()].as_flattened();
+        prefetch(&slots[..slots.len().min(MOST_BYTES)]);
+        let scaled_cell =
+            (PAGE_SIZE - CELLS_START.get(self.page)) as u32 * 256 / self.len().max(1) as u32;
+        let [start, end] = [entries.end, entries.start]
+            .map(|index| PAGE_SIZE - index * scaled_cell as usize / 256);
+        if end - start <= MOST_BYTES {
+            prefetch(&self.page[start..end]);
+        }
+    }
+
+    /// Starts to bring in what a search for `key` will read.
+    #[inline]
+    pub(crate) fn prefetch_for(self, key: &[u8]) {
+        self.prefetch_entries(
+            self.hinted(head_of(key.get(self.prefix.len()..).unwrap_or_default())),
+        );
     }
 
     /// The slots outside which no head equals `head`.
@@ -267,7 +304,7 @@ impl<'a> Node<'a> {
     pub(crate) fn middle(self) -> usize {
         let mut left = self.entry_bytes(self.prefix.len()) / 2;
         let first_half = (0..self.len()).take_while(|&index| {
-            left = left.saturating_sub(ENTRY_OVERHEAD + self.cell(index).0.len());
+            left = left.saturating_sub(ENTRY_OVERHEAD + self.cell_length(index));
             left > 0
         });
         first_half.count().max(1).min(self.len().saturating_sub(1))

@@ -169,10 +169,16 @@ impl RowIndex for Stratified {
         })
     }
 
-    fn warm(&self, keys: &[&[u8]]) {
+    fn warm(&self, keys: &[&[u8]], candidate: &mut dyn FnMut(RowId)) {
         let guesses = keys.iter().filter_map(|key| self.first_guess(key).ok());
         let absent = Vec::from_iter(guesses.filter(|&page| !self.pages.prefetch(page, 0)));
         self.pages.fetch(absent);
+        for key in keys {
+            let _met_later = self.probe(key, &mut |row| {
+                candidate(row);
+                Ok(true)
+            });
+        }
     }
 
     /// Each key is compared with the one before it and appended, so hardly any row is read.

@@ -24,12 +24,16 @@ use crate::layout::{Number, PageKind};
 use crate::node::Node;
 use nought_pagecache::coding::Compression;
 use nought_pagecache::{Access, PAGE_SIZE, Page, PageId, Pages, ReadGuard, Result, WriteGuard};
+use smallvec::SmallVec;
 
 /// Leaves are on level 0.
 pub(crate) const LEVEL: Number = Number(2);
 /// The kind, the compression, the level, and the place of the last insert.
 pub(crate) const TREE_HEADER: usize = 6;
 pub(crate) const MAX_LEVEL: usize = 255;
+
+/// The part of a node that every search reads.
+const FRONT: std::ops::Range<usize> = 0..192;
 
 /// The lowest level of a tree.
 pub(crate) trait Leaf {
@@ -121,8 +125,7 @@ impl<L: Leaf> Tree<L> {
     #[inline]
     fn read_child(&self, parent: &Page, index: usize, access: Access) -> Result<ReadGuard<'_>> {
         let id = Node::new(parent).child(index);
-        // The header's second line would otherwise be fetched only after its first.
-        self.pages.prefetch(id, 64);
+        self.pages.foresee(id, [FRONT]);
         let child = self.pages.read(id, access)?;
         self.expect(id, &child, LEVEL.get(parent) - 1)?;
         Ok(child)
@@ -140,7 +143,7 @@ impl<L: Leaf> Tree<L> {
         if id == parent_id {
             return Err(self.pages.corrupt(id, "it is its own child"));
         }
-        self.pages.prefetch(id, 64);
+        self.pages.foresee(id, [FRONT]);
         let child = self.pages.write(id)?;
         self.expect(id, &child, LEVEL.get(parent) - 1)?;
         Ok(child)
@@ -202,19 +205,39 @@ impl<L: Leaf> Tree<L> {
         }
     }
 
-    /// Starts to bring in the leaves for `keys`.
-    pub(crate) fn warm(&self, keys: &[&[u8]]) {
-        let absent = keys.iter().filter_map(|key| {
-            let parent = self
-                .read_level(key, 1)
-                .ok()
-                .filter(|page| LEVEL.get(page) == 1)?;
+    /// Brings in the leaves for `keys`, so that their misses overlap. Then, in each of `rounds`
+    /// rounds, it shows `visit` the round, the index of each key, and what was that key's leaf.
+    #[inline]
+    pub(crate) fn warm(
+        &self,
+        keys: &[&[u8]],
+        rounds: usize,
+        mut visit: impl FnMut(usize, usize, &Page),
+    ) {
+        let leaf_of = |key: &&[u8]| {
+            let Ok(parent) = self.read_level(key, 1) else {
+                return PageId::NONE;
+            };
+            if LEVEL.get(&parent) == 0 {
+                return self.root;
+            }
             let node = Node::new(&parent);
             let leaf = node.child(node.route(key));
-            self.pages.prefetch(leaf, 64);
-            (!self.pages.prefetch(leaf, 0)).then_some(leaf)
-        });
-        // Collected first, since fetching must not wait for a latch.
-        self.pages.fetch(Vec::from_iter(absent));
+            self.pages.foresee(leaf, [FRONT]);
+            leaf
+        };
+        let leaves = SmallVec::<[PageId; 64]>::from_iter(keys.iter().map(leaf_of));
+        self.pages.fetch(leaves.iter().copied());
+        for round in 0..rounds {
+            for (index, &leaf) in leaves.iter().enumerate() {
+                if let Some(page) = self
+                    .pages
+                    .try_read(leaf, Access::Scan)
+                    .filter(|page| L::KIND.matches(page))
+                {
+                    visit(round, index, &page);
+                }
+            }
+        }
     }
 }

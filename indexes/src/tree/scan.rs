@@ -6,6 +6,9 @@ use crate::node::Node;
 use nought_pagecache::{Access, Page, ReadGuard, Result};
 use smallvec::SmallVec;
 
+/// How much of the next leaf is fetched while a scan reads this one.
+const NEXT_FRONT: std::ops::Range<usize> = 0..512;
+
 type Separator = SmallVec<[u8; 64]>;
 
 /// The separators around a leaf.
@@ -58,7 +61,7 @@ impl<L: Leaf> Tree<L> {
             Direction::Forward => Some(index + distance).filter(|&index| index <= parent.len()),
             Direction::Backward => index.checked_sub(distance),
         };
-        if !self.pages.prefetch(parent.child(index), 0) && read_ahead > 0 {
+        if read_ahead > 0 && !self.pages.prefetch(parent.child(index), 0) {
             self.pages.fetch(
                 (0..=read_ahead)
                     .map_while(sibling)
@@ -66,9 +69,7 @@ impl<L: Leaf> Tree<L> {
             );
         }
         if let Some(next) = sibling(1) {
-            for line in 0..6 {
-                self.pages.prefetch(parent.child(next), 64 * line);
-            }
+            self.pages.foresee(parent.child(next), [NEXT_FRONT]);
         }
     }
 
