@@ -3,8 +3,8 @@
 //! Byte 00 is written 01 01 and byte 01 is written 01 02; the key ends with 00, and reads as zeros
 //! from there on. Order is kept. Positions count from 1 at the left.
 
-use crate::layout::common_prefix;
 use smallvec::SmallVec;
+use std::hint::select_unpredictable;
 
 /// The position of a bit, which is also the depth of the trie's node that tests it.
 pub(crate) type Depth = u16;
@@ -14,57 +14,73 @@ pub(crate) const BEYOND: Depth = Depth::MAX;
 
 /// The bits of a key, padded with zeros to whole words.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(crate) struct KeyBits(SmallVec<[u8; 96]>);
+pub(crate) struct KeyBits(SmallVec<[[u8; 8]; 12]>);
+
+/// Whether a word has a byte 00 or 01.
+#[inline]
+fn needs_escape(word: u64) -> bool {
+    const ONES: u64 = u64::MAX / 0xff;
+    word.wrapping_sub(2 * ONES) & !word & (0x80 * ONES) != 0
+}
 
 impl KeyBits {
+    /// It works a word at a time, since every comparison with a row's key starts here.
     #[inline]
     pub(crate) fn new(key: &[u8]) -> Self {
-        let mut bytes = SmallVec::new();
-        // Without an early exit, this compiles to vector instructions.
-        if key.iter().fold(u8::MAX, |least, &byte| least.min(byte)) > 1 {
-            bytes.extend_from_slice(key);
-        } else {
-            for &byte in key {
-                if byte <= 1 {
-                    bytes.push(1);
-                }
-                bytes.push(byte + u8::from(byte <= 1));
+        let mut words = SmallVec::new();
+        let mut rest = key;
+        while let Some((word, more)) = rest.split_first_chunk()
+            && !needs_escape(u64::from_le_bytes(*word))
+        {
+            words.push(*word);
+            rest = more;
+        }
+        // The lowest `used` bits of `pending` are not yet in a word.
+        let (mut pending, mut used) = (0u128, 0);
+        for &byte in rest {
+            let (code, width) =
+                select_unpredictable(byte <= 1, (0x101 + u16::from(byte), 16), (byte.into(), 8));
+            (pending, used) = (pending << width | u128::from(code), used + width);
+            if used >= 64 {
+                used -= 64;
+                words.push(((pending >> used) as u64).to_be_bytes());
             }
         }
-        Self::padded(bytes)
+        words.push(((pending << (64 - used)) as u64).to_be_bytes());
+        Self(words)
     }
 
     /// Takes bits as they are, as the papers' examples give them.
     #[cfg(test)]
     pub(crate) fn from_raw(bits: &[u8]) -> Self {
-        Self::padded(bits.into())
-    }
-
-    #[inline]
-    fn padded(mut bytes: SmallVec<[u8; 96]>) -> Self {
-        let length = (bytes.len() + 1).next_multiple_of(8);
-        bytes.extend_from_slice(&[0; 8]);
-        bytes.truncate(length);
-        Self(bytes)
+        let mut words = SmallVec::from_elem([0; 8], bits.len() / 8 + 1);
+        words.as_flattened_mut()[..bits.len()].copy_from_slice(bits);
+        Self(words)
     }
 
     /// The bytes that hold the bits, with at least one 00 at the end.
     #[inline]
     pub(crate) fn as_bytes(&self) -> &[u8] {
-        &self.0
+        self.0.as_flattened()
     }
 
     #[inline]
     pub(crate) fn bit(&self, position: Depth) -> bool {
-        bit_of(&self.0, position)
+        bit_of(self.as_bytes(), position)
     }
 
     /// The first position at which two keys differ, unless they are equal.
     #[inline]
     pub(crate) fn first_difference(&self, other: &Self) -> Option<Depth> {
-        let same = common_prefix(&self.0, &other.0);
-        let difference = self.0.get(same)? ^ other.0.get(same)?;
-        let position = same * 8 + difference.leading_zeros() as usize + 1;
+        let differences = self
+            .0
+            .iter()
+            .zip(&other.0)
+            .map(|(a, b)| u64::from_be_bytes(*a) ^ u64::from_be_bytes(*b));
+        let (word, difference) = differences
+            .enumerate()
+            .find(|&(_, difference)| difference != 0)?;
+        let position = word * 64 + difference.leading_zeros() as usize + 1;
         Some(position.min(usize::from(BEYOND - 1)) as Depth)
     }
 
@@ -72,7 +88,7 @@ impl KeyBits {
     #[inline]
     pub(crate) fn ones(&self) -> Ones<'_> {
         Ones {
-            words: self.0.as_chunks().0,
+            words: &self.0,
             word: 0,
             end: 0,
         }
@@ -135,6 +151,13 @@ mod tests {
                 None => std::cmp::Ordering::Equal,
             };
             prop_assert_eq!(order, a.cmp(&b));
+        }
+
+        #[test]
+        fn low_bytes_are_escaped_and_a_zero_ends_the_key(key in awkward_key(), plain in 0..20usize) {
+            let key = [vec![b'a'; plain], key].concat();
+            let escaped = key.iter().flat_map(|&byte| if byte <= 1 { vec![1, byte + 1] } else { vec![byte] });
+            prop_assert_eq!(KeyBits::new(&key), KeyBits::from_raw(&Vec::from_iter(escaped)));
         }
 
         #[test]

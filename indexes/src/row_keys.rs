@@ -84,20 +84,22 @@ impl RowKeys {
     }
 
     /// Adds a row's key and value to `out`.
-    #[inline]
     pub fn push_to(&self, id: RowId, out: &mut Batch) -> Result<()> {
         self.heap
-            .read_warm(id, Access::Scan, |row| match self.derive {
-                None if !row.value.is_chain => {
-                    out.push(row.key, row.value.bytes);
-                    Ok(())
-                }
-                None => {
-                    out.push(row.key, &[]);
-                    out.extend_value(|bytes| row.value.append_to(self.heap.pages(), bytes))
-                }
-                Some(_) => self.with_pair(id, row, |key, value| out.push(key, value)),
-            })
+            .read(id, Access::Scan, |row| self.push_row(id, row, out))
+    }
+
+    #[inline]
+    fn push_row(&self, id: RowId, row: Row<'_>, out: &mut Batch) -> Result<()> {
+        match self.derive {
+            None if !row.value.is_chain => out.push(row.key, row.value.bytes),
+            None => {
+                out.push(row.key, &[]);
+                out.extend_value(|bytes| row.value.append_to(self.heap.pages(), bytes))?;
+            }
+            Some(_) => self.with_pair(id, row, |key, value| out.push(key, value))?,
+        }
+        Ok(())
     }
 
     /// As [`Store::scan`](crate::Store::scan), for an index over these keys.
@@ -109,16 +111,16 @@ impl RowKeys {
         out: &mut Batch,
     ) -> Result<Progress> {
         index.scan(range, direction, out.room(), &mut |rows| {
-            for group in rows.chunks(32) {
-                self.heap.warm(group);
-                for &row in group {
-                    if out.is_full() {
-                        return Ok(Progress::Paused);
-                    }
-                    self.push_to(row, out)?;
-                }
-            }
-            Ok(Progress::Finished)
+            let is_taken = rows.is_empty()
+                || (!out.is_full()
+                    && self.heap.read_each(rows, |id, row| {
+                        self.push_row(id, row, out).map(|()| !out.is_full())
+                    })?);
+            Ok(if is_taken {
+                Progress::Finished
+            } else {
+                Progress::Paused
+            })
         })
     }
 }

@@ -47,6 +47,16 @@ pub(crate) trait TrieLeaf: Send + Sync + 'static {
 
     fn locate(page: &Page, key: &KeyBits, read_key: impl ReadKey) -> Result<Spot<Self::Gap>>;
 
+    /// As [`TrieLeaf::locate`], when an insert is likely to follow.
+    #[inline]
+    fn locate_for_change(
+        page: &Page,
+        key: &KeyBits,
+        read_key: impl ReadKey,
+    ) -> Result<Spot<Self::Gap>> {
+        Self::locate(page, key, read_key)
+    }
+
     fn set_row(page: &mut Page, position: usize, row: RowId);
 
     /// Adds a key, or returns false if there is no room. An empty leaf has room.
@@ -213,7 +223,8 @@ impl<T: TrieLeaf> RowIndex for TrieTree<T> {
         let bits = KeyBits::new(key);
         let mut decided = None;
         self.0.change(key, |leaf| {
-            let Spot { position, gap } = self.0.leaf.locate(leaf, &bits)?;
+            let Spot { position, gap } =
+                T::locate_for_change(leaf, &bits, |row| self.0.leaf.keys.bits(row))?;
             let old = gap.is_none().then(|| T::row(leaf, position)).flatten();
             let new = match decided {
                 Some(new) => new,

@@ -15,6 +15,7 @@ for_every_kind!(
     a_cleared_table_is_empty_after_a_crash,
     a_batch_spans_tables_and_its_last_write_wins,
     tables_are_renamed_and_dropped_through_a_crash,
+    a_large_batch_in_no_order_keeps_the_last_write_of_each_key,
     a_loader_merges_or_replaces,
     an_abandoned_loader_changes_and_leaks_nothing,
     a_forced_coding_is_what_eviction_writes,
@@ -233,6 +234,32 @@ fn tables_are_renamed_and_dropped_through_a_crash(kind: Kind) {
         keys(db.table("b").unwrap().iter()),
         ["through the old handle"]
     );
+}
+
+fn a_large_batch_in_no_order_keeps_the_last_write_of_each_key(kind: Kind) {
+    let mut db = Fixture::new();
+    let (table, mut model) = (db.table_of("t", kind), std::collections::BTreeMap::new());
+    for round in 0..10u32 {
+        let (before, expected) = (db.snapshot(), model.clone());
+        let mut batch = db.batch();
+        for step in 5000 * round..5000 * (round + 1) {
+            let key = (step.wrapping_mul(0x9e37_79b9) >> 20)
+                .to_be_bytes()
+                .to_vec();
+            if step % 5 == 0 {
+                batch.remove(&table, &key);
+                model.remove(&key);
+            } else {
+                batch.insert(&table, &key, step.to_le_bytes());
+                model.insert(key, step.to_le_bytes().to_vec());
+            }
+        }
+        batch.commit().unwrap();
+        assert_eq!(table.len().unwrap(), model.len() as u64);
+        assert!(rows(before.iter(&table)).into_iter().eq(expected));
+    }
+    db.crash();
+    assert!(rows(db.table("t").unwrap().iter()).into_iter().eq(model));
 }
 
 fn a_loader_merges_or_replaces(kind: Kind) {

@@ -61,7 +61,7 @@ pub(crate) struct RowChanges<'a>(pub(crate) &'a [u8]);
 
 impl<'a> RowChanges<'a> {
     #[inline]
-    pub(crate) fn iter(self) -> impl Iterator<Item = Change<'a>> {
+    pub(crate) fn iter(self) -> impl Iterator<Item = Change<'a>> + Clone {
         let mut decoder = Decoder::new(self.0);
         std::iter::from_fn(move || Change::decode(&mut decoder).ok())
     }

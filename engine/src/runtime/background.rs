@@ -1,4 +1,5 @@
-//! The two threads of a writable database: one writes buffered commits out, and one checkpoints.
+//! The threads of a writable database: one writes buffered commits out, one checkpoints, and one
+//! helps to apply large commits.
 
 use super::Engine;
 use crate::error::{Error, Result};
@@ -49,32 +50,33 @@ impl Workers {
         if !engine.medium.has_threads || engine.log.get().is_none() {
             return Ok(());
         }
-        self.spawn(engine, "nought-flush", FLUSH_INTERVAL, |engine| {
-            if let Some(Err(error)) = engine.log.get().map(|log| log.write_buffered()) {
-                engine.poison(&[], &error);
+        if engine.wants_assistant() {
+            self.spawn(engine, "nought-apply", |engine| {
+                engine.assistant.serve(&engine.clock)
+            })?;
+        }
+        self.spawn(engine, "nought-flush", |engine| {
+            while engine.alarm.wait(FLUSH_INTERVAL) {
+                if let Some(Err(error)) = engine.log.get().map(|log| log.write_buffered()) {
+                    engine.poison(&[], &error);
+                }
             }
         })?;
-        self.spawn(engine, "nought-checkpoint", CHECKPOINT_INTERVAL, |engine| {
-            while engine.open_for_writing().is_ok() && engine.is_checkpoint_due() {
-                engine.checkpoint_if(|| engine.is_checkpoint_due());
+        self.spawn(engine, "nought-checkpoint", |engine| {
+            while engine.alarm.wait(CHECKPOINT_INTERVAL) {
+                while engine.open_for_writing().is_ok() && engine.is_checkpoint_due() {
+                    engine.checkpoint_if(|| engine.is_checkpoint_due());
+                }
+                engine.alarm.has_rung.store(false, Relaxed);
             }
-            engine.alarm.has_rung.store(false, Relaxed);
         })
     }
 
-    fn spawn(
-        &mut self,
-        engine: &Arc<Engine>,
-        name: &str,
-        interval: Duration,
-        round: fn(&Engine),
-    ) -> Result<()> {
+    fn spawn(&mut self, engine: &Arc<Engine>, name: &str, body: fn(&Engine)) -> Result<()> {
         let engine = Arc::clone(engine);
         let work = move || {
             let _never_an_error = engine.or_poison(&[], || {
-                while engine.alarm.wait(interval) {
-                    round(&engine);
-                }
+                body(&engine);
                 Ok(())
             });
         };
@@ -90,6 +92,7 @@ impl Workers {
     pub(crate) fn stop(&mut self, engine: &Engine) {
         *engine.alarm.must_stop.lock() = true;
         engine.alarm.bell.notify_all();
+        engine.assistant.stop();
         for thread in self.0.drain(..) {
             let _a_panic_has_poisoned_the_engine = thread.join();
         }

@@ -109,7 +109,7 @@ impl Engine {
                 keys.begin_applying();
                 _announcement = Some(Announcement::new(tables));
             }
-            plan.apply(&self.clock, stamp)
+            plan.apply(&self.clock, &self.assistant, stamp)
         })
     }
 }

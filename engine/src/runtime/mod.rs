@@ -1,5 +1,6 @@
 //! An open database: its parts, and the work that is done on them.
 
+mod assistant;
 mod background;
 mod catalog;
 mod check;
@@ -21,6 +22,7 @@ use crate::api::{Durability, Options};
 use crate::concurrency::{Claims, Clock, Gate, Stripes};
 use crate::error::{Error, Result};
 use crate::store::TableState;
+use assistant::Assistant;
 use background::Alarm;
 use catalog::Catalog;
 use checkpoint::Checkpointer;
@@ -58,6 +60,7 @@ pub(crate) struct Engine {
     checkpointed: AtomicU64,
     pub(crate) checkpoints: AtomicU64,
     alarm: Alarm,
+    assistant: Assistant,
 
     /// Why nothing more may be written.
     failure: OnceLock<String>,
@@ -142,6 +145,11 @@ impl Engine {
                 })
             }
         }
+    }
+
+    fn wants_assistant(&self) -> bool {
+        self.medium.has_threads
+            && std::thread::available_parallelism().is_ok_and(|cores| cores.get() > 1)
     }
 
     pub(crate) fn flush(&self) -> Result<()> {

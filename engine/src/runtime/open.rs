@@ -258,6 +258,7 @@ impl Engine {
             checkpointed: Default::default(),
             checkpoints: Default::default(),
             alarm: Default::default(),
+            assistant: Default::default(),
             failure: Default::default(),
             is_closed: Default::default(),
         };

@@ -1,26 +1,29 @@
 //! What a record of row changes does to its tables and their indexes.
 
+use super::assistant::Assistant;
+use crate::api::Kind;
 use crate::concurrency::{Clock, Stamp, Stripe};
 use crate::error::Result;
-use crate::format::{ObjectId, RowChanges};
+use crate::format::{Change, ObjectId, RowChanges};
 use crate::range::{Key, Span};
-use crate::store::{Current, RowUpdate, Secondary, TableState, split_entry};
+use crate::store::{Current, RowUpdate, Secondary, TableState, Version, split_entry};
 use arc_swap::Guard;
 use nought_indexes::{Batch, Direction};
 use smallvec::SmallVec;
-use std::cell::Cell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 /// How many keys of a large commit have their pages brought in together.
 const WARM_KEYS: usize = 16;
 
+/// The sizes of the commits that are offered to the assistant, which takes a copy.
+const SHARED_BYTES: std::ops::Range<usize> = 1 << 10..4 << 20;
+
 /// A table whose version and indexes stand still.
 pub(super) struct Target<'a> {
     table: &'a TableState,
     version: Current,
     indexes: Guard<Arc<Vec<Arc<Secondary>>>>,
-    added: Cell<i64>,
 }
 
 /// In the order of their ids.
@@ -36,15 +39,7 @@ impl<'a> Target<'a> {
             table,
             version,
             indexes,
-            added: Cell::new(0),
         })
-    }
-
-    #[inline]
-    fn apply(&self, clock: &Clock, stamp: Stamp, update: &RowUpdate<'_>) -> Result<()> {
-        self.added
-            .set(self.added.get() + self.version.apply(clock, stamp, &self.indexes, update)?);
-        Ok(())
     }
 }
 
@@ -159,55 +154,73 @@ impl<'a> Plan<'a> {
         Ok(())
     }
 
-    #[inline]
-    fn plain_target(&self, id: ObjectId) -> Option<&Target<'a>> {
-        let index = self
-            .targets
-            .binary_search_by_key(&id, |target| target.table.id)
-            .ok()?;
-        Some(&self.targets[index]).filter(|target| target.indexes.is_empty())
-    }
-
     /// Makes the changes, and returns the count of rows that they added.
     #[inline]
-    pub(super) fn apply(&self, clock: &Clock, stamp: Stamp) -> Result<i64> {
-        let mut changes = self.changes.iter().peekable();
-        while let Some(first) = changes.peek().map(|change| change.table) {
-            let mut keys = SmallVec::<[&[u8]; WARM_KEYS]>::new();
-            let mut values = SmallVec::<[Option<&[u8]>; WARM_KEYS]>::new();
-            while let Some(change) =
-                changes.next_if(|change| change.table == first && keys.len() < WARM_KEYS)
-            {
-                keys.push(change.key);
-                values.push(change.value);
-            }
-            let Some(target) = self.plain_target(first) else {
-                continue;
-            };
-            if keys.len() >= WARM_KEYS / 2 {
-                target.version.rows.store().warm(&keys);
-            }
-            for (&key, &new) in keys.iter().zip(&values) {
-                target.apply(
-                    clock,
-                    stamp,
-                    &RowUpdate {
-                        key,
-                        new,
-                        entries: Vec::new(),
-                    },
-                )?;
-            }
-        }
-        for (target, updates) in &self.indexed {
-            updates
+    pub(super) fn apply(&self, clock: &Clock, assistant: &Assistant, stamp: Stamp) -> Result<i64> {
+        let mut indexed = self.indexed.iter();
+        let mut added = SmallVec::<[i64; 2]>::new();
+        for Target {
+            table,
+            version,
+            indexes,
+        } in self.targets
+        {
+            let own = self
+                .changes
                 .iter()
-                .try_for_each(|update| target.apply(clock, stamp, update))?;
+                .filter(|change| change.table == table.id);
+            added.push(if !indexes.is_empty() {
+                let updates = indexed.next().into_iter().flat_map(|(_, updates)| updates);
+                updates
+                    .map(|update| version.apply(clock, stamp, indexes, update))
+                    .sum::<Result<i64>>()?
+            } else if SHARED_BYTES.contains(&self.changes.0.len())
+                && table.options.kind != Kind::Cosb
+                && let Some(added) = assistant.share(version, clock, stamp, own.clone())
+            {
+                added?
+            } else {
+                apply_in_groups(version, clock, stamp, own)?
+            });
         }
-        let count = |target: &Target<'_>| {
-            target.version.add_to_count(target.added.get());
-            target.added.get()
-        };
-        Ok(self.targets.iter().map(count).sum())
+        for (target, &added) in self.targets.iter().zip(&added) {
+            target.version.add_to_count(added);
+        }
+        Ok(added.iter().sum())
+    }
+}
+
+/// Applies changes to a table without indexes, and returns the count of rows that they added.
+#[inline]
+pub(super) fn apply_in_groups<'a>(
+    version: &Version,
+    clock: &Clock,
+    stamp: Stamp,
+    mut changes: impl Iterator<Item = Change<'a>>,
+) -> Result<i64> {
+    let mut added = 0;
+    loop {
+        let (mut keys, mut values, mut count) = ([&[][..]; WARM_KEYS], [None; WARM_KEYS], 0);
+        for change in changes.by_ref().take(WARM_KEYS) {
+            (keys[count], values[count], count) = (change.key, change.value, count + 1);
+        }
+        if count >= WARM_KEYS / 4 {
+            version.rows.store().warm(&keys[..count]);
+        }
+        for (&key, &new) in keys[..count].iter().zip(&values) {
+            added += version.apply(
+                clock,
+                stamp,
+                &[],
+                &RowUpdate {
+                    key,
+                    new,
+                    entries: Vec::new(),
+                },
+            )?;
+        }
+        if count < WARM_KEYS {
+            return Ok(added);
+        }
     }
 }

@@ -1,9 +1,10 @@
-//! Replays the log. It runs alone, so it takes no locks and saves no history.
+//! Replays the log. It has the database to itself, so it takes no locks and saves no history.
 //!
 //! If a table's pages turn out to be damaged, that table is set aside and the others go on. The
 //! records for it are kept, so that salvage can apply them to the rows that it rescues.
 
 use super::Engine;
+use super::assistant::Assistant;
 use super::plan::{Plan, Target};
 use crate::concurrency::{Epoch, Stamp};
 use crate::error::{Error, Result};
@@ -42,7 +43,21 @@ fn nonsense<T>(reason: &'static str) -> Result<T, Fault> {
 impl Engine {
     /// Returns the count of records.
     pub(super) fn replay(&self, reader: &mut Reader) -> Result<u64> {
-        self.replay_with(reader, |_| {})
+        struct Dismiss<'a>(&'a Assistant);
+        impl Drop for Dismiss<'_> {
+            fn drop(&mut self) {
+                self.0.stop();
+            }
+        }
+        std::thread::scope(|scope| {
+            let serve = || self.assistant.serve(&self.clock);
+            let helper = self
+                .wants_assistant()
+                .then(|| std::thread::Builder::new().spawn_scoped(scope, serve).ok())
+                .flatten();
+            let _dismiss = helper.map(|_| Dismiss(&self.assistant));
+            self.replay_with(reader, |_| {})
+        })
     }
 
     /// As [`Engine::replay`], showing each record to `observe` first.
@@ -130,7 +145,9 @@ impl Engine {
     fn replay_on(&self, table: &Arc<TableState>, record: Record<'_>) -> Result<()> {
         let applied = match record {
             Record::Rows(changes) => Target::new(table)
-                .and_then(|target| Plan::new(&[target], changes)?.apply(&self.clock, ALONE))
+                .and_then(|target| {
+                    Plan::new(&[target], changes)?.apply(&self.clock, &self.assistant, ALONE)
+                })
                 .map(drop),
             Record::RemoveRange(_, KeyRange { start, end }) => {
                 let span = Span {

@@ -141,11 +141,9 @@ impl<'a> List<'a> {
         start..self.directory_position(index) + 1
     }
 
-    /// Starts moving the depths and rows of a short stretch into the processor's cache.
+    /// Starts moving some depths and rows into the processor's cache.
     #[inline]
-    pub(super) fn prefetch(self, stretch: &Range<usize>) {
-        let Range { start, end } = *stretch;
-        let end = end.min(start + 2 * LANES);
+    pub(super) fn prefetch(self, Range { start, end }: Range<usize>) {
         prefetch(&self.0[DEPTHS + 2 * start..DEPTHS + 2 * end]);
         prefetch(&self.0[ROWS + RowId::SIZE * start..ROWS + RowId::SIZE * end]);
     }

@@ -115,44 +115,16 @@ impl TrieLeaf for C0Leaf {
 
     #[inline]
     fn locate(page: &Page, key: &KeyBits, read_key: impl ReadKey) -> Result<Spot<Gap>> {
+        locate(List(page), key, |_, row| read_key(row))
+    }
+
+    /// The entries that an insert will move are fetched while the neighbour's key is.
+    #[inline]
+    fn locate_for_change(page: &Page, key: &KeyBits, read_key: impl ReadKey) -> Result<Spot<Gap>> {
         let list = List(page);
-        if list.len() == 0 {
-            return Ok(Spot {
-                position: 0,
-                gap: Some(Gap::First),
-            });
-        }
-        let mut entry = vector::find(list, key, Goal::Entry);
-        let Some(row) = list.row(entry) else {
-            return Ok(Spot {
-                position: entry,
-                gap: Some(Gap::Dummy(entry)),
-            });
-        };
-        let Some(depth) = key.first_difference(&read_key(row)?) else {
-            return Ok(Spot {
-                position: entry,
-                gap: None,
-            });
-        };
-        let after = key.bit(depth);
-        // The key lies outside the whole subtrie in which it parts from the candidate.
-        if list.form() == Form::Blind {
-            while after && list.depth(entry) > depth {
-                entry += 1;
-            }
-            while !after && entry > 0 && list.depth(entry - 1) > depth {
-                entry -= 1;
-            }
-        }
-        let gap = Some(Gap::Beside {
-            entry,
-            depth,
-            after,
-        });
-        Ok(Spot {
-            position: entry + usize::from(after),
-            gap,
+        locate(list, key, |entry, row| {
+            list.prefetch(entry..list.len());
+            read_key(row)
         })
     }
 
@@ -331,6 +303,52 @@ impl TrieLeaf for C0Leaf {
         shape.keys += list.keys() as u64;
         shape.dummies += (list.len() - list.keys()) as u64;
     }
+}
+
+#[inline]
+fn locate(
+    list: List<'_>,
+    key: &KeyBits,
+    read_key: impl Fn(usize, RowId) -> Result<KeyBits>,
+) -> Result<Spot<Gap>> {
+    if list.len() == 0 {
+        return Ok(Spot {
+            position: 0,
+            gap: Some(Gap::First),
+        });
+    }
+    let mut entry = vector::find(list, key, Goal::Entry);
+    let Some(row) = list.row(entry) else {
+        return Ok(Spot {
+            position: entry,
+            gap: Some(Gap::Dummy(entry)),
+        });
+    };
+    let Some(depth) = key.first_difference(&read_key(entry, row)?) else {
+        return Ok(Spot {
+            position: entry,
+            gap: None,
+        });
+    };
+    let after = key.bit(depth);
+    // The key lies outside the whole subtrie in which it parts from the candidate.
+    if list.form() == Form::Blind {
+        while after && list.depth(entry) > depth {
+            entry += 1;
+        }
+        while !after && entry > 0 && list.depth(entry - 1) > depth {
+            entry -= 1;
+        }
+    }
+    let gap = Some(Gap::Beside {
+        entry,
+        depth,
+        after,
+    });
+    Ok(Spot {
+        position: entry + usize::from(after),
+        gap,
+    })
 }
 
 /// Before `entry` go the dummies that the two keys need, and then the smaller key at `depth`. The

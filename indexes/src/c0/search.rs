@@ -96,7 +96,7 @@ pub(super) fn find(list: List<'_>, key: &KeyBits, goal: Goal, at_most: impl AtMo
             let mut ones = key.ones();
             let mut one = ones.next();
             let stretch = list.stretch(find_exact(directory, 0, &mut one, &mut ones, at_most));
-            list.prefetch(&stretch);
+            list.prefetch(stretch.start..stretch.end.min(stretch.start + 2 * LANES));
             if goal == Goal::Prefetch {
                 return stretch.start;
             }
@@ -104,7 +104,7 @@ pub(super) fn find(list: List<'_>, key: &KeyBits, goal: Goal, at_most: impl AtMo
         }
         Form::Blind => {
             let stretch = list.stretch(find_blind(directory, 0..length, key.as_bytes(), at_most));
-            list.prefetch(&stretch);
+            list.prefetch(stretch.start..stretch.end.min(stretch.start + 2 * LANES));
             if goal == Goal::Prefetch {
                 return stretch.start;
             }

@@ -119,17 +119,6 @@ impl Heap {
         visit: impl FnOnce(Row<'_>) -> Result<R>,
     ) -> Result<R> {
         self.foresee(row);
-        self.read_warm(row, access, visit)
-    }
-
-    /// As [`Heap::read`], for a row that has been [warmed](Heap::warm).
-    #[inline]
-    pub(crate) fn read_warm<R>(
-        &self,
-        row: RowId,
-        access: Access,
-        visit: impl FnOnce(Row<'_>) -> Result<R>,
-    ) -> Result<R> {
         let page = self.pages.read(row.page, access)?;
         let offset = self.offset_of(&page, row)?;
         self.prefetch_row(&page, row, offset);
@@ -152,9 +141,10 @@ impl Heap {
             .foresee(row.page, [0..1, slot..slot + 1, self.likely_place(row)]);
     }
 
-    /// Starts to bring in a row that is not where it was foreseen, and learns from that.
+    /// Starts to bring in a row that is not where it was foreseen, and learns from that. Says whether
+    /// it was near there.
     #[inline]
-    fn prefetch_row(&self, page: &Page, row: RowId, offset: usize) {
+    fn prefetch_row(&self, page: &Page, row: RowId, offset: usize) -> bool {
         let likely = self.likely_place(row);
         if likely.start != offset {
             prefetch(&page[offset..PAGE_SIZE.min(offset + likely.len() + 1)]);
@@ -167,21 +157,75 @@ impl Heap {
                 }
             }
         }
+        likely.start.abs_diff(offset) < 32
+    }
+
+    /// As [`Heap::prefetch_row`], unless the page is absent or busy. The id may be stale.
+    #[inline]
+    fn prefetch_if_resident(&self, row: RowId) -> Option<bool> {
+        let page = self.pages.try_read(row.page, Access::Scan)?;
+        let offset = PageKind::Heap
+            .matches(&page)
+            .then(|| page::row_offset(&page, row.slot.into()));
+        Some(
+            offset
+                .flatten()
+                .is_some_and(|offset| self.prefetch_row(&page, row, offset)),
+        )
     }
 
     /// Starts to bring in `rows`, so that their misses overlap. The ids may be stale.
     pub(crate) fn warm(&self, rows: &[RowId]) {
         rows.iter().for_each(|&row| self.foresee(row));
-        for &row in rows {
-            let Some(page) = self.pages.try_read(row.page, Access::Scan) else {
-                return self.pages.fetch(rows.iter().map(|row| row.page));
-            };
-            if PageKind::Heap.matches(&page)
-                && let Some(offset) = page::row_offset(&page, row.slot.into())
+        if !rows
+            .iter()
+            .all(|&row| self.prefetch_if_resident(row).is_some())
+        {
+            self.pages.fetch(rows.iter().map(|row| row.page));
+        }
+    }
+
+    /// Lends `visit` each row in turn until it returns false, with the next ones already on their
+    /// way. Says whether it took them all.
+    #[inline]
+    pub(crate) fn read_each(
+        &self,
+        rows: &[RowId],
+        mut visit: impl FnMut(RowId, Row<'_>) -> Result<bool>,
+    ) -> Result<bool> {
+        const AHEAD: usize = 12;
+        const TRUSTED: i32 = 4;
+        rows.iter().take(AHEAD).for_each(|&row| self.foresee(row));
+        let mut trust = 0;
+        for (index, &row) in rows.iter().enumerate() {
+            rows.get(index + AHEAD).inspect(|&&far| self.foresee(far));
+            // Until the guesses prove good, each row's slot is read early to find the row.
+            if trust < TRUSTED
+                && let Some(&near) = rows.get(index + AHEAD / 2)
             {
-                self.prefetch_row(&page, row, offset);
+                trust = if self.prefetch_if_resident(near) == Some(true) {
+                    trust + 1
+                } else {
+                    trust.min(0) - 1
+                };
+            }
+            let page = match self.pages.try_read(row.page, Access::Scan) {
+                Some(page) => page,
+                None => {
+                    self.pages
+                        .fetch(rows[index..].iter().take(64).map(|row| row.page));
+                    self.pages.read(row.page, Access::Scan)?
+                }
+            };
+            let offset = self.offset_of(&page, row)?;
+            if !self.prefetch_row(&page, row, offset) {
+                trust -= 1;
+            }
+            if !visit(row, page::row_at(&page, offset))? {
+                return Ok(index + 1 == rows.len());
             }
         }
+        Ok(true)
     }
 
     /// Writes `value` to a chain if it is too large to stay beside `key`.
