@@ -17,6 +17,7 @@ for_every_kind!(
     tables_are_renamed_and_dropped_through_a_crash,
     a_large_batch_in_no_order_keeps_the_last_write_of_each_key,
     a_loader_merges_or_replaces,
+    a_loader_counts_its_different_keys,
     an_abandoned_loader_changes_and_leaks_nothing,
     a_forced_coding_is_what_eviction_writes,
 );
@@ -291,6 +292,23 @@ fn a_loader_merges_or_replaces(kind: Kind) {
     table.insert("y", "7").unwrap();
     db.crash();
     assert_eq!(values(&db.table("t").unwrap()), b"y7z6");
+}
+
+fn a_loader_counts_its_different_keys(kind: Kind) {
+    let db = Fixture::new();
+    let table = db.table_of("t", kind);
+    let load = |keys: &str| {
+        let mut loader = table.loader();
+        keys.bytes()
+            .for_each(|key| loader.insert([key], "").unwrap());
+        loader.commit_and_count().unwrap()
+    };
+    assert_eq!(load("abcabd"), 4);
+    // Few enough rows to be an ordinary commit, and then enough to rebuild the table.
+    assert_eq!(load("aea"), 2);
+    assert_eq!(load("ffffffffa"), 2);
+    assert_eq!(load(""), 0);
+    assert_eq!(table.len().unwrap(), 6);
 }
 
 fn an_abandoned_loader_changes_and_leaks_nothing(kind: Kind) {
