@@ -26,6 +26,7 @@ pub struct Arguments {
 pub struct Settings {
     /// The memory that cached pages may take, in MiB
     #[arg(long, global = true, value_name = "MIB", default_value_t = 256)]
+    #[arg(value_parser = clap::value_parser!(u32).range(4..))]
     pub cache: u32,
     /// How pages are read and written
     #[arg(long, global = true, value_name = "MODE", default_value = "auto")]

@@ -123,6 +123,12 @@ fn fill(table: &Table, input: &mut Input, replace: bool, progress: &ProgressBar)
     let rows = input
         .read_into(&mut loader)
         .with_context(|| position(&input.name, &input.lines))?;
+    // A failed export leaves an empty file, which must not cost the table its rows.
+    ensure!(
+        rows > 0 || !replace || table.is_empty()?,
+        "{} has no rows to replace the table's with; to be rid of them, use `nought drop`",
+        input.name
+    );
     progress.set_message("building");
     let (kept, keys) = match replace {
         true => (0, loader.replace().and_then(|()| table.len())?),

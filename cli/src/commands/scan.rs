@@ -15,6 +15,7 @@ use std::io::{self, BufWriter, IsTerminal, Write};
 use std::ops::Bound;
 
 type Pair = nought::Result<(Vec<u8>, Vec<u8>)>;
+type KeyRange = (Bound<Vec<u8>>, Bound<Vec<u8>>);
 
 /// How the keys of a table, or the fields of an index, are encoded.
 #[derive(PartialEq)]
@@ -72,7 +73,7 @@ fn after_prefix(prefix: &[u8]) -> Option<Vec<u8>> {
 }
 
 /// The keys that satisfy all of `--prefix`, `--from` and `--to`.
-fn bounds(scan: &Scan, index: Option<&Index>) -> Result<(Bound<Vec<u8>>, Bound<Vec<u8>>)> {
+fn bounds(scan: &Scan, index: Option<&Index>) -> Result<KeyRange> {
     ensure!(
         scan.prefix.is_none() || Encoded::of(index, scan.hex) == Encoded::Plain,
         "the index holds typed values, which have no prefixes; give --from and --to"

@@ -65,6 +65,10 @@ impl Figures {
         }
     }
 
+    fn page_bytes(&self) -> u64 {
+        self.database.codecs.iter().map(|codec| codec.bytes).sum()
+    }
+
     fn to_json(&self) -> Value {
         let tables = self.tables.iter().map(|table| {
             let indexes = table.indexes.iter().map(|(index, stats)| {
@@ -82,7 +86,7 @@ impl Figures {
             "vector_search": self.database.vector_search,
             "total_bytes": self.size_bytes,
             "data_file_bytes": self.database.io.file_bytes,
-            "live_bytes": self.database.io.live_bytes,
+            "page_bytes": self.page_bytes(),
             "log_replay_bytes": self.database.log.replay_bytes,
             "codecs": codecs_json(&self.database.codecs),
             "tables": Value::from_iter(tables),
@@ -96,9 +100,9 @@ impl Figures {
             format!("vector search  {}", self.database.vector_search),
             format!("all files      {}", HumanBytes(self.size_bytes)),
             format!(
-                "data file      {}, of which {} is in use",
+                "data file      {}, of which tables and indexes take {}",
                 HumanBytes(io.file_bytes),
-                HumanBytes(io.live_bytes)
+                HumanBytes(self.page_bytes())
             ),
             format!("log to replay  {}", HumanBytes(log.replay_bytes)),
             format!("codecs         {}", codecs_text(&self.database.codecs)),

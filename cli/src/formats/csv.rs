@@ -22,6 +22,7 @@ pub struct Reader {
     splitter: Splitter,
     columns: Vec<Column>,
     key_column: usize,
+    repeated_headers: u64,
 }
 
 fn is_same_name(a: &str, b: &str) -> bool {
@@ -104,6 +105,7 @@ impl Reader {
             key_column: position(headings, key)?,
             splitter,
             columns,
+            repeated_headers: 0,
         })
     }
 }
@@ -164,6 +166,7 @@ impl ReadRows for Reader {
             if self.columns.len() > 1
                 && pairs.all(|(column, cell)| is_same_name(&column.name, cell))
             {
+                self.repeated_headers += 1;
                 continue;
             }
             let key = cells.get(self.key_column).map_or("", String::as_str);
@@ -177,5 +180,10 @@ impl ReadRows for Reader {
             return Ok(true);
         }
         Ok(false)
+    }
+
+    fn remark(&self) -> Option<String> {
+        let repeats = counted(self.repeated_headers, "repeat");
+        (self.repeated_headers > 0).then(|| format!("passed over {repeats} of the header"))
     }
 }

@@ -21,10 +21,10 @@ impl Reader {
     pub fn new(lines: &mut Lines) -> Result<Self> {
         let mut is_printable = false;
         loop {
-            ensure!(
-                lines.advance_past_blanks()?,
-                "the dump ends before HEADER=END"
-            );
+            let has_line = lines
+                .advance_past_blanks()
+                .context("the mdb format is the text that mdb_dump writes, not LMDB's own file")?;
+            ensure!(has_line, "the dump ends before HEADER=END");
             let line = String::from_utf8_lossy(lines.line());
             match line.trim().split_once('=') {
                 Some(("HEADER", "END")) => break,

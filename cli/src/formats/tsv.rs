@@ -11,20 +11,58 @@ use std::io::{self, Write};
 pub struct Reader {
     /// There is one if quotes are a spreadsheet's.
     splitter: Option<Splitter>,
-    rows_in_quotes: u64,
+    seen: Seen,
+}
+
+/// The signs that a file is not the plain pairs that it is taken for.
+#[derive(Default)]
+struct Seen {
+    rows: u64,
+    with_tab: u64,
+    with_quote: u64,
+    with_other_delimiter: u64,
+    /// The number of the first line that has a tab, if rows without one come before it.
+    after_title: Option<u64>,
+}
+
+impl Seen {
+    fn add(&mut self, line_number: u64, key: &[u8], value: Option<&[u8]>) {
+        if value.is_some() && self.with_tab == 0 && self.rows > 0 {
+            self.after_title = Some(line_number);
+        }
+        self.rows += 1;
+        self.with_tab += u64::from(value.is_some());
+        self.with_quote += u64::from(
+            key.starts_with(b"\"") || value.is_some_and(|value| value.starts_with(b"\"")),
+        );
+        self.with_other_delimiter += u64::from(key.iter().any(|byte| matches!(byte, b',' | b';')));
+    }
+
+    fn remark(&self) -> Option<String> {
+        if self.rows > 1 && self.with_tab == 0 && self.with_other_delimiter == self.rows {
+            return Some("each whole line became a key, as none has a tab; if they are columns or JSON, load with --format csv or jsonl, and --key".to_owned());
+        }
+        if self.with_quote > 0 {
+            return Some(format!(
+                "the double quote that starts a key or value was kept in {}; if a spreadsheet added such quotes, load with --quoted",
+                counted(self.with_quote, "row")
+            ));
+        }
+        let number = self.after_title.filter(|_| 2 * self.with_tab > self.rows)?;
+        Some(format!(
+            "the lines above line {number} have no tab, and became keys with no value; if they are a title, load with --skip {}",
+            number - 1
+        ))
+    }
 }
 
 impl Reader {
     pub fn new(is_quoted: bool) -> Self {
         Self {
             splitter: is_quoted.then(|| Splitter::new(b'\t')),
-            rows_in_quotes: 0,
+            seen: Seen::default(),
         }
     }
-}
-
-fn is_in_quotes(field: &[u8]) -> bool {
-    matches!(field, [b'"', .., b'"'])
 }
 
 fn read_field(field: &[u8], out: &mut Vec<u8>) {
@@ -44,20 +82,15 @@ impl ReadRows for Reader {
         }
         let mut fields = lines.line().splitn(2, |&byte| byte == b'\t');
         let key = fields.next().unwrap_or_default();
-        let value = fields.next().unwrap_or_default();
-        self.rows_in_quotes += u64::from(is_in_quotes(key) || is_in_quotes(value));
+        let value = fields.next();
+        self.seen.add(lines.number(), key, value);
         read_field(key, &mut row.key);
-        read_field(value, &mut row.value);
+        read_field(value.unwrap_or_default(), &mut row.value);
         Ok(true)
     }
 
     fn remark(&self) -> Option<String> {
-        (self.rows_in_quotes > 0).then(|| {
-            format!(
-                "the double quotes around a key or value were kept in {}; if a spreadsheet added them, load with --quoted",
-                counted(self.rows_in_quotes, "row")
-            )
-        })
+        self.seen.remark()
     }
 }
 
