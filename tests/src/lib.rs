@@ -6,6 +6,10 @@ use std::ops::Deref;
 use std::path::Path;
 use tempfile::TempDir;
 
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/guide.md")]
+struct Guide;
+
 /// A key and its value.
 pub type Pair = (Vec<u8>, Vec<u8>);
 
