@@ -1,0 +1,104 @@
+//! A backup is one moment of the database, and appears whole or not at all.
+
+use crate::support::ledger::Ledger;
+use crate::support::model::read_state;
+use crate::support::specimen::{Specimen, TABLES};
+use crate::support::{assert_sound, files_in, open, roomy};
+use nought::{Db, Durability, Error, Kind};
+use nought_disk::Fault;
+use nought_tests::{Fixture, for_every_kind, small};
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+
+for_every_kind!(
+    a_backup_has_every_table_and_index,
+    a_backup_that_fails_leaves_nothing
+);
+
+#[test]
+fn a_backup_under_writers_is_one_moment_of_every_table() {
+    let db = Fixture::with(small().log_limit(256 << 10));
+    let (ledger, directory) = (Ledger::open(&db).unwrap(), tempfile::tempdir().unwrap());
+    let acknowledged = [const { AtomicU64::new(0) }; 3];
+    let counts = || acknowledged.each_ref().map(|count| count.load(SeqCst));
+    let back_up = || {
+        let mut overlaps = 0;
+        for round in 0.. {
+            let (path, before) = (directory.path().join(round.to_string()), counts());
+            db.backup(&path).unwrap();
+            let (after, copy) = (counts(), small().open(&path).unwrap());
+            for writer in 0..acknowledged.len() {
+                let count = Ledger::open(&copy).unwrap().count(writer as u8);
+                assert!((before[writer]..=after[writer] + 1).contains(&count));
+            }
+            assert_sound(&copy);
+            overlaps += usize::from(before[0] > 0 && after[0] > before[0] + 1);
+            if overlaps == 4 {
+                break;
+            }
+        }
+    };
+    std::thread::scope(|scope| {
+        let backups = std::sync::Arc::new(scope.spawn(back_up));
+        for (writer, count) in (0..).zip(&acknowledged) {
+            let (ledger, backups) = (&ledger, backups.clone());
+            scope.spawn(move || {
+                while !backups.is_finished() {
+                    let number = count.load(SeqCst);
+                    ledger.commit(writer, number, Durability::Written).unwrap();
+                    count.store(number + 1, SeqCst);
+                }
+            });
+        }
+    });
+}
+
+fn a_backup_has_every_table_and_index(kind: Kind) {
+    let (specimen, directory) = (Specimen::new(kind, true), tempfile::tempdir().unwrap());
+    let db = open(&specimen.disk, roomy().read_only(true)).unwrap();
+    let path = directory.path().join("not yet/there");
+    db.backup(&path).unwrap();
+    let copy = small().open(&path).unwrap();
+    assert!(read_state(&copy).unwrap() == *specimen.state());
+    copy.table("new").unwrap().insert("a", "b").unwrap();
+    assert_sound(&copy);
+}
+
+#[test]
+fn a_backup_refuses_an_occupied_path() {
+    let (db, directory) = (Fixture::new(), tempfile::tempdir().unwrap());
+    let file = directory.path().join("notes");
+    std::fs::write(&file, "mine").unwrap();
+    for path in [&file, directory.path(), db.path()] {
+        let error = db.backup(path).unwrap_err();
+        assert!(matches!(error, Error::AlreadyExists { .. }), "{error}");
+    }
+    assert!(
+        files_in(directory.path())
+            .into_iter()
+            .eq([("notes".into(), b"mine".into())])
+    );
+    std::fs::remove_file(file).unwrap();
+    db.backup(directory.path()).unwrap();
+    assert_sound(&small().create(false).open(directory.path()).unwrap());
+}
+
+fn a_backup_that_fails_leaves_nothing(kind: Kind) {
+    let (specimen, directory) = (Specimen::new(kind, false), tempfile::tempdir().unwrap());
+    let path = directory.path().join("not yet/there");
+    let is_empty = || directory.path().read_dir().unwrap().count() == 0;
+    for reads in [0, 4, 9] {
+        let disk = specimen.disk.deep_copy();
+        let db = open(&disk, roomy()).unwrap();
+        disk.inject(Fault::PowerCut, disk.calls() + reads);
+        assert!(matches!(db.backup(&path), Err(Error::Io(_))));
+        assert!(is_empty());
+    }
+    let is_unreadable = |db: &Db| db.table(TABLES[1]).unwrap().iter().any(|row| row.is_err());
+    let mut damaged = specimen.flips(3000).flat_map(|disk| open(&disk, roomy()));
+    let db = damaged.find(is_unreadable);
+    assert!(matches!(
+        db.unwrap().backup(&path),
+        Err(Error::Corrupt { .. })
+    ));
+    assert!(is_empty());
+}

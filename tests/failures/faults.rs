@@ -1,0 +1,267 @@
+//! One call fails, or the disk fills, at every point of some work.
+
+use crate::support::ledger::Ledger;
+use crate::support::model::{History, State, read_table};
+use crate::support::work::{Action, Shape, Work};
+use crate::support::{Trying, assert_sound, open, roomy};
+use nought::{Compression, Db, Durability, Error, Kind, Options, Table, TableOptions};
+use nought_disk::{CallKind, Fault, SimDisk};
+use nought_tests::{for_every_kind, small};
+use std::io::ErrorKind;
+use std::path::PathBuf;
+
+for_every_kind!(any_call_may_fail, the_disk_may_fill_at_any_call);
+
+/// Two lives, of which the first ends in the death of the process and the second by closing.
+const SCRIPT: [&[Action]; 2] = {
+    use Action::*;
+    [
+        &[CreateTable, Batch, CreateIndex, InsertLarge, Batch, Insert],
+        &[
+            Snapshot,
+            Transaction,
+            Load,
+            RemoveRange,
+            Flush,
+            Snapshot,
+            Compact,
+            Remove,
+            DropIndex,
+            RenameTable,
+            Checkpoint,
+            Clear,
+            Insert,
+            DropTable,
+        ],
+    ]
+};
+
+const SHAPE: Shape = Shape {
+    keys: 60,
+    longest_value: 900,
+    largest_batch: 16,
+};
+
+fn tight() -> Options {
+    Options::new().cache_size(72 << 10).log_limit(24 << 10)
+}
+
+/// An error must be of a kind that a failing disk explains, and name the file and the cause.
+fn assert_clear(error: &Error) {
+    let message = error.to_string();
+    let is_expected = matches!(
+        error,
+        Error::Io(_) | Error::Poisoned { .. } | Error::OutcomeUnknown { .. }
+    );
+    assert!(
+        is_expected && message.contains("simulated/") && message.contains("os error"),
+        "{error:?}"
+    );
+}
+
+struct Trial {
+    disk: SimDisk,
+    work: Work,
+    history: History,
+}
+
+impl Trial {
+    /// Goes on after errors, as a careless caller would. Says whether all went well.
+    fn perform_all(&mut self, db: &Db, actions: &[Action]) -> bool {
+        let mut present = self.history.latest().clone();
+        let (mut is_in_doubt, mut has_failed) = (false, false);
+        for &action in actions {
+            let must_refuse = is_in_doubt || self.has_failed_to_write();
+            let mut next = present.clone();
+            match self.work.perform(action, db, &mut next) {
+                Ok(_) if must_refuse => assert!(next == present, "{action:?} follows a failure"),
+                Ok(promise) => {
+                    present = next.clone();
+                    self.history.push(next);
+                    self.history.promise(promise);
+                }
+                Err(error) => {
+                    assert_clear(&error);
+                    if matches!(error, Error::OutcomeUnknown { .. }) {
+                        assert!(!must_refuse, "{action:?} was tried after a failure");
+                        is_in_doubt = true;
+                        self.history.push(next);
+                    }
+                    if !std::mem::replace(&mut has_failed, true) {
+                        self.read(db, &present);
+                    }
+                }
+            }
+        }
+        self.work.snapshot = None;
+        !has_failed
+    }
+
+    fn has_failed_to_write(&self) -> bool {
+        use CallKind::*;
+        (self.disk.hit())
+            .is_some_and(|call| matches!(call.kind, Write | Sync | SyncDirectory | SetSize))
+    }
+
+    /// After a failure, a read gives an error or the state of the acknowledged commits.
+    fn read(&self, db: &Db, present: &State) {
+        for (name, expected) in present {
+            match db.open_table(name).unwrap().as_ref().map(read_table) {
+                Some(Ok(table)) => assert!(table == **expected),
+                Some(Err(error)) => assert_clear(&error),
+                None => panic!("{name} is gone"),
+            }
+        }
+    }
+
+    /// Runs the script from the start of `life`, with a fault at `call`.
+    fn live(&mut self, life: usize, fault: Fault, call: u64) {
+        self.disk.inject(fault, call);
+        let db = match open(&self.disk, tight()) {
+            Ok(db) => db,
+            Err(error) => return assert_clear(&error),
+        };
+        let has_succeeded = self.perform_all(&db, SCRIPT[life]);
+        if life == 0 && has_succeeded && self.disk.hit().is_none() {
+            // The last commit was synced, so this loses none.
+            self.disk = self.disk.process_death();
+            return;
+        }
+        match db.close() {
+            Ok(()) => self.history.promise(Durability::Synced),
+            Err(error) => assert_clear(&error),
+        }
+    }
+
+    /// The database opens and takes writes, both at once and after power loss.
+    fn reopen(&mut self) {
+        let mut unlucky = self.history.clone();
+        unlucky.lose_power();
+        unlucky
+            .judge(&open(&self.disk.power_loss(), roomy()).unwrap())
+            .unwrap();
+
+        self.disk.lift_fault();
+        let db = open(&self.disk, roomy()).unwrap();
+        let mut state = self.history.judge(&db).unwrap();
+        self.work
+            .perform(Action::CreateTable, &db, &mut state)
+            .unwrap();
+        // What a failed sync left in the system's cache must not be relied on.
+        let survivor = open(&self.disk.power_loss(), roomy().read_only(true)).unwrap();
+        History::new(state).judge(&survivor).unwrap();
+    }
+}
+
+fn at_every_call(kind: Kind, fault: Fault) {
+    let mut count = 0;
+    for life in 0..SCRIPT.len() {
+        let mut call = 0;
+        loop {
+            let _trying = Trying(format!("{fault:?} at call {call} of life {life}"));
+            let mut trial = Trial {
+                disk: SimDisk::new(call),
+                work: Work::new(3, SHAPE, Some(kind)),
+                history: History::new(State::new()),
+            };
+            (0..life).for_each(|earlier| trial.live(earlier, fault, u64::MAX));
+            trial.live(life, fault, call);
+            let Some(hit) = trial.disk.hit() else { break };
+            trial.reopen();
+            // A full disk is the same from any call up to the first that needs room.
+            call = hit.number + 1;
+            count += 1;
+        }
+    }
+    println!("{count} calls failed in turn");
+    assert!(count > 30);
+}
+
+fn any_call_may_fail(kind: Kind) {
+    at_every_call(kind, Fault::Io);
+}
+
+fn the_disk_may_fill_at_any_call(kind: Kind) {
+    at_every_call(kind, Fault::Full);
+}
+
+#[test]
+fn an_unreadable_page_does_not_stop_checkpoints() {
+    let disk = SimDisk::new(0);
+    let db = open(&disk, roomy()).unwrap();
+    let tables = Vec::from_iter((0..150).map(|number| db.table(&number.to_string()).unwrap()));
+    // Each checkpoint leaves a few short images in a block of their own, until a later one finds
+    // enough waste to move them. That is the first thing that it does, and the only read.
+    let meets_a_read = |table: &Table| {
+        table.insert("k", "v").unwrap();
+        let copy = disk.process_death();
+        db.checkpoint().unwrap();
+        let db = open(&copy, roomy()).unwrap();
+        copy.inject(Fault::Io, copy.calls());
+        let result = db.checkpoint();
+        let is_read = copy.hit().is_some_and(|call| call.kind == CallKind::Read);
+        if is_read {
+            result.unwrap();
+            db.table("0").unwrap().insert("still", "writable").unwrap();
+            assert_sound(&db);
+        }
+        is_read
+    };
+    assert!(tables.iter().any(meets_a_read));
+}
+
+/// Commits until the disk is full, and returns the count of batches that were acknowledged.
+fn fill(db: &Db, durability: Durability) -> u64 {
+    let uncompressed = TableOptions::new().compression(Compression::None);
+    let filler = db.create_table("filler", uncompressed).unwrap();
+    let ledger = Ledger::open(db).unwrap();
+    let mut count = 0;
+    let error = loop {
+        if let Err(error) = ledger.commit(0, count, durability) {
+            break error;
+        }
+        count += 1;
+        if let Err(error) = filler.insert(count.to_be_bytes(), [1; 6000]) {
+            break error;
+        }
+    };
+    assert!(error.to_string().contains("No space left"), "{error}");
+    assert!(ledger.commit(0, count, durability).is_err());
+    count
+}
+
+#[test]
+fn a_real_disk_may_fill() {
+    let Some(directory) = std::env::var_os("NOUGHT_SMALL_DISK").map(PathBuf::from) else {
+        return println!("skipped: NOUGHT_SMALL_DISK names no directory");
+    };
+    // The log fills the disk first, or else the pages do.
+    for log_limit in [u64::MAX, 256 << 10] {
+        for durability in [Durability::Synced, Durability::Written] {
+            let scratch = tempfile::tempdir_in(&directory).unwrap();
+            let (path, ballast) = (scratch.path().join("db"), scratch.path().join("ballast"));
+            let options = small().log_limit(log_limit);
+            std::fs::write(&ballast, vec![1; 20 << 20]).unwrap();
+            let count = fill(&options.open(&path).unwrap(), durability);
+
+            let assert_whole = |db: &Db| {
+                let found = Ledger::open(db).unwrap().count(0);
+                assert!((count..=count + 1).contains(&found), "{found} of {count}");
+                assert_sound(db);
+                found
+            };
+            assert_whole(&small().read_only(true).open(&path).unwrap());
+            match options.open(&path) {
+                Ok(db) => drop(assert_whole(&db)),
+                Err(Error::Io(error)) => assert_eq!(error.kind(), ErrorKind::StorageFull),
+                Err(error) => panic!("{error}"),
+            }
+            std::fs::remove_file(ballast).unwrap();
+            let db = options.open(&path).unwrap();
+            let (found, ledger) = (assert_whole(&db), Ledger::open(&db).unwrap());
+            ledger.commit(0, found, Durability::Synced).unwrap();
+            assert_eq!(ledger.count(0), found + 1);
+            println!("full after {count} batches: {durability:?}, log limit {log_limit}");
+        }
+    }
+}

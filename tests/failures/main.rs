@@ -1,0 +1,23 @@
+//! What nought does when the power, the disk, a thread or the process fails.
+//!
+//! | variable | effect |
+//! | --- | --- |
+//! | `NOUGHT_CRASHES=100000` | the count of simulated crashes |
+//! | `NOUGHT_SEED=7` | replays one run of the simulation |
+//! | `NOUGHT_SOAK_SECONDS=600` | the length of the soak |
+//! | `NOUGHT_SMALL_DISK=DIR` | an empty file system of 32 MiB to fill |
+//! | `NOUGHT_REGENERATE=1` | rewrites the stored database |
+
+mod backup;
+mod crashes;
+mod damage;
+mod faults;
+#[cfg(target_os = "linux")]
+mod memory;
+mod panics;
+mod processes;
+mod salvage;
+#[cfg(target_os = "linux")]
+mod soak;
+mod stored;
+mod support;

@@ -1,0 +1,61 @@
+//! Memory stays in budget however large the database. Each test measures a process of its own.
+
+use crate::support::child;
+use nought::{Compression, Db, Kind, TableOptions};
+use nought_tests::{Fixture, for_every_kind, small};
+
+for_every_kind!(counting_and_writing_under_a_snapshot_stay_in_budget);
+
+const CACHE_BYTES: u64 = 4 << 20;
+const VALUE_BYTES: usize = 1500;
+const ROWS: u32 = (20 * CACHE_BYTES / VALUE_BYTES as u64) as u32;
+
+/// Beside the cache: the code that is paged in, buffers, the page map, and a partly used huge page.
+const OVERHEAD_BYTES: u64 = 10 << 20;
+
+fn value(number: u32, round: u8) -> [u8; VALUE_BYTES] {
+    [number as u8 ^ round; VALUE_BYTES]
+}
+
+fn measure(path: &str) {
+    let before = child::memory("VmRSS");
+    let assert_in_budget = |task: &str| {
+        let growth = child::memory("VmHWM") - before;
+        eprintln!("{task} took {} KiB", growth >> 10);
+        assert!(growth <= CACHE_BYTES + OVERHEAD_BYTES);
+    };
+    let db: Db = small().cache_size(CACHE_BYTES as usize).open(path).unwrap();
+    let table = db.table("t").unwrap();
+    assert!(table.stats().unwrap().disk_bytes >= 20 * CACHE_BYTES);
+    assert_eq!(table.iter().map(Result::unwrap).count(), ROWS as usize);
+    assert_in_budget("counting");
+
+    let snapshot = db.snapshot();
+    for number in 0..ROWS / 2 {
+        table
+            .insert(number.to_be_bytes(), value(number, 1))
+            .unwrap();
+    }
+    let expected = (0..ROWS).map(|number| (number.to_be_bytes().into(), value(number, 0).into()));
+    assert!(snapshot.iter(&table).map(Result::unwrap).eq(expected));
+    assert_in_budget("writing under a snapshot");
+}
+
+fn counting_and_writing_under_a_snapshot_stay_in_budget(kind: Kind) {
+    if let Some(path) = child::argument() {
+        return measure(&path);
+    }
+    let db = Fixture::new();
+    let options = TableOptions::new()
+        .kind(kind)
+        .compression(Compression::None);
+    let mut loader = db.create_table("t", options).unwrap().loader();
+    for number in 0..ROWS {
+        loader
+            .insert(number.to_be_bytes(), value(number, 0))
+            .unwrap();
+    }
+    loader.commit().unwrap();
+    db.close().unwrap();
+    child::run(db.path());
+}

@@ -1,0 +1,128 @@
+//! What the death of a process leaves, and what a living one keeps from others.
+
+use crate::support::ledger::Ledger;
+use crate::support::{PATIENCE, assert_sound, child, open, roomy, simulation, unless_it_hangs};
+use nought::testing::Simulation;
+use nought::{Db, Durability, Error};
+use nought_disk::SimDisk;
+use nought_tests::small;
+use rand::{Rng, SeedableRng, rngs::SmallRng};
+use std::io::{BufRead, BufReader, Read};
+use std::process::Child;
+use std::time::{Duration, Instant};
+
+const KILLS: usize = 50;
+const WRITERS: u8 = 4;
+
+/// Starts a line with which a child reports, among those of the test harness.
+const MARK: &str = "report:";
+
+/// The reports of a child, until it dies.
+fn reports(child: &mut Child) -> impl Iterator<Item = String> + use<> {
+    let lines = BufReader::new(child.stdout.take().unwrap()).lines();
+    lines.filter_map(|line| Some(line.unwrap().split_once(MARK)?.1.to_owned()))
+}
+
+/// Ends a child when its parent has gone, and so has closed its input.
+fn live_as_long_as_the_parent() -> ! {
+    drop(std::io::stdin().read(&mut [0]));
+    std::process::exit(1)
+}
+
+fn write_until_killed(path: &str) -> ! {
+    std::panic::set_hook(Box::new(|panic| {
+        eprintln!("{panic}");
+        std::process::exit(1)
+    }));
+    let db = small().log_limit(128 << 10).open(path).unwrap();
+    for writer in 0..WRITERS {
+        let ledger = Ledger::open(&db).unwrap();
+        let durability = [Durability::Synced, Durability::Written][usize::from(writer % 2)];
+        std::thread::spawn(move || {
+            for number in ledger.count(writer).. {
+                ledger.commit(writer, number, durability).unwrap();
+                println!("{MARK}{writer} {}", number + 1);
+            }
+        });
+    }
+    std::thread::spawn(move || {
+        loop {
+            db.checkpoint().unwrap();
+            db.compact().unwrap();
+        }
+    });
+    live_as_long_as_the_parent()
+}
+
+#[test]
+fn a_killed_writer_loses_no_acknowledged_commit_and_shows_no_half_batch() {
+    if let Some(path) = child::argument() {
+        write_until_killed(&path);
+    }
+    let (directory, mut random) = (tempfile::tempdir().unwrap(), SmallRng::seed_from_u64(0));
+    let mut counts = [0; WRITERS as usize];
+    for _ in 0..KILLS {
+        let mut child = child::command(directory.path()).spawn().unwrap();
+        let last = random.random_range(0..120);
+        for (index, report) in reports(&mut child).enumerate() {
+            if index == last {
+                child.kill().unwrap();
+            }
+            let (writer, count) = report.split_once(' ').unwrap();
+            counts[writer.parse::<usize>().unwrap()] = count.parse().unwrap();
+        }
+        assert_eq!(child.wait().unwrap().code(), None, "it ended by itself");
+
+        // This changes nothing, so the next child has to recover as well.
+        let db = small().read_only(true).open(directory.path()).unwrap();
+        let ledger = Ledger::open(&db).unwrap();
+        for (writer, count) in (0..).zip(&mut counts) {
+            let found = ledger.count(writer);
+            assert!((*count..=*count + 1).contains(&found), "{found} of {count}");
+            *count = found;
+        }
+        assert_sound(&db);
+    }
+    println!("{KILLS} kills; the writers' batches: {counts:?}");
+    assert!(counts.iter().all(|&count| count > 0));
+}
+
+#[test]
+fn a_database_that_another_process_holds_is_locked_until_it_dies() {
+    if let Some(path) = child::argument() {
+        let _held = Db::open(path).unwrap();
+        println!("{MARK}open");
+        live_as_long_as_the_parent();
+    }
+    let directory = tempfile::tempdir().unwrap();
+    let mut child = child::command(directory.path()).spawn().unwrap();
+    let mut reports = reports(&mut child);
+    assert_eq!(reports.next().unwrap(), "open");
+    for is_read_only in [false, true] {
+        let path = directory.path().to_owned();
+        let opened = unless_it_hangs(PATIENCE, move || small().read_only(is_read_only).open(path));
+        assert!(matches!(opened, Err(Error::Locked { .. })));
+    }
+    child.kill().unwrap();
+    child.wait().unwrap();
+    assert_sound(&Db::open(directory.path()).unwrap());
+}
+
+#[test]
+fn a_buffered_commit_is_written_without_a_further_call() {
+    let disk = SimDisk::new(0);
+    let threaded = Simulation {
+        has_threads: true,
+        ..simulation(disk.clone())
+    };
+    let ledger = Ledger::open(&threaded.open(roomy()).unwrap()).unwrap();
+    let started = Instant::now();
+    for number in 0..3 {
+        ledger.commit(0, number, Durability::Buffered).unwrap();
+        let survivor = || Ledger::open(&open(&disk.process_death(), roomy()).unwrap()).unwrap();
+        while survivor().count(0) <= number {
+            assert!(started.elapsed() < PATIENCE, "it is never written");
+            std::thread::sleep(Duration::from_millis(10));
+        }
+    }
+}

@@ -1,0 +1,196 @@
+//! A database that an earlier build wrote stays readable.
+//!
+//! A release that changes the format must keep reading these files: it adds a directory of its own.
+
+use crate::support::{assert_sound, files_in, files_of, open, roomy, setting, write_files};
+use nought::{Compression, Db, Field, IndexOptions, Kind, Options, Table, TableOptions};
+use nought_disk::SimDisk;
+use nought_tests::{KINDS, Pair, rows, small};
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
+
+const DIRECTORY: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/stored/format-1");
+
+const COMPRESSIONS: [Compression; 4] = [
+    Compression::Auto,
+    Compression::Fibonacci,
+    Compression::Invariable,
+    Compression::None,
+];
+
+const CITIES: [&str; 3] = ["Oslo", "Lima", "Perth"];
+const PEOPLE: u32 = 2500;
+const NUMBERS: u32 = 100;
+
+fn person(number: u32, moves: u32) -> Pair {
+    let city = CITIES[(number + moves) as usize % CITIES.len()];
+    let value = format!(r#"{{"city":"{city}","age":{}}}"#, number % 90);
+    (format!("/people/{number:04}").into(), value.into())
+}
+
+fn large(length: u32) -> Pair {
+    let bytes = (0..length).map(|at| (at % 251 + at / 1000) as u8);
+    (format!("large {length}").into(), bytes.collect())
+}
+
+fn square(number: u32) -> Pair {
+    (
+        (3 * number).to_be_bytes().into(),
+        (number * number).to_le_bytes().into(),
+    )
+}
+
+/// Keys that share all but their ends, and that nothing else would shorten.
+fn path(number: u32) -> Pair {
+    let key = format!("/usr/share/doc/{}", number.wrapping_mul(0x9e37_79b9) >> 20);
+    (
+        [key.as_bytes(), &vec![b'/'; number as usize % 2]].concat(),
+        Vec::new(),
+    )
+}
+
+fn load(db: &Db, name: &str, options: TableOptions, pairs: impl Iterator<Item = Pair>) -> Table {
+    let table = db.create_table(name, options).unwrap();
+    let mut loader = table.loader();
+    pairs.for_each(|(key, value)| loader.insert(key, value).unwrap());
+    loader.commit().unwrap();
+    table
+}
+
+fn write_checkpoint(db: &Db) {
+    for kind in KINDS {
+        let options = TableOptions::new().kind(kind);
+        let people = (0..PEOPLE).map(|number| person(number, 0));
+        let table = load(
+            db,
+            &format!("people {kind}"),
+            options,
+            people.chain([large(20_000)]),
+        );
+        let by_city = IndexOptions::new(Field::json("/city")).kind(kind);
+        table.create_index("by_city", by_city).unwrap();
+        for compression in COMPRESSIONS {
+            let name = format!("squares {kind} {compression:?}");
+            load(
+                db,
+                &name,
+                options.compression(compression),
+                (0..NUMBERS).map(square),
+            );
+        }
+    }
+    let options = TableOptions::new().kind(Kind::BTree);
+    let paths = load(db, "old name", options, (0..NUMBERS).map(path));
+    paths
+        .create_index("dropped", IndexOptions::new(Field::value()))
+        .unwrap();
+    load(db, "cleared", options, (0..NUMBERS).map(square));
+    load(db, "dropped", options, (0..NUMBERS).map(square));
+    db.compact().unwrap();
+}
+
+/// Every kind of record.
+fn write_log(db: &Db) {
+    let mut batch = db.batch();
+    for kind in KINDS {
+        let table = db.table(&format!("people {kind}")).unwrap();
+        table.remove_range("/people/0100".."/people/0200").unwrap();
+        let (key, value) = person(7, 1);
+        batch.insert(&table, key, value);
+        batch.remove(&table, person(8, 0).0);
+    }
+    batch.commit().unwrap();
+    db.rename_table("old name", "paths").unwrap();
+    db.table("paths").unwrap().drop_index("dropped").unwrap();
+    db.table("cleared").unwrap().clear().unwrap();
+    db.drop_table("dropped").unwrap();
+    let (key, value) = large(9000);
+    db.table("created").unwrap().insert(key, value).unwrap();
+    db.flush().unwrap();
+}
+
+fn regenerate() {
+    let disk = SimDisk::new(0);
+    write_checkpoint(&open(&disk, roomy()).unwrap());
+    let db = open(&disk, roomy()).unwrap();
+    write_log(&db);
+    drop(std::fs::remove_dir_all(DIRECTORY));
+    write_files(&files_of(&disk), Path::new(DIRECTORY));
+}
+
+fn sorted(pairs: impl Iterator<Item = Pair>) -> Vec<Pair> {
+    BTreeMap::from_iter(pairs).into_iter().collect()
+}
+
+fn people() -> impl Iterator<Item = Pair> {
+    let numbers = (0..100).chain(200..PEOPLE).filter(|&number| number != 8);
+    numbers.map(|number| person(number, u32::from(number == 7)))
+}
+
+fn expected() -> BTreeMap<String, (Kind, Vec<Pair>)> {
+    let mut tables = BTreeMap::from([
+        (
+            "paths".into(),
+            (Kind::BTree, sorted((0..NUMBERS).map(path))),
+        ),
+        ("cleared".into(), (Kind::BTree, Vec::new())),
+        ("created".into(), (Kind::C0, vec![large(9000)])),
+    ]);
+    for kind in KINDS {
+        let rows = sorted(people().chain([large(20_000)]));
+        tables.insert(format!("people {kind}"), (kind, rows));
+        for compression in COMPRESSIONS {
+            let rows = sorted((0..NUMBERS).map(square));
+            tables.insert(format!("squares {kind} {compression:?}"), (kind, rows));
+        }
+    }
+    tables
+}
+
+fn assert_whole(db: &Db) {
+    let expected = expected();
+    assert!(db.table_names().unwrap().iter().eq(expected.keys()));
+    for (name, (kind, pairs)) in expected {
+        let table = db.table(&name).unwrap();
+        assert!(
+            table.kind() == kind && rows(table.iter()) == pairs,
+            "{name}"
+        );
+        assert!((pairs.iter()).all(|(key, value)| table.get(key).unwrap().as_ref() == Some(value)));
+        let indexes = table.indexes().unwrap();
+        assert_eq!(indexes.len(), usize::from(name.starts_with("people")));
+        for (index, city) in indexes
+            .iter()
+            .flat_map(|index| CITIES.map(|city| (index, city)))
+        {
+            let lives_there = |(_, value): &Pair| value[9..].starts_with(city.as_bytes());
+            assert!(
+                rows(index.get(city))
+                    .into_iter()
+                    .eq(people().filter(lives_there))
+            );
+            assert_eq!(index.kind(), kind);
+        }
+    }
+    assert_sound(db);
+}
+
+#[test]
+fn the_stored_database_is_read_whole() {
+    if setting("NOUGHT_REGENERATE") == Some(1) {
+        regenerate();
+    }
+    let copy = tempfile::tempdir().unwrap();
+    write_files(&files_in(Path::new(DIRECTORY)), copy.path());
+
+    let db = Options::new().read_only(true).open(copy.path()).unwrap();
+    let codecs = BTreeSet::from_iter(db.stats().codecs.iter().map(|codec| codec.name));
+    let all = ["fibonacci", "front-coding", "invariable", "lz4", "raw"];
+    assert_eq!(codecs, all.into());
+    assert_whole(&db);
+    drop(db);
+
+    let db = small().open(copy.path()).unwrap();
+    assert_eq!(db.stats().log.checkpoints, 1, "the log had records");
+    assert_whole(&db);
+}

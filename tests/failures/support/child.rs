@@ -1,0 +1,42 @@
+//! Runs a test of this program again in a process of its own.
+
+use std::ffi::OsStr;
+use std::process::{Command, Stdio};
+
+const ARGUMENT: &str = "NOUGHT_CHILD_ARGUMENT";
+
+/// What the parent gave to [`command`], if this process is a child.
+pub fn argument() -> Option<String> {
+    std::env::var(ARGUMENT).ok()
+}
+
+/// A command that runs the calling test.
+pub fn command(argument: impl AsRef<OsStr>) -> Command {
+    let thread = std::thread::current();
+    let test = thread.name().expect("a test's thread has its name");
+    let mut command = Command::new(std::env::current_exe().unwrap());
+    command.args(["--exact", test, "--nocapture", "--quiet"]);
+    command.env(ARGUMENT, argument);
+    command.stdin(Stdio::piped()).stdout(Stdio::piped());
+    command
+}
+
+/// Runs the calling test in a child, and passes on its output and its failure.
+pub fn run(argument: impl AsRef<OsStr>) {
+    let output = command(argument).output().unwrap();
+    let report = String::from_utf8_lossy(&output.stdout);
+    eprint!("{}", String::from_utf8_lossy(&output.stderr));
+    assert!(
+        output.status.success() && report.contains(" 1 passed"),
+        "{report}"
+    );
+}
+
+/// A size in bytes from this process's status, such as `VmHWM`.
+#[cfg(target_os = "linux")]
+pub fn memory(field: &str) -> u64 {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap();
+    let line = status.lines().find(|line| line.starts_with(field)).unwrap();
+    let kibibytes: u64 = line.split_whitespace().nth(1).unwrap().parse().unwrap();
+    kibibytes << 10
+}
