@@ -81,6 +81,15 @@ pub(crate) struct DataFile {
     pub(crate) counters: Counters,
 }
 
+/// Dropped only if a change to the file panics, which counts as its failure.
+struct Unfinished<'a>(&'a DataFile);
+
+impl Drop for Unfinished<'_> {
+    fn drop(&mut self) {
+        self.0.fail(Error::Panicked);
+    }
+}
+
 impl DataFile {
     /// With `spill`, the file is never written, and the offsets from the one given are elsewhere.
     pub(crate) fn new(file: Arc<dyn File>, spill: Option<(Arc<dyn Disk>, u64)>) -> Self {
@@ -120,7 +129,10 @@ impl DataFile {
     ) -> Result<()> {
         self.healthy()?;
         let (file, _) = self.locate(u64::MAX).map_err(|error| self.fail(error))?;
-        change(file).map_err(|error| self.fail(error.into()))
+        let unfinished = Unfinished(self);
+        let result = change(file);
+        std::mem::forget(unfinished);
+        result.map_err(|error| self.fail(error.into()))
     }
 
     /// The file that holds `offset`, and the offset at which that file starts.
