@@ -114,7 +114,8 @@ impl PageCache {
         Ok(true)
     }
 
-    /// Copies images without decoding them. One that is replaced meanwhile, or damaged, stays.
+    /// Copies images without decoding them. One that is replaced meanwhile, or damaged, stays, and so
+    /// does a batch that cannot be read.
     fn relocate(&self, mut images: &[(PageId, Image)], placement: Placement) -> Result<()> {
         while !images.is_empty() {
             let mut total = 0;
@@ -126,7 +127,7 @@ impl PageCache {
             (group, images) = images.split_at(count.count());
             let (mut batch, mut moved) = (Batch::default(), Vec::new());
             let sources = Vec::from_iter(group.iter().map(|&(_, image)| image));
-            self.file.read_many(&sources, |at, bytes| {
+            let read = self.file.read_many(&sources, |at, bytes| {
                 if let Ok(bytes) = bytes {
                     moved.push(group[at]);
                     batch.push(|out| {
@@ -134,7 +135,11 @@ impl PageCache {
                         sources[at].label
                     });
                 }
-            })?;
+            });
+            if let Err(error) = read {
+                tracing::warn!(%error, "leaving unreadable images where they are");
+                continue;
+            }
             let runs = batch.place(&mut self.map.lock().space, placement);
             self.file.write(&mut batch, &runs)?;
             for (&(page, old), &new) in moved.iter().zip(batch.images()) {
