@@ -37,20 +37,28 @@ fn write_copy<T>(
         .or_else(|_| std::path::absolute(path))
         .map_err(failed("find"))?;
     let parent = path.parent().unwrap_or(path);
-    fs::create_dir_all(parent).map_err(failed("create"))?;
+    // Missing parents are made last, so that a failure leaves none behind.
+    let existing = parent.ancestors().find(|ancestor| ancestor.exists());
+    let existing = existing.unwrap_or(parent);
     let staging = tempfile::Builder::new()
         .prefix(".nought-partial-")
-        .tempdir_in(parent)
+        .tempdir_in(existing)
         .map_err(failed("create"))?;
     let copy = Engine::open(Medium::directory(staging.path(), &options)?, options)?;
     let filled = fill(&copy)?;
     copy.checkpoint()?;
     copy.finish_closing()?;
+    fs::create_dir_all(parent).map_err(failed("create"))?;
     fs::rename(staging.path(), path).map_err(failed("create"))?;
     let _renamed = staging.keep();
-    fs::File::open(parent)
-        .and_then(|parent| parent.sync_all())
-        .map_err(failed("sync"))?;
+    for changed in parent
+        .ancestors()
+        .take_while(|ancestor| ancestor.starts_with(existing))
+    {
+        fs::File::open(changed)
+            .and_then(|directory| directory.sync_all())
+            .map_err(failed("sync"))?;
+    }
     Ok(filled)
 }
 
