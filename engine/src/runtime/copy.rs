@@ -1,6 +1,7 @@
 //! Backup and salvage. Both build a database beside its final path and then rename it there, so a
 //! copy that is cut short is never taken for a whole one.
 
+use super::forgiving::Forgiving;
 use super::recovery::Fault;
 use super::{Engine, Medium};
 use crate::api::{Loss, Options, SalvageReport};
@@ -184,7 +185,9 @@ fn as_loss(
 }
 
 /// Rescues the rows of the last checkpoint, replays the log on the copy, and rebuilds the indexes.
-pub(crate) fn salvage(medium: Medium, options: Options, path: &Path) -> Result<SalvageReport> {
+pub(crate) fn salvage(mut medium: Medium, options: Options, path: &Path) -> Result<SalvageReport> {
+    let disk = Arc::new(Forgiving::new(medium.disk));
+    medium.disk = disk.clone();
     let (source, _) = Engine::open_checkpoint(medium, options)?;
     write_copy(path, Options::new().cache_size(8 * CACHE_BYTES), |copy| {
         let mut losses = Vec::new();
@@ -244,6 +247,11 @@ pub(crate) fn salvage(medium: Medium, options: Options, path: &Path) -> Result<S
             report.tables += 1;
             report.rows += version.count();
         }
+        let unreadable = disk.failures().into_iter();
+        losses.extend(unreadable.map(|reason| Loss {
+            table: None,
+            reason,
+        }));
         report.losses = losses;
         Ok(report)
     })

@@ -8,6 +8,7 @@ mod checkpoint;
 mod commit;
 mod compact;
 mod copy;
+mod forgiving;
 mod open;
 mod plan;
 mod recovery;
