@@ -84,13 +84,18 @@ fn write_checkpoint(db: &Db) {
     paths
         .create_index("dropped", IndexOptions::new(Field::value()))
         .unwrap();
-    load(db, "cleared", options, (0..NUMBERS).map(square));
     load(db, "dropped", options, (0..NUMBERS).map(square));
     db.compact().unwrap();
 }
 
 /// Every kind of record.
 fn write_log(db: &Db) {
+    load(
+        db,
+        "cleared",
+        TableOptions::new().kind(Kind::BTree),
+        (0..NUMBERS).map(square),
+    );
     let mut batch = db.batch();
     for kind in KINDS {
         let table = db.table(&format!("people {kind}")).unwrap();

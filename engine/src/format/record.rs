@@ -15,6 +15,7 @@ const CREATE_TABLE: u8 = 5;
 const RENAME_TABLE: u8 = 6;
 const DROP_TABLE: u8 = 7;
 const DROP_INDEX: u8 = 8;
+const PUBLISHED: u8 = 9;
 
 /// A new value for a key, or its removal.
 #[derive(Clone, Copy, Debug)]
@@ -75,7 +76,16 @@ pub(crate) enum Record<'a> {
     CreateTable(ObjectId, &'a str, TableOptions),
     RenameTable(ObjectId, &'a str),
     DropTable(ObjectId),
-    DropIndex { table: ObjectId, index: ObjectId },
+    DropIndex {
+        table: ObjectId,
+        index: ObjectId,
+    },
+    /// The checkpoint of this sequence number, which is durable, changed the table in a way that
+    /// the log cannot repeat. Replay from an older one must stop here.
+    Published {
+        table: ObjectId,
+        sequence: u64,
+    },
 }
 
 impl<'a> Record<'a> {
@@ -107,6 +117,10 @@ impl<'a> Record<'a> {
             Self::DropIndex { table, index } => {
                 start(DROP_INDEX, table);
                 put_number(&mut out, index.0);
+            }
+            Self::Published { table, sequence } => {
+                start(PUBLISHED, table);
+                put_number(&mut out, sequence);
             }
         }
         out
@@ -146,6 +160,10 @@ impl<'a> Record<'a> {
             DROP_INDEX => Self::DropIndex {
                 table,
                 index: get_id(&mut decoder)?,
+            },
+            PUBLISHED => Self::Published {
+                table,
+                sequence: decoder.number()?,
             },
             _ => return Err(Malformed("an unknown kind of record")),
         };

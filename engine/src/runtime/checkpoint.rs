@@ -6,8 +6,9 @@
 //! ```
 
 use super::{Engine, outcome_unknown};
+use crate::api::Durability;
 use crate::error::{Error, Result};
-use crate::format::{StoredTable, Superblock};
+use crate::format::{Record, StoredTable, Superblock};
 use nought_pagecache::{Checkpoint, Effort};
 use nought_wal::{Log, Lsn};
 use parking_lot::MutexGuard;
@@ -118,6 +119,7 @@ impl Engine {
     }
 
     /// Makes `table`, whose gate is closed, durable as given, and then has `install` show it.
+    /// The log is told afterwards, so that stale superblocks cannot silently undo the change.
     pub(super) fn publish(
         &self,
         table: &StoredTable,
@@ -127,7 +129,16 @@ impl Engine {
         self.begin_checkpoint(&mut checkpointer, log, Some(table))?;
         self.finish_checkpoint(&mut checkpointer, log)
             .map_err(outcome_unknown)?;
-        install()
+        install()?;
+        let record = Record::Published {
+            table: table.id,
+            sequence: checkpointer.durable.sequence,
+        };
+        drop(checkpointer);
+        // The change is durable either way, and a failure stops all later writes.
+        let _only_evidence =
+            self.log_and_apply(&[], &record.encode(), Durability::Synced, || Ok(()));
+        Ok(())
     }
 
     pub(super) fn is_checkpoint_due(&self) -> bool {

@@ -213,7 +213,7 @@ pub(crate) fn salvage(mut medium: Medium, options: Options, path: &Path) -> Resu
         )
         .map_err(Error::from)
         .and_then(|mut reader| {
-            copy.replay_with(&mut reader, |record| {
+            copy.replay_with(&mut reader, &durable, |record| {
                 if let Record::DropIndex { table, index } = record {
                     indexes
                         .entry(table)

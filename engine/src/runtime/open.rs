@@ -187,7 +187,7 @@ impl Engine {
             disk.sync()?;
             durable.write(&*engine.data, newest_copy)?;
         }
-        let records = engine.replay(&mut reader)?;
+        let records = engine.replay(&mut reader, &durable)?;
         drop(reader);
         if records > 0 {
             tracing::info!(path = %disk.path().display(), records, "recovered from the log");

@@ -8,7 +8,7 @@ use super::assistant::Assistant;
 use super::plan::{Plan, Target};
 use crate::concurrency::{Epoch, Stamp};
 use crate::error::{Error, Result};
-use crate::format::{ObjectId, Record};
+use crate::format::{ObjectId, Record, Superblock};
 use crate::range::{Key, Span};
 use crate::store::{SetAside, TableState, Version};
 use nought_indexes::{BTree, Batch, Direction, KeyRange, Store};
@@ -42,7 +42,7 @@ fn nonsense<T>(reason: &'static str) -> Result<T, Fault> {
 
 impl Engine {
     /// Returns the count of records.
-    pub(super) fn replay(&self, reader: &mut Reader) -> Result<u64> {
+    pub(super) fn replay(&self, reader: &mut Reader, from: &Superblock) -> Result<u64> {
         struct Dismiss<'a>(&'a Assistant);
         impl Drop for Dismiss<'_> {
             fn drop(&mut self) {
@@ -56,7 +56,7 @@ impl Engine {
                 .then(|| std::thread::Builder::new().spawn_scoped(scope, serve).ok())
                 .flatten();
             let _dismiss = helper.map(|_| Dismiss(&self.assistant));
-            self.replay_with(reader, |_| {})
+            self.replay_with(reader, from, |_| {})
         })
     }
 
@@ -64,15 +64,19 @@ impl Engine {
     pub(super) fn replay_with(
         &self,
         reader: &mut Reader,
+        from: &Superblock,
         mut observe: impl FnMut(Record<'_>),
     ) -> Result<u64> {
         let mut count = 0;
         while let Some(bytes) = reader.next_record()? {
-            let record = Record::decode(bytes).inspect(|&record| observe(record));
-            match record
-                .map_err(Fault::Record)
-                .and_then(|record| self.replay_record(record))
-            {
+            let replayed = match Record::decode(bytes).inspect(|&record| observe(record)) {
+                Ok(Record::Published { sequence, .. }) if sequence > from.sequence => {
+                    nonsense("a record is newer than the checkpoint, so the superblocks are stale")
+                }
+                Ok(record) => self.replay_record(record),
+                Err(malformed) => Err(Fault::Record(malformed)),
+            };
+            match replayed {
                 Ok(()) => count += 1,
                 Err(Fault::Other(error)) => return Err(error),
                 Err(Fault::Record(Malformed(reason))) => {
@@ -137,6 +141,7 @@ impl Engine {
             }
             Record::DropTable(id) => self.forget_table(&self.logged_table(id)?),
             Record::DropIndex { table, index } => self.logged_table(table)?.remove_index(index)?,
+            Record::Published { .. } => {}
         }
         Ok(())
     }
