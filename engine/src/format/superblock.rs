@@ -141,11 +141,12 @@ impl Superblock {
         Ok(())
     }
 
-    /// The damage in the file's copies, of which the newest should be this one.
-    pub(crate) fn verify(&self, file: &dyn File, may_lag: bool) -> Result<Vec<Error>> {
+    /// The damage in the file's copies. Each should be this one, unless a write of them may have
+    /// been cut short: then one may be of the checkpoint before or after.
+    pub(crate) fn verify(&self, file: &dyn File, may_differ: bool) -> Result<Vec<Error>> {
         let is_sound = |copy: &Reading| match copy {
             Reading::Valid(stored) => {
-                stored == self || (may_lag && stored.sequence < self.sequence)
+                stored == self || (may_differ && stored.sequence != self.sequence)
             }
             _ => false,
         };

@@ -48,9 +48,9 @@ impl Engine {
         if let Some(log) = self.log.get() {
             self.finish_checkpoint(&mut checkpointer, log)?;
         }
-        // A crash between the two writes leaves one copy behind, until the next writable open.
-        let may_lag = self.options.read_only || self.healthy().is_err();
-        for error in checkpointer.durable.verify(&*self.data, may_lag)? {
+        // A crash or a failure between the two writes leaves them apart until the next writable open.
+        let may_differ = self.options.read_only || self.healthy().is_err();
+        for error in checkpointer.durable.verify(&*self.data, may_differ)? {
             report.note(None, None, Err(error))?;
         }
         for (owner, error) in self.cache.verify()? {
