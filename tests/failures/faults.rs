@@ -2,8 +2,9 @@
 
 use crate::support::ledger::Ledger;
 use crate::support::model::{History, State, read_table};
+use crate::support::watched::SUPERBLOCK_BYTES;
 use crate::support::work::{Action, Shape, Work};
-use crate::support::{Trying, assert_sound, open, roomy};
+use crate::support::{DATA_FILE, Trying, assert_sound, open, roomy};
 use nought::{Compression, Db, Durability, Error, Kind, Options, Table, TableOptions};
 use nought_disk::{CallKind, Fault, SimDisk};
 use nought_tests::{for_every_kind, small};
@@ -103,7 +104,8 @@ impl Trial {
             .is_some_and(|call| matches!(call.kind, Write | Sync | SyncDirectory | SetSize))
     }
 
-    /// After a failure, a read gives an error or the state of the acknowledged commits.
+    /// After a failure, a read gives an error or the state of the acknowledged commits, and
+    /// check does not take the failure for damage.
     fn read(&self, db: &Db, present: &State) {
         for (name, expected) in present {
             match db.open_table(name).unwrap().as_ref().map(read_table) {
@@ -111,6 +113,13 @@ impl Trial {
                 Some(Err(error)) => assert_clear(&error),
                 None => panic!("{name} is gone"),
             }
+        }
+        let may_have_torn_a_superblock = self.disk.hit().is_some_and(|call| {
+            call.kind == CallKind::Write && call.file == DATA_FILE && call.offset < SUPERBLOCK_BYTES
+        });
+        match db.check() {
+            Ok(report) => assert!(report.is_ok() || may_have_torn_a_superblock, "{report}"),
+            Err(error) => assert_clear(&error),
         }
     }
 

@@ -29,6 +29,9 @@ const HEAP_SLACK_BYTES: usize = 1 << 20;
 /// The most that the process may have resident between rounds, with what the allocator keeps back.
 const RESIDENT_BYTES: u64 = 160 << 20;
 
+/// The disk makes a ring when all its others are busy, up to this many.
+const MAX_RINGS: usize = 8;
+
 fn table_of(db: &Db, purpose: &str, kind: Kind) -> Result<Table> {
     db.create_table(&format!("{purpose} {kind}"), TableOptions::new().kind(kind))
 }
@@ -188,6 +191,7 @@ struct Holdings {
     heap_bytes: usize,
     resident_bytes: u64,
     files: usize,
+    rings: usize,
 }
 
 fn rest(db: &Db) -> Holdings {
@@ -198,10 +202,15 @@ fn rest(db: &Db) -> Holdings {
     let structures = db.table_names().unwrap().into_iter().map(with_indexes);
     assert!(nought::testing::detached_owners(db) <= structures.sum());
     assert!(db.stats().cache.used_bytes <= 4 << 20);
+    let descriptors = std::fs::read_dir("/proc/self/fd").unwrap();
+    let targets = descriptors.map(|entry| entry.unwrap().path().read_link().unwrap());
+    let (rings, files): (Vec<_>, _) =
+        targets.partition(|target| target.ends_with("anon_inode:[io_uring]"));
     Holdings {
         heap_bytes: HEAP.current_usage(),
         resident_bytes: child::memory("VmRSS"),
-        files: std::fs::read_dir("/proc/self/fd").unwrap().count(),
+        files: files.len(),
+        rings: rings.len(),
     }
 }
 
@@ -236,14 +245,16 @@ fn soak(seconds: u64) {
         let now;
         (workers, now) = unless_it_hangs(length + PATIENCE, move || round(workers, length));
         eprintln!(
-            "round {number}: heap {} KiB, resident {} KiB, open files {}",
+            "round {number}: heap {} KiB, resident {} KiB, open files {}, rings {}",
             now.heap_bytes >> 10,
             now.resident_bytes >> 10,
-            now.files
+            now.files,
+            now.rings
         );
         let first = first.get_or_insert(now);
         assert!(now.heap_bytes <= first.heap_bytes + HEAP_SLACK_BYTES);
-        assert!(now.resident_bytes <= RESIDENT_BYTES && now.files <= first.files);
+        assert!(now.resident_bytes <= RESIDENT_BYTES);
+        assert!(now.files <= first.files && now.rings <= MAX_RINGS);
     }
     let stats = db.stats();
     let operations: u64 = workers.iter().map(|worker| worker.operations).sum();

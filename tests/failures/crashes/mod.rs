@@ -7,6 +7,7 @@
 //! closing.
 
 mod camera;
+mod threads;
 mod windows;
 
 use crate::support::model::{History, State};

@@ -1,0 +1,85 @@
+//! Power loss while threads commit, evict, checkpoint and compact at once. No seed replays these, but
+//! they meet the races that the simulation, which has one thread, cannot.
+
+use crate::support::ledger::Ledger;
+use crate::support::watched::{Call, Watched};
+use crate::support::work::DURABILITIES;
+use crate::support::{PATIENCE, assert_sound, open, roomy, simulation};
+use nought::testing::{Simulation, detached_owners};
+use nought::{Durability, Options};
+use nought_disk::SimDisk;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
+use std::sync::mpsc::sync_channel;
+
+const WRITERS: usize = 3;
+
+/// Ends the threads' work when dropped, even by a panic.
+struct Stop<'a>(&'a AtomicBool);
+
+impl Drop for Stop<'_> {
+    fn drop(&mut self) {
+        self.0.store(true, SeqCst);
+    }
+}
+
+fn judge(disk: &SimDisk, synced: [u64; WRITERS]) {
+    let db = open(disk, roomy()).unwrap();
+    let ledger = Ledger::open(&db).unwrap();
+    for (writer, count) in (0..).zip(synced) {
+        assert!(ledger.count(writer) >= count);
+    }
+    assert_sound(&db);
+    assert_eq!(detached_owners(&db), 0);
+}
+
+#[test]
+fn power_loss_among_threads_keeps_every_synced_batch() {
+    let crashes = if nought_tests::is_long() { 2000 } else { 40 };
+    let (disk, synced) = (
+        SimDisk::new(0),
+        Arc::new([const { AtomicU64::new(0) }; WRITERS]),
+    );
+    drop(Ledger::open(&open(&disk, roomy()).unwrap()).unwrap());
+
+    let (sender, receiver) = sync_channel(0);
+    let (source, counts) = (disk.clone(), Arc::clone(&synced));
+    let watched = Watched::new(&disk, move |call| {
+        if !matches!(call, Call::Read | Call::WriteLog | Call::WritePages) {
+            let promised = counts.each_ref().map(|count| count.load(SeqCst));
+            let _the_judge_may_be_busy = sender.try_send((source.power_loss(), promised));
+        }
+    });
+    let threaded = Simulation {
+        has_threads: true,
+        ..simulation(watched)
+    };
+    let options = Options::new().cache_size(300 << 10).log_limit(60 << 10);
+    let db = threaded.open(options).unwrap();
+    let (ledger, must_stop) = (&Ledger::open(&db).unwrap(), &AtomicBool::new(false));
+    std::thread::scope(|scope| {
+        for (writer, count) in (0..).zip(&*synced) {
+            scope.spawn(move || {
+                let _stop = Stop(must_stop);
+                for number in (0..).take_while(|_| !must_stop.load(SeqCst)) {
+                    let durability = DURABILITIES[number as usize % DURABILITIES.len()];
+                    ledger.commit(writer, number, durability).unwrap();
+                    if durability == Durability::Synced {
+                        count.store(number + 1, SeqCst);
+                    }
+                }
+            });
+        }
+        scope.spawn(|| {
+            let _stop = Stop(must_stop);
+            while !must_stop.load(SeqCst) {
+                db.compact().unwrap();
+            }
+        });
+        let _stop = Stop(must_stop);
+        for _ in 0..crashes {
+            let (disk, promised) = receiver.recv_timeout(PATIENCE).unwrap();
+            judge(&disk, promised);
+        }
+    });
+}
