@@ -10,7 +10,7 @@ use crate::frames::{Frame, Frames};
 use crate::image::Image;
 use crate::latch::{Access, Exclusive, Latch, Readers};
 use crate::map::Map;
-use crate::page::{Codec, Owner, PageId};
+use crate::page::{Codec, Owner, PAGE_SIZE, PageId};
 use crate::pool::{Pool, Queue};
 use crate::slots::Slots;
 use crate::stats::CacheStats;
@@ -182,6 +182,8 @@ impl PageCache {
         purpose: Purpose,
     ) -> Result<()> {
         let mut frame = self.take_frame(purpose, Some((page, latch)))?;
+        // Decoders write in small pieces, each of which would wait for its own line.
+        self.frames.prefetch(frame.id(), 0..PAGE_SIZE);
         match self.codec.decode(image, self.frames.bytes(&mut frame)) {
             Ok(()) => {
                 frame.attach(latch);

@@ -4,7 +4,7 @@ use super::{Db, Durability, Table};
 use crate::error::{Error, Result};
 use crate::format::{Change, RowChanges};
 use crate::limits::MAX_COMMIT;
-use crate::runtime::{Commit, Reads};
+use crate::runtime::Commit;
 use crate::store::TableState;
 use smallvec::SmallVec;
 use std::fmt;
@@ -43,7 +43,7 @@ impl Batch {
         self.write(table, key.as_ref(), None);
     }
 
-    pub(super) fn write(&mut self, table: &Table, key: &[u8], value: Option<&[u8]>) {
+    fn write(&mut self, table: &Table, key: &[u8], value: Option<&[u8]>) {
         if self.refusal.is_some() {
             return;
         }
@@ -62,7 +62,7 @@ impl Batch {
         }
     }
 
-    pub(super) fn involve(&mut self, table: &Arc<TableState>) {
+    fn involve(&mut self, table: &Arc<TableState>) {
         if let Err(index) = self
             .tables
             .binary_search_by_key(&table.id, |table| table.id)
@@ -79,29 +79,18 @@ impl Batch {
 
     /// Commits with the durability given.
     pub fn commit_with(self, durability: Durability) -> Result<()> {
-        self.commit_if(durability, None)
-    }
-
-    pub(super) fn commit_if(
-        self,
-        durability: Durability,
-        reads: Option<&mut dyn Reads>,
-    ) -> Result<()> {
         self.refusal.map_or(Ok(()), Err)?;
         if self.record.is_empty() {
             return self.db.engine().open_for_reading();
         }
         let tables = SmallVec::<[_; 2]>::from_iter(self.tables.iter().map(|table| &**table));
-        let (changes, reads) = (RowChanges(&self.record), reads.map(|reads| reads as _));
-        self.db
-            .engine()
-            .commit(Commit {
-                tables: &tables,
-                changes,
-                durability,
-                reads,
-            })
-            .map(drop)
+        let commit = Commit {
+            tables: &tables,
+            changes: RowChanges(&self.record),
+            durability,
+            reads: None,
+        };
+        self.db.engine().commit(commit).map(drop)
     }
 }
 

@@ -1,19 +1,22 @@
 //! What a transaction has really read, which is all that it can conflict on.
 
 use super::{Index, Snapshot, Table};
-use crate::error::{Error, Result};
+use crate::concurrency::Epoch;
+use crate::error::Result;
 use crate::format::ObjectId;
 use crate::range::{Key, Span};
 use crate::runtime::Reads;
+use crate::store::{TableState, View, is_key_unchanged};
 use nought_indexes::Direction;
 use parking_lot::Mutex;
-use std::collections::BTreeMap;
+use smallvec::SmallVec;
 use std::sync::Arc;
 
 /// The reads of one table or index.
 pub(super) struct SourceReads {
-    pub(super) table: Table,
-    index: Option<Index>,
+    table: Arc<TableState>,
+    index: Option<ObjectId>,
+    keys: SmallVec<[Key; 2]>,
     spans: Vec<Span>,
     /// How far each iterator has come.
     iterators: Vec<Arc<Mutex<Passage>>>,
@@ -59,7 +62,7 @@ impl Passage {
 
 impl SourceReads {
     pub(super) fn add_key(&mut self, key: &[u8]) {
-        self.spans.push(Span::only(key));
+        self.keys.push(Key::from_slice(key));
     }
 
     pub(super) fn add_iterator(&mut self, span: Span) -> Arc<Mutex<Passage>> {
@@ -73,75 +76,104 @@ impl SourceReads {
     }
 }
 
+/// In the order of the ids of the tables and indexes.
 #[derive(Default)]
-pub(super) struct ReadSet(BTreeMap<ObjectId, SourceReads>);
+pub(super) struct ReadSet(Vec<SourceReads>);
+
+impl SourceReads {
+    fn id(&self) -> ObjectId {
+        self.index.unwrap_or(self.table.id)
+    }
+
+    fn is_unchanged(&self, epoch: Epoch) -> Result<bool> {
+        for key in &self.keys {
+            if !is_key_unchanged(&self.table, epoch, key)? {
+                return Ok(false);
+            }
+        }
+        if self.spans.is_empty() {
+            return Ok(true);
+        }
+        let view = View::of_table(&self.table, epoch)?;
+        let view = match self.index {
+            Some(index) => view.through(index),
+            None => Some(view),
+        };
+        let Some(view) = view else { return Ok(false) };
+        for span in &self.spans {
+            if !view.is_unchanged(span)? {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+}
 
 impl ReadSet {
     pub(super) fn of(&mut self, table: &Table, index: Option<&Index>) -> &mut SourceReads {
-        let id = index.map_or(table.state.id, |index| index.definition.id);
-        self.0.entry(id).or_insert_with(|| SourceReads {
-            table: table.clone(),
-            index: index.cloned(),
-            spans: Vec::new(),
-            iterators: Vec::new(),
-        })
+        let index = index.map(|index| index.definition.id);
+        let found = self
+            .0
+            .binary_search_by_key(&index.unwrap_or(table.state.id), SourceReads::id);
+        let at = found.unwrap_or_else(|at| {
+            let table = Arc::clone(&table.state);
+            self.0.insert(
+                at,
+                SourceReads {
+                    table,
+                    index,
+                    keys: SmallVec::new(),
+                    spans: Vec::new(),
+                    iterators: Vec::new(),
+                },
+            );
+            at
+        });
+        &mut self.0[at]
     }
 
-    pub(super) fn sources(&self) -> impl Iterator<Item = &SourceReads> {
-        self.0.values()
+    pub(super) fn tables(&self) -> impl Iterator<Item = &TableState> {
+        self.0.iter().map(|source| &*source.table)
     }
 
     /// Fixes what has been read, for a commit.
-    pub(super) fn finish(mut self, snapshot: Snapshot) -> Validation {
-        for source in self.0.values_mut() {
+    pub(super) fn finish(&mut self) {
+        for source in &mut self.0 {
             source
                 .iterators
                 .drain(..)
                 .for_each(|passage| passage.lock().add_to(&mut source.spans));
             source.spans.retain(|span| !span.is_empty());
-            source.spans.sort_unstable_by(|a, b| a.start.cmp(&b.start));
-            source.spans.dedup();
-        }
-        Validation {
-            reads: self,
-            snapshot: Some(snapshot),
         }
     }
 }
 
-pub(super) struct Validation {
-    reads: ReadSet,
-    snapshot: Option<Snapshot>,
+pub(super) struct Validation<'a> {
+    pub(super) reads: &'a ReadSet,
+    /// Closed once it has served, so that the commit saves nothing for its own snapshot.
+    pub(super) snapshot: Option<Snapshot>,
 }
 
-impl Reads for Validation {
+impl Reads for Validation<'_> {
     fn spans(&self) -> Vec<(ObjectId, Span)> {
-        let spans = self
-            .reads
-            .0
-            .iter()
-            .flat_map(|(&id, source)| source.spans.iter().map(move |span| (id, span.clone())));
-        spans.collect()
+        let mut spans = Vec::new();
+        for source in &self.reads.0 {
+            let keys = source.keys.iter().map(|key| Span::only(key));
+            spans.extend(
+                keys.chain(source.spans.iter().cloned())
+                    .map(|span| (source.id(), span)),
+            );
+        }
+        spans
     }
 
     fn validate(&mut self) -> Result<bool> {
-        // Closed afterwards, so that the commit saves nothing for its own snapshot.
         let Some(snapshot) = self.snapshot.take() else {
             return Ok(false);
         };
-        for source in self.reads.sources() {
-            let view = match &source.index {
-                Some(index) => snapshot.view(index),
-                None => snapshot.view(&source.table),
-            };
-            let view = match view {
-                Err(Error::NoSuchIndex { .. }) => return Ok(false),
-                other => other?,
-            };
-            for span in &source.spans {
-                if !view.is_unchanged(span)? {
-                    return Ok(false);
-                }
+        for source in &self.reads.0 {
+            if !source.is_unchanged(snapshot.epoch())? {
+                return Ok(false);
             }
         }
         Ok(true)

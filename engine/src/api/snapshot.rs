@@ -4,7 +4,7 @@ use super::{Db, Index, Iter, Table};
 use crate::concurrency::Epoch;
 use crate::error::Result;
 use crate::range::Span;
-use crate::store::{View, entry_span};
+use crate::store::{View, entry_span, get_at};
 use std::fmt;
 use std::ops::RangeBounds;
 use std::sync::Arc;
@@ -43,9 +43,19 @@ impl Snapshot {
         self.0.epoch
     }
 
+    #[inline]
+    pub(super) fn may_read(&self, table: &Table) -> Result<()> {
+        self.db().owns(table)?;
+        self.db().engine().open_for_reading()
+    }
+
+    pub(super) fn read(&self, table: &Table, key: &[u8]) -> Result<Option<Vec<u8>>> {
+        self.may_read(table)?;
+        get_at(&table.state, self.epoch(), key)
+    }
+
     pub(super) fn view(&self, source: &impl Readable) -> Result<View> {
-        self.db().owns(source.table())?;
-        self.db().engine().open_for_reading()?;
+        self.may_read(source.table())?;
         match source.index() {
             Some(index) => index.view_at(self.epoch()),
             None => View::of_table(&source.table().state, self.epoch()),
@@ -57,7 +67,7 @@ impl Snapshot {
     pub fn get<S: Readable>(&self, source: &S, key: impl AsRef<[u8]>) -> S::Found {
         let key = key.as_ref();
         S::either(
-            || self.view(source)?.get(key),
+            || self.read(source.table(), key),
             || Iter::new(self.clone(), source, Span::only(key)),
         )
     }

@@ -1,14 +1,16 @@
 //! Serializable transactions: a snapshot, buffered writes, and validation at commit.
 
 use super::batch::admit;
-use super::read_set::ReadSet;
+use super::read_set::{ReadSet, Validation};
 use super::snapshot::stored_span;
 use super::{Db, Durability, Index, Iter, Readable, Snapshot, Table};
 use crate::error::{Error, Result};
-use crate::format::{Change, ObjectId};
+use crate::format::{Change, ObjectId, RowChanges};
 use crate::range::{Key, Span};
-use crate::store::{View, Writes, entry_of};
+use crate::runtime::Commit;
+use crate::store::{TableState, View, Writes, entry_of};
 use parking_lot::Mutex;
+use smallvec::SmallVec;
 use std::collections::BTreeMap;
 use std::fmt;
 use std::ops::RangeBounds;
@@ -30,7 +32,7 @@ pub struct Transaction {
 
 /// An iterator shares the writes made before it, so a write beside one first copies them.
 struct TableWrites {
-    table: Table,
+    table: Arc<TableState>,
     rows: Arc<Writes>,
     /// What the rows do to each index that the transaction has read since its first write.
     entries: Mutex<Vec<(Index, Arc<Writes>)>>,
@@ -83,14 +85,14 @@ impl Transaction {
     }
 
     fn read(&self, table: &Table, key: &[u8]) -> Result<Option<Vec<u8>>> {
-        let view = self.snapshot.view(table)?;
+        self.snapshot.may_read(table)?;
         if let Some(value) = self.own_write(table, key) {
             return Ok(value.clone());
         }
         if key.len() <= table.state.max_key() {
             self.reads.lock().of(table, None).add_key(key);
         }
-        view.get(key)
+        self.snapshot.read(table, key)
     }
 
     fn scan(&self, source: &impl Readable, span: Span) -> Iter {
@@ -194,7 +196,7 @@ impl Transaction {
             .writes
             .entry(table.state.id)
             .or_insert_with(|| TableWrites {
-                table: table.clone(),
+                table: Arc::clone(&table.state),
                 rows: Arc::default(),
                 entries: Mutex::default(),
             });
@@ -224,31 +226,41 @@ impl Transaction {
         if self.writes.is_empty() {
             return Ok(());
         }
-        let mut batch = self.snapshot.db().batch();
-        for TableWrites { table, rows, .. } in self.writes.values() {
-            rows.iter()
-                .for_each(|(key, value)| batch.write(table, key, value.as_deref()));
+        let (db, mut reads) = (self.snapshot.db().clone(), self.reads.into_inner());
+        reads.finish();
+        let mut record = Vec::with_capacity(self.size_bytes);
+        for (&table, writes) in &self.writes {
+            for (key, value) in writes.rows.iter() {
+                Change {
+                    table,
+                    key,
+                    value: value.as_deref(),
+                }
+                .append_to(&mut record);
+            }
         }
-        let reads = self.reads.into_inner();
-        reads
-            .sources()
-            .for_each(|source| batch.involve(&source.table.state));
-        // That a table which was only read has been dropped is a change to what was read.
-        let only_read = Vec::from_iter(
-            reads
-                .sources()
-                .map(|source| &source.table.state)
-                .filter(|table| !self.writes.contains_key(&table.id))
-                .cloned(),
-        );
-        drop(self.writes);
-        match batch.commit_if(durability, Some(&mut reads.finish(self.snapshot))) {
+        let written = self.writes.values().map(|writes| &*writes.table);
+        let mut tables = SmallVec::<[_; 4]>::from_iter(written.clone().chain(reads.tables()));
+        tables.sort_unstable_by_key(|table| table.id);
+        tables.dedup_by_key(|table| table.id);
+        let mut validation = Validation {
+            reads: &reads,
+            snapshot: Some(self.snapshot),
+        };
+        let commit = Commit {
+            tables: &tables,
+            changes: RowChanges(&record),
+            durability,
+            reads: Some(&mut validation),
+        };
+        match db.engine().commit(commit) {
+            // That a table which was only read has been dropped is a change to what was read.
             Err(Error::NoSuchTable { .. })
-                if only_read.iter().any(|table| table.current().is_err()) =>
+                if written.clone().all(|table| table.current().is_ok()) =>
             {
                 Err(Error::Conflict)
             }
-            other => other,
+            other => other.map(drop),
         }
     }
 }

@@ -9,13 +9,15 @@ use super::overlay::Overlay;
 use crate::concurrency::{Clock, Epoch};
 use crate::error::Result;
 use crate::range::{Key, Span};
+use crossbeam::utils::CachePadded;
 use nought_indexes::{Batch, Clustered, Direction, KeyRange, Store};
 use nought_pagecache::PageCache;
 use nought_pagecache::coding::Compression;
 use parking_lot::RwLock;
-use std::sync::Arc;
+use std::hash::BuildHasher;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicU64, AtomicUsize};
+use std::sync::{Arc, OnceLock};
 
 /// A smaller tree is kept, stale entries and all, since making a new one would cost more.
 const SEAL_BYTES: usize = 32 << 10;
@@ -25,6 +27,8 @@ const SEAL_BYTES: usize = 32 << 10;
 /// grows even a key of zeros by only an eighth.
 const GROUP: usize = 8;
 const EPOCH_BYTES: usize = size_of::<u64>();
+
+const HASHES: usize = 1024;
 
 /// The last byte of an entry's value. Before `PRESENT` stands the old value.
 const ABSENT: u8 = 0;
@@ -69,7 +73,9 @@ pub(crate) struct History {
     kind: Clustered,
     /// No entry has a later epoch.
     newest: AtomicU64,
-    trees: RwLock<Trees>,
+    /// The same for each class of keys, which spares most lookups of a short snapshot.
+    newest_by_hash: OnceLock<Box<[AtomicU64; HASHES]>>,
+    trees: CachePadded<RwLock<Trees>>,
 }
 
 impl History {
@@ -79,8 +85,16 @@ impl History {
             cache,
             kind,
             newest,
-            trees: RwLock::default(),
+            newest_by_hash: OnceLock::new(),
+            trees: CachePadded::default(),
         })
+    }
+
+    fn newest_like(&self, key: &[u8]) -> &AtomicU64 {
+        let all = self
+            .newest_by_hash
+            .get_or_init(|| Box::new([const { AtomicU64::new(Epoch::ORIGIN.0) }; HASHES]));
+        &all[foldhash::fast::FixedState::default().hash_one(key) as usize % HASHES]
     }
 
     /// Records what `key` holds, before a commit of `epoch`, which has locked it, changes it.
@@ -91,6 +105,7 @@ impl History {
         key: &[u8],
         old: Option<&[u8]>,
     ) -> Result<()> {
+        let may_be_saved = self.newest_like(key).fetch_max(epoch.0, Release) >= epoch.0;
         if self.newest.load(Relaxed) < epoch.0 {
             self.newest.fetch_max(epoch.0, Release);
         }
@@ -105,7 +120,7 @@ impl History {
                 self.open_tree()?;
                 continue;
             };
-            if !tree.store.get(&key, None)? {
+            if !(may_be_saved && tree.store.get(&key, None)?) {
                 tree.store.put(&key, &value)?;
             }
             let size = tree.size_bytes.fetch_add(key.len() + value.len(), Relaxed)
@@ -185,9 +200,6 @@ impl Since<'_> {
 
     /// Whether any key of `span` has changed.
     pub(crate) fn touches(&self, span: &Span) -> Result<bool> {
-        if span.end.as_ref().and_then(|end| end.strip_suffix(&[0])) == Some(&span.start) {
-            return Ok(self.value(&span.start)?.is_some());
-        }
         let mut rest = span.clone();
         while let Some(key) = self.first_key(&rest, Direction::Forward)? {
             if self.value(&key)?.is_some() {
@@ -221,6 +233,9 @@ impl Overlay for Since<'_> {
     }
 
     fn value(&self, key: &[u8]) -> Result<Option<Option<Vec<u8>>>> {
+        if self.history.newest_like(key).load(Acquire) <= self.epoch.0 {
+            return Ok(None);
+        }
         let (start, end) = (
             tree_key(key, Epoch(self.epoch.0 + 1)),
             tree_key(key, Epoch::LATEST),

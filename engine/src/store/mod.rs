@@ -15,4 +15,4 @@ pub(crate) use overlay::{Writes, lay_over};
 pub(crate) use secondary::Secondary;
 pub(crate) use table_state::{Current, SetAside, TableState};
 pub(crate) use version::{RowUpdate, Version};
-pub(crate) use view::{Pairs, View, scan_all};
+pub(crate) use view::{Pairs, View, get_at, is_key_unchanged, scan_all};

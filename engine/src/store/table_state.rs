@@ -115,6 +115,16 @@ impl TableState {
 
     /// The version that a snapshot reads, once all that the snapshot sees has been applied to it.
     pub(crate) fn version_at(&self, epoch: Epoch) -> Result<Arc<Version>> {
+        self.with_version_at(epoch, Arc::clone)
+    }
+
+    /// Lends `read` the result of [`TableState::version_at`].
+    #[inline]
+    pub(crate) fn with_version_at<T>(
+        &self,
+        epoch: Epoch,
+        read: impl FnOnce(&Arc<Version>) -> T,
+    ) -> Result<T> {
         self.wait_for_removal(epoch);
         if let Some(version) = self
             .current
@@ -122,12 +132,16 @@ impl TableState {
             .as_ref()
             .filter(|version| version.since <= epoch)
         {
-            return Ok(Arc::clone(version));
+            return Ok(read(version));
         }
-        let older = self.older.lock();
-        let version = older.iter().find(|(_, ended)| epoch < *ended);
-        version
-            .map(|(version, _)| Arc::clone(version))
+        let older = self
+            .older
+            .lock()
+            .iter()
+            .find(|(_, ended)| epoch < *ended)
+            .map(|(version, _)| Arc::clone(version));
+        older
+            .map(|version| read(&version))
             .ok_or_else(|| self.dropped())
     }
 

@@ -37,6 +37,44 @@ pub(crate) fn scan_all(
     }
 }
 
+#[inline]
+fn get_from(
+    table: &TableState,
+    version: &Version,
+    epoch: Epoch,
+    key: &[u8],
+) -> Result<Option<Vec<u8>>> {
+    if key.len() > table.max_key() {
+        return Ok(None);
+    }
+    let value = version.rows.get(key);
+    table.sound()?;
+    let saved = version
+        .history
+        .since(epoch)
+        .map_or(Ok(None), |history| history.value(key))?;
+    saved.map_or(value, Ok)
+}
+
+/// As [`View::get`], without the shared reference counts that making a view touches.
+#[inline]
+pub(crate) fn get_at(table: &TableState, epoch: Epoch, key: &[u8]) -> Result<Option<Vec<u8>>> {
+    table.with_version_at(epoch, |version| get_from(table, version, epoch, key))?
+}
+
+/// Whether `key` holds what it did in `epoch`. No one changes it meanwhile.
+pub(crate) fn is_key_unchanged(table: &TableState, epoch: Epoch, key: &[u8]) -> Result<bool> {
+    let Ok(version) = table.current() else {
+        return Ok(false);
+    };
+    let then = match version.history.since(epoch) {
+        _ if version.since > epoch => Some(get_at(table, epoch, key)?),
+        Some(history) => history.value(key)?,
+        None => None,
+    };
+    then.map_or(Ok(true), |then| Ok(then == version.rows.get(key)?))
+}
+
 /// It is right for as long as a snapshot of its epoch is open.
 pub(crate) struct View {
     table: Arc<TableState>,
@@ -77,18 +115,7 @@ impl View {
 
     /// The value of the table's `key`.
     pub(crate) fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>> {
-        let value = if key.len() <= self.table.max_key() {
-            self.version.rows.get(key)
-        } else {
-            return Ok(None);
-        };
-        self.table.sound()?;
-        let saved = self
-            .version
-            .history
-            .since(self.epoch)
-            .map_or(Ok(None), |history| history.value(key))?;
-        saved.map_or(value, Ok)
+        get_from(&self.table, &self.version, self.epoch, key)
     }
 
     /// Calls `get` on each of the table's `keys`, having read their pages in overlapping groups.
