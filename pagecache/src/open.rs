@@ -65,7 +65,7 @@ impl PageCache {
             ..
         } = loading;
         if read_only {
-            map.space = Space::new(blocks, blocks);
+            map.space = map.space.beyond_the_end();
         } else if let Some(error) = damage.first() {
             return Err(error.clone());
         }

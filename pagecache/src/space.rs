@@ -68,6 +68,14 @@ impl Space {
         space
     }
 
+    /// The space for a file that is never written: nothing in it is free, and what is live stays so.
+    pub(crate) fn beyond_the_end(&self) -> Self {
+        Self {
+            live_bytes: self.live_bytes,
+            ..Self::new(self.bytes.len(), self.bytes.len())
+        }
+    }
+
     fn resize(&mut self, blocks: usize) {
         self.bytes.resize(blocks, 0);
         self.groups.resize(blocks.div_ceil(64), Group::default());

@@ -62,22 +62,31 @@ impl Engine {
         if let Some(heap) = version.rows.heap() {
             self.empty_sparse_pages(table, version, heap)?;
         }
-        let run = |repack: &dyn Fn(&[u8]) -> Result<Option<Vec<u8>>>| -> Result<()> {
-            let mut from = Some(Vec::new());
-            while let Some(key) = from {
-                from = self.step(table, version, || repack(&key))?.flatten();
-            }
-            Ok(())
-        };
-        run(&|from| Ok(version.rows.store().repack(from)?))?;
+        self.in_steps(table, version, |from| {
+            Ok(version.rows.store().repack(from)?)
+        })?;
         for index in version.indexes.load_full().iter() {
-            run(&|from| {
+            self.in_steps(table, version, |from| {
                 if index.is_dropped() {
                     Ok(None)
                 } else {
                     index.repack(from)
                 }
             })?;
+        }
+        Ok(())
+    }
+
+    /// Runs `repack` from the first key, and again from each key that it returns.
+    fn in_steps(
+        &self,
+        table: &TableState,
+        version: &Arc<Version>,
+        repack: impl Fn(&[u8]) -> Result<Option<Vec<u8>>>,
+    ) -> Result<()> {
+        let mut from = Some(Vec::new());
+        while let Some(key) = from {
+            from = self.step(table, version, || repack(&key))?.flatten();
         }
         Ok(())
     }

@@ -156,6 +156,10 @@ fn a_read_only_cache_spills_and_changes_no_byte() {
     let reopened = try_open(&disk, Some(root), 32, true)
         .unwrap()
         .claim(pages.owner());
+    assert_eq!(
+        reopened.cache().stats().live_bytes,
+        pages.cache().stats().live_bytes
+    );
     ids.iter().for_each(|&id| add(&reopened, id, 5));
     reopened.fetch(ids.iter().copied());
     assert!(contents(&reopened).into_values().eq(5..305));
