@@ -28,7 +28,14 @@ fn survives(work: impl FnOnce() -> Result<()>) -> bool {
 
 fn maintain(db: &Db) {
     let scratch = || db.table("scratch");
-    let chores: [&dyn Fn() -> Result<()>; 6] = [
+    let chores: [&dyn Fn() -> Result<()>; 7] = [
+        &|| {
+            // Enough for a second thread to help apply it.
+            let (mut batch, table) = (db.batch(), scratch()?);
+            let keys = (0..600u16).map(|number| number.wrapping_mul(40_503).to_be_bytes());
+            keys.for_each(|key| batch.insert(&table, key, [7; 300]));
+            batch.commit()
+        },
         &|| {
             let mut loader = scratch()?.loader();
             (0..60u8).try_for_each(|number| loader.insert([number], [number; 700]))?;

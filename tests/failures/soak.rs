@@ -134,7 +134,13 @@ impl Worker {
         let (kind, key) = (self.kind(), self.key());
         let table = table_of(&self.db, "churned", kind)?;
         match self.random.random_range(0..300) {
-            0..120 => table.insert(key, some_value(&mut self.random))?,
+            0..3 => {
+                // Enough for a second thread to help apply it.
+                let mut batch = self.db.batch();
+                (0..400).for_each(|_| batch.insert(&table, self.key(), [7; 200]));
+                batch.commit()?;
+            }
+            3..120 => table.insert(key, some_value(&mut self.random))?,
             120..150 => _ = table.remove(key)?,
             150..230 => drop(table.get(key)?),
             230..250 => drop(table.get_many([key, self.key(), self.key()])?),
