@@ -57,5 +57,5 @@ fn counting_and_writing_under_a_snapshot_stay_in_budget(kind: Kind) {
     }
     loader.commit().unwrap();
     db.close().unwrap();
-    child::run(db.path());
+    child::run(&mut child::command(db.path()));
 }

@@ -60,16 +60,17 @@ fn a_killed_writer_loses_no_acknowledged_commit_and_shows_no_half_batch() {
         write_until_killed(&path);
     }
     let (directory, mut random) = (tempfile::tempdir().unwrap(), SmallRng::seed_from_u64(0));
-    let mut counts = [0; WRITERS as usize];
+    let mut counts = [0u64; WRITERS as usize];
     for _ in 0..KILLS {
         let mut child = child::command(directory.path()).spawn().unwrap();
-        let last = random.random_range(0..120);
-        for (index, report) in reports(&mut child).enumerate() {
-            if index == last {
-                child.kill().unwrap();
-            }
+        // The first writer syncs, so the others are at least as busy.
+        let last = counts[0] + random.random_range(1..8);
+        for report in reports(&mut child) {
             let (writer, count) = report.split_once(' ').unwrap();
             counts[writer.parse::<usize>().unwrap()] = count.parse().unwrap();
+            if counts[0] >= last {
+                child.kill().unwrap();
+            }
         }
         assert_eq!(child.wait().unwrap().code(), None, "it ended by itself");
 

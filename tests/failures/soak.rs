@@ -26,8 +26,8 @@ const CHURNED_KEYS: u16 = 1500;
 /// What the heap may gain after the first round, as the page map reaches its full size.
 const HEAP_SLACK_BYTES: usize = 1 << 20;
 
-/// The most that the process may have resident between rounds, with what the allocator keeps back.
-const RESIDENT_BYTES: u64 = 160 << 20;
+/// What may become resident after a short first round: the rest of the cache and of the code.
+const RESIDENT_SLACK_BYTES: u64 = 12 << 20;
 
 /// The disk makes a ring when all its others are busy, up to this many.
 const MAX_RINGS: usize = 8;
@@ -259,7 +259,7 @@ fn soak(seconds: u64) {
         );
         let first = first.get_or_insert(now);
         assert!(now.heap_bytes <= first.heap_bytes + HEAP_SLACK_BYTES);
-        assert!(now.resident_bytes <= RESIDENT_BYTES);
+        assert!(now.resident_bytes <= first.resident_bytes + RESIDENT_SLACK_BYTES);
         assert!(now.files <= first.files && now.rings <= MAX_RINGS);
     }
     let stats = db.stats();
@@ -279,6 +279,11 @@ fn soak(seconds: u64) {
 fn eight_threads_do_everything_at_once() {
     match child::argument() {
         Some(_) => soak(setting("NOUGHT_SOAK_SECONDS").unwrap_or(3)),
-        None => child::run("soak"),
+        // Left alone, glibc keeps tens of megabytes that have been freed, which would hide a leak.
+        None => child::run(
+            child::command("soak")
+                .env("MALLOC_MMAP_THRESHOLD_", "65536")
+                .env("MALLOC_ARENA_MAX", "1"),
+        ),
     }
 }

@@ -21,9 +21,9 @@ pub fn command(argument: impl AsRef<OsStr>) -> Command {
     command
 }
 
-/// Runs the calling test in a child, and passes on its output and its failure.
-pub fn run(argument: impl AsRef<OsStr>) {
-    let output = command(argument).output().unwrap();
+/// Runs a [`command`], and passes on its output and its failure.
+pub fn run(command: &mut Command) {
+    let output = command.output().unwrap();
     let report = String::from_utf8_lossy(&output.stdout);
     eprint!("{}", String::from_utf8_lossy(&output.stderr));
     assert!(
