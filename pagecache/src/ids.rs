@@ -23,7 +23,10 @@ impl ChunkId {
 type Taken = [u64; CHUNK_PAGES / 64];
 
 pub(crate) struct Ids {
-    taken: Vec<Taken>,
+    /// Only the chunks that have been in use, so that one high id in a stored map costs little.
+    taken: BTreeMap<ChunkId, Taken>,
+    /// The first chunk that has never been in use, and is not withheld.
+    fresh: ChunkId,
     /// Chunks that may have a free id. The lowest id goes first, so that the map stays dense.
     open: BTreeSet<ChunkId>,
     /// For each owner, how many pages it has in each chunk.
@@ -35,7 +38,8 @@ pub(crate) struct Ids {
 impl Ids {
     pub(crate) fn new() -> Self {
         let mut ids = Self {
-            taken: Vec::new(),
+            taken: BTreeMap::new(),
+            fresh: ChunkId(0),
             open: BTreeSet::new(),
             owners: BTreeMap::new(),
             last_owner: Owner::NOBODY,
@@ -47,13 +51,19 @@ impl Ids {
 
     /// Keeps an id from being allocated.
     pub(crate) fn withhold(&mut self, page: PageId) {
-        let chunk = ChunkId::of(page).0 as usize;
-        while self.taken.len() <= chunk {
-            self.open.insert(ChunkId(self.taken.len() as u32));
-            self.taken.push(Taken::default());
-        }
-        let at = page.0 as usize % CHUNK_PAGES;
-        self.taken[chunk][at / 64] |= 1 << (at % 64);
+        let (chunk, at) = (ChunkId::of(page), page.0 as usize % CHUNK_PAGES);
+        let taken = self.taken.entry(chunk).or_insert_with(|| {
+            self.open.insert(chunk);
+            Taken::default()
+        });
+        taken[at / 64] |= 1 << (at % 64);
+    }
+
+    /// Keeps the free ids of `chunk`, and of the chunks before it, from being allocated.
+    pub(crate) fn withhold_up_to(&mut self, chunk: ChunkId) {
+        let next = ChunkId(chunk.0 + 1);
+        self.open = self.open.split_off(&next);
+        self.fresh = self.fresh.max(next);
     }
 
     pub(crate) fn take(&mut self, page: PageId, owner: Owner) {
@@ -63,22 +73,23 @@ impl Ids {
     }
 
     pub(crate) fn lowest_free(&mut self) -> Option<PageId> {
-        while let Some(&chunk) = self.open.first() {
-            let taken = &self.taken[chunk.0 as usize];
+        while self.taken.contains_key(&self.fresh) {
+            self.fresh.0 += 1;
+        }
+        while let Some(&chunk) = self.open.first().filter(|&&chunk| chunk < self.fresh) {
+            let taken = &self.taken[&chunk];
             if let Some(word) = taken.iter().position(|&bits| bits != !0) {
                 let at = word * 64 + taken[word].trailing_ones() as usize;
                 return Some(PageId(chunk.0 * CHUNK_PAGES as u32 + at as u32));
             }
             self.open.remove(&chunk);
         }
-        u32::try_from(self.taken.len() * CHUNK_PAGES)
-            .ok()
-            .map(PageId)
+        self.fresh.0.checked_mul(CHUNK_PAGES as u32).map(PageId)
     }
 
     pub(crate) fn give_back(&mut self, page: PageId, owner: Owner) {
         let (chunk, at) = (ChunkId::of(page), page.0 as usize % CHUNK_PAGES);
-        self.taken[chunk.0 as usize][at / 64] &= !(1 << (at % 64));
+        self.taken.entry(chunk).or_default()[at / 64] &= !(1 << (at % 64));
         self.open.insert(chunk);
         let chunks = self.owners.entry(owner).or_default();
         let count = chunks.entry(chunk).or_default();
@@ -134,6 +145,31 @@ impl Ids {
     }
 
     pub(crate) fn chunks(&self) -> impl Iterator<Item = ChunkId> + use<> {
-        (0..self.taken.len() as u32).map(ChunkId)
+        Vec::from_iter(self.taken.keys().copied()).into_iter()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_high_id_costs_one_chunk_and_leaves_the_low_ones_free() {
+        let mut ids = Ids::new();
+        ids.take(PageId(u32::MAX), Owner(1));
+        assert_eq!(ids.chunks().count(), 2);
+        for expected in (1..600).map(PageId) {
+            assert_eq!(ids.lowest_free(), Some(expected));
+            ids.take(expected, Owner(1));
+        }
+    }
+
+    #[test]
+    fn lost_chunks_cost_nothing_and_are_not_allocated() {
+        let mut ids = Ids::new();
+        ids.withhold_up_to(ChunkId(2));
+        assert_eq!(ids.lowest_free(), ChunkId(3).pages().next());
+        ids.withhold_up_to(ChunkId::of(PageId(u32::MAX)));
+        assert_eq!((ids.lowest_free(), ids.chunks().count()), (None, 1));
     }
 }

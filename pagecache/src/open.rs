@@ -142,15 +142,16 @@ impl Loading<'_> {
         self.map.stored.root = Some(root);
         for (number, image) in manifest.directories {
             self.map.stored.directories.insert(number, image);
-            let ids = (0..CHUNK_PAGES as u32).map(|at| ChunkId(number * CHUNK_PAGES as u32 + at));
+            let chunk_id = |at| ChunkId(number * CHUNK_PAGES as u32 + at);
             match self.read_chunks(&[image])?.pop().flatten() {
                 Some(directory) => {
-                    let listed = ids
+                    let listed = (0..CHUNK_PAGES as u32)
+                        .map(chunk_id)
                         .zip(*directory)
                         .filter_map(|(id, entry)| Some((id, entry?.1)));
                     self.load_chunks(listed.collect())?;
                 }
-                None => ids.for_each(|id| self.withhold(id)),
+                None => self.withhold(chunk_id(CHUNK_PAGES as u32 - 1)),
             }
         }
         Ok(manifest.payload)
@@ -201,6 +202,6 @@ impl Loading<'_> {
 
     /// Pages that were lost with their entries may still be pointed at, so their ids stay unused.
     fn withhold(&mut self, chunk: ChunkId) {
-        chunk.pages().for_each(|page| self.map.ids.withhold(page));
+        self.map.ids.withhold_up_to(chunk);
     }
 }
