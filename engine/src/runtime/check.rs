@@ -104,7 +104,25 @@ impl Engine {
                 index.check(&version.rows),
             )?;
         }
-        report.rows += version.count();
+        report.rows = report.rows.saturating_add(version.count());
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::Db;
+
+    #[test]
+    fn counts_of_rows_that_are_too_large_to_add_are_reported() {
+        let directory = tempfile::tempdir().unwrap();
+        let db = Db::open(directory.path()).unwrap();
+        for name in ["a", "b"] {
+            db.table(name).unwrap();
+            let table = db.engine().catalog.lock().named(name).unwrap();
+            table.current().unwrap().add_to_count(-1);
+        }
+        let report = db.check().unwrap();
+        assert_eq!((report.problems.len(), report.rows), (2, u64::MAX));
     }
 }
