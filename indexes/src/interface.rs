@@ -61,6 +61,27 @@ pub enum Progress {
     Finished,
 }
 
+/// Runs a scan of `range` in the index at `root`. A paused scan is resumed from its last key, so it
+/// might never end if a damaged page gave one outside the range.
+#[inline]
+pub(crate) fn resumable(
+    pages: &Pages,
+    root: PageId,
+    range: KeyRange<'_>,
+    out: &mut Batch,
+    scan: impl FnOnce(&mut Batch) -> Result<Progress>,
+) -> Result<Progress> {
+    let before = out.len();
+    let progress = scan(out)?;
+    let last = out
+        .last_key()
+        .filter(|_| progress == Progress::Paused && out.len() > before);
+    if last.is_some_and(|last| !range.contains(last)) {
+        return Err(pages.corrupt(root, "the keys of its index are out of order"));
+    }
+    Ok(progress)
+}
+
 /// Pairs in ascending order of their keys, no two alike.
 pub trait Source {
     /// Lends the next key and value.

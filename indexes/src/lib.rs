@@ -15,6 +15,8 @@ mod c0;
 mod cbtrie;
 mod codec;
 mod cosb;
+#[cfg(test)]
+mod damage_tests;
 mod heap;
 mod heap_table;
 mod interface;

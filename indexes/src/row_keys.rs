@@ -3,7 +3,7 @@
 use crate::batch::Batch;
 use crate::bits::KeyBits;
 use crate::heap::{Heap, Row, RowId};
-use crate::interface::{Direction, KeyRange, MAX_TREE_KEY, Progress, RowIndex};
+use crate::interface::{Direction, KeyRange, MAX_TREE_KEY, Progress, RowIndex, resumable};
 use nought_pagecache::{Access, Error, Result};
 use std::sync::Arc;
 
@@ -110,16 +110,18 @@ impl RowKeys {
         direction: Direction,
         out: &mut Batch,
     ) -> Result<Progress> {
-        index.scan(range, direction, out.room(), &mut |rows| {
-            let is_taken = rows.is_empty()
-                || (!out.is_full()
-                    && self.heap.read_each(rows, |id, row| {
-                        self.push_row(id, row, out).map(|()| !out.is_full())
-                    })?);
-            Ok(if is_taken {
-                Progress::Finished
-            } else {
-                Progress::Paused
+        resumable(index.pages(), index.anchor().root, range, out, |out| {
+            index.scan(range, direction, out.room(), &mut |rows| {
+                let is_taken = rows.is_empty()
+                    || (!out.is_full()
+                        && self.heap.read_each(rows, |id, row| {
+                            self.push_row(id, row, out).map(|()| !out.is_full())
+                        })?);
+                Ok(if is_taken {
+                    Progress::Finished
+                } else {
+                    Progress::Paused
+                })
             })
         })
     }

@@ -179,7 +179,7 @@ impl View {
             return Ok(reached);
         };
         if !index.is_keyless() {
-            self.add_values(&mut reached, batch)?;
+            self.add_values(span, &mut reached, batch)?;
         }
         if let Some(history) = index.history.since(self.epoch) {
             lay_over(
@@ -197,14 +197,15 @@ impl View {
     }
 
     /// Gives entries the values of their rows. An entry with no row is newer than the epoch.
-    fn add_values(&self, reached: &mut Option<Key>, batch: &mut Batch) -> Result<()> {
+    fn add_values(&self, span: &Span, reached: &mut Option<Key>, batch: &mut Batch) -> Result<()> {
         let entries = std::mem::replace(batch, Batch::with_limit(batch.len() + batch.room()));
         self.warm(entries.iter().map(|(entry, _)| split_entry(entry).1));
         for (index, (entry, _)) in entries.iter().enumerate() {
             if let Some(value) = self.get(split_entry(entry).1)? {
                 batch.push(entry, &value);
             }
-            if batch.is_full() && index + 1 < entries.len() {
+            // A damaged index may give an entry outside the span, from which no scan can go on.
+            if batch.is_full() && index + 1 < entries.len() && span.keys().contains(entry) {
                 *reached = Some(Key::from_slice(entry));
                 break;
             }

@@ -3,7 +3,9 @@
 mod leaf;
 
 use crate::batch::Batch;
-use crate::interface::{Anchor, Direction, KeyRange, Progress, Salvager, Shape, Source, Store};
+use crate::interface::{
+    Anchor, Direction, KeyRange, Progress, Salvager, Shape, Source, Store, resumable,
+};
 use crate::layout::PageKind;
 use crate::node::{Node, NodeMut};
 use crate::overflow::{Chain, Stored};
@@ -121,24 +123,26 @@ impl Store for BTree {
     }
 
     fn scan(&self, range: KeyRange<'_>, direction: Direction, out: &mut Batch) -> Result<Progress> {
-        self.0.scan(
-            range,
-            direction,
-            (out.room() / 128).min(16),
-            |leaf, part| {
-                let node = Node::new(leaf);
-                let start = if part.start.is_empty() {
-                    0
-                } else {
-                    node.rank(part.start)
-                };
-                let entries = start..part.end.map_or(node.len(), |end| node.rank(end));
-                match direction {
-                    Direction::Forward => self.copy_out(node, entries, out),
-                    Direction::Backward => self.copy_out(node, entries.rev(), out),
-                }
-            },
-        )
+        resumable(self.pages(), self.anchor().root, range, out, |out| {
+            self.0.scan(
+                range,
+                direction,
+                (out.room() / 128).min(16),
+                |leaf, part| {
+                    let node = Node::new(leaf);
+                    let start = if part.start.is_empty() {
+                        0
+                    } else {
+                        node.rank(part.start)
+                    };
+                    let entries = start..part.end.map_or(node.len(), |end| node.rank(end));
+                    match direction {
+                        Direction::Forward => self.copy_out(node, entries, out),
+                        Direction::Backward => self.copy_out(node, entries.rev(), out),
+                    }
+                },
+            )
+        })
     }
 
     fn warm(&self, keys: &[&[u8]]) {

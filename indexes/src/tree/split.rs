@@ -52,7 +52,8 @@ impl<L: Leaf> Tree<L> {
         if !node.has_room(&separator, size_of::<PageId>()) {
             let (id, used) = (parent.id(), node.used_bytes());
             drop((child, parent));
-            return self.split(&separator, level + 1, id, used);
+            // Not by the separator: if the page is damaged, that may lead to another parent.
+            return self.split(key, level + 1, id, used);
         }
         let right = self.store(&right)?.0.to_le_bytes();
         child.copy_from_slice(&*left);
@@ -108,7 +109,7 @@ impl<L: Leaf> Tree<L> {
             });
         }
         let node = Node::new(page);
-        let rank = node.rank(key);
+        let rank = node.route(key);
         let up = match Cut::choose(
             page,
             rank.checked_sub(1),
