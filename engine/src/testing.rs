@@ -2,7 +2,7 @@
 
 use crate::format::{Record, StoredCatalog, Superblock};
 use crate::runtime::{Engine, Medium};
-use crate::{Db, Options, Result, SalvageReport};
+use crate::{Db, Field, Options, Result, SalvageReport};
 use nought_disk::{BLOCK_SIZE, Disk};
 use nought_wal::LogOptions;
 use std::path::Path;
@@ -80,4 +80,10 @@ pub fn recode_superblock(block: &[u8; BLOCK_SIZE]) -> Option<Vec<u8>> {
     Superblock::decode(block)
         .valid()
         .map(|superblock| superblock.encode())
+}
+
+/// The field of a row's value, as an index reads it.
+pub fn extract_field(field: &Field, value: &[u8]) -> Option<Vec<u8>> {
+    let mut out = Vec::new();
+    field.extract(value, &mut out).then_some(out)
 }

@@ -1,0 +1,5 @@
+#![no_main]
+
+use nought_fuzz::pages::{run, seeds};
+
+libfuzzer_sys::fuzz_target!(init: nought_fuzz::write_seeds(seeds), |bytes: &[u8]| run(bytes));

@@ -1,0 +1,108 @@
+//! A small database with every kind of table and of log record, on a simulated disk.
+
+use nought::testing::Simulation;
+use nought::{Db, Durability, Field, IndexOptions, Kind, Options, Result, Table, TableOptions};
+use nought_disk::SimDisk;
+use nought_wal::LogOptions;
+use std::sync::{Arc, LazyLock};
+
+pub const DATA_FILE: &str = "nought.data";
+/// The name of the one index that refuses rows.
+pub const UNIQUE_INDEX: &str = "unique";
+
+pub const KINDS: [Kind; 5] = [
+    Kind::C0,
+    Kind::CbTrie,
+    Kind::Stratified,
+    Kind::BTree,
+    Kind::Cosb,
+];
+
+pub const LOG_OPTIONS: LogOptions = LogOptions {
+    segment_size: 8 << 10,
+};
+
+pub fn simulation(disk: &SimDisk) -> Simulation {
+    Simulation {
+        disk: Arc::new(disk.clone()),
+        has_threads: false,
+        segment_size: LOG_OPTIONS.segment_size,
+        sort_bytes: 16 << 10,
+    }
+}
+
+pub fn open(disk: &SimDisk, read_only: bool) -> Result<Db> {
+    let options = Options::new().cache_size(1 << 20).read_only(read_only);
+    simulation(disk).open(options.durability(Durability::Written))
+}
+
+/// The tables are in a checkpoint, and the log is empty and at its start.
+pub static CHECKPOINTED: LazyLock<SimDisk> = LazyLock::new(|| {
+    let disk = SimDisk::new(0);
+    fill(&open(&disk, false).unwrap()).unwrap();
+    let _still_open = open(&disk, false).unwrap();
+    disk.process_death()
+});
+
+/// [`CHECKPOINTED`], with records to replay.
+pub static LOGGED: LazyLock<SimDisk> = LazyLock::new(|| {
+    let disk = CHECKPOINTED.deep_copy();
+    let db = open(&disk, false).unwrap();
+    log_everything(&db).unwrap();
+    disk.process_death()
+});
+
+fn fill(db: &Db) -> Result<()> {
+    for (number, kind) in KINDS.into_iter().enumerate() {
+        let table = db.create_table(&format!("t{number}"), TableOptions::new().kind(kind))?;
+        for row in 0..20 {
+            let value = format!(r#"{{"n": {row}, "s": "v{}"}}"#, row % 3);
+            table.insert(format!("k{row}"), value)?;
+        }
+        table.insert("large", [b','; 9000])?;
+        let field = [Field::json("/s"), Field::bytes(6..8)][number % 2].clone();
+        table.create_index("plain", IndexOptions::new(field).kind(kind))?;
+    }
+    let unique = IndexOptions::new(Field::json_number("/n")).unique(true);
+    db.table("t0")?.create_index(UNIQUE_INDEX, unique)?;
+    db.close()
+}
+
+fn log_everything(db: &Db) -> Result<()> {
+    let tables = tables(db)?;
+    let mut batch = db.batch();
+    for table in &tables {
+        batch.insert(table, "k3", r#"{"n": 99, "s": "new"}"#);
+        batch.remove(table, "k4");
+    }
+    batch.commit()?;
+    tables[0].remove_range("k10".."k15")?;
+    tables[1].drop_index("plain")?;
+    db.table("new")?.insert("a", "b")?;
+    db.rename_table("new", "renamed")?;
+    db.table("renamed")?.clear()?;
+    db.drop_table("renamed")?;
+    db.flush()
+}
+
+pub fn tables(db: &Db) -> Result<Vec<Table>> {
+    let names = db.table_names()?;
+    names.iter().map(|name| db.table(name)).collect()
+}
+
+/// Reads a table and its indexes in every way.
+pub fn read(table: &Table) -> Result<()> {
+    let mut outcomes = vec![
+        table.get("k3").map(drop),
+        table.get_many(["k1", "large", "absent"]).map(drop),
+        table.iter().try_for_each(|row| row.map(drop)),
+        table.iter().rev().try_for_each(|row| row.map(drop)),
+        table.stats().map(drop),
+    ];
+    for index in table.indexes()? {
+        outcomes.push(index.iter().try_for_each(|row| row.map(drop)));
+        outcomes.push(index.get("v1").rev().try_for_each(|row| row.map(drop)));
+        outcomes.push(index.stats().map(drop));
+    }
+    outcomes.into_iter().collect()
+}
