@@ -9,7 +9,8 @@ use crate::ids::ChunkId;
 use crate::image::{BLOCK, Image};
 use crate::latch::{Access, Flag};
 use crate::page::PageId;
-use crate::space::Placement;
+use crate::space::{Placement, Space};
+use std::ops::Range;
 use crate::sync::Backoff;
 
 /// Waste below this is not worth any work.
@@ -167,17 +168,13 @@ impl PageCache {
         }
     }
 
-    /// Returns free blocks to the file system.
+    /// Returns free blocks to the file system, the longest runs first.
     pub fn discard_free_space(&self, effort: Effort) -> Result<()> {
         let (mut runs, allowance) = {
             let _no_write_in_flight = self.writers.write();
             let space = &mut self.map.lock().space;
-            let allowance = match effort {
-                Effort::Routine => space.live_bytes() / 4 + SLACK_BYTES,
-                Effort::Thorough => 0,
-            };
-            let idle: usize = space.idle_runs().iter().map(|run| run.len()).sum();
-            if idle as u64 * BLOCK <= allowance {
+            let allowance = Allowance::new(effort, space);
+            if run_bytes(&space.idle_runs()) <= allowance.in_long_runs {
                 return Ok(());
             }
             let (before, after) = (space.file_bytes(), space.cut_tail());
@@ -187,8 +184,8 @@ impl PageCache {
             (space.idle_runs(), allowance)
         };
         runs.sort_by_key(|run| run.len());
-        let mut idle: u64 = runs.iter().map(|run| run.len() as u64 * BLOCK).sum();
-        while let Some(run) = runs.pop().filter(|_| idle > allowance) {
+        let mut idle = run_bytes(&runs);
+        while let Some(run) = runs.pop().filter(|run| idle > allowance.beside(run)) {
             let (offset, length) = (run.start as u64 * BLOCK, run.len() as u64 * BLOCK);
             idle -= length;
             if self.map.lock().space.begin_discard(run.clone()) {
@@ -197,5 +194,34 @@ impl PageCache {
             }
         }
         Ok(())
+    }
+}
+
+fn run_bytes(runs: &[Range<usize>]) -> u64 {
+    runs.iter().map(|run| run.len() as u64 * BLOCK).sum()
+}
+
+/// How many free bytes the file may keep. A short run costs about as much to discard as a long one,
+/// and the next writes may well fill it.
+struct Allowance {
+    in_long_runs: u64,
+    in_short_runs: u64,
+}
+
+impl Allowance {
+    fn new(effort: Effort, space: &Space) -> Self {
+        let live = space.live_bytes();
+        match effort {
+            Effort::Routine => Self {
+                in_long_runs: live / 4 + SLACK_BYTES,
+                in_short_runs: (2 * live).saturating_sub(space.live_block_bytes()),
+            },
+            Effort::Thorough => Self { in_long_runs: 0, in_short_runs: live / 128 },
+        }
+    }
+
+    fn beside(&self, run: &Range<usize>) -> u64 {
+        const LONG_RUN: usize = 64;
+        if run.len() >= LONG_RUN { self.in_long_runs } else { self.in_short_runs.max(self.in_long_runs) }
     }
 }

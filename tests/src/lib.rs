@@ -10,6 +10,10 @@ use tempfile::TempDir;
 #[doc = include_str!("../../docs/guide.md")]
 struct Guide;
 
+#[cfg(doctest)]
+#[doc = include_str!("../../README.md")]
+struct Readme;
+
 /// A key and its value.
 pub type Pair = (Vec<u8>, Vec<u8>);
 
