@@ -92,7 +92,7 @@ impl Batch {
 
     /// Adds a pair that comes in two parts, each the first so many bytes of a slice, of which the
     /// first `key_length` bytes are the key. Short parts are copied as whole blocks, which is several times faster than a call.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn push_padded(&mut self, parts: [(&[u8], usize); 2], key_length: usize) {
         const BLOCK: usize = 32;
         let key = self.bytes.len();

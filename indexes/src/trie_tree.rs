@@ -247,7 +247,7 @@ impl<T: TrieLeaf> RowIndex for TrieTree<T> {
         mut limit: usize,
         visit: &mut dyn FnMut(&[RowId]) -> Result<Progress>,
     ) -> Result<Progress> {
-        self.0.scan(range, direction, 0, |leaf, part| {
+        self.0.scan(range, direction, 0, |leaf, part, _| {
             let position = |key| Ok(self.0.leaf.locate(leaf, &KeyBits::new(key))?.position);
             let start: Result<usize> = if part.start.is_empty() {
                 Ok(0)

@@ -10,8 +10,8 @@ use crate::image::{BLOCK, Image};
 use crate::latch::{Access, Flag};
 use crate::page::PageId;
 use crate::space::{Placement, Space};
-use std::ops::Range;
 use crate::sync::Backoff;
+use std::ops::Range;
 
 /// Waste below this is not worth any work.
 const SLACK_BYTES: u64 = 256 << 10;
@@ -216,12 +216,19 @@ impl Allowance {
                 in_long_runs: live / 4 + SLACK_BYTES,
                 in_short_runs: (2 * live).saturating_sub(space.live_block_bytes()),
             },
-            Effort::Thorough => Self { in_long_runs: 0, in_short_runs: live / 128 },
+            Effort::Thorough => Self {
+                in_long_runs: 0,
+                in_short_runs: live / 128,
+            },
         }
     }
 
     fn beside(&self, run: &Range<usize>) -> u64 {
         const LONG_RUN: usize = 64;
-        if run.len() >= LONG_RUN { self.in_long_runs } else { self.in_short_runs.max(self.in_long_runs) }
+        if run.len() >= LONG_RUN {
+            self.in_long_runs
+        } else {
+            self.in_short_runs.max(self.in_long_runs)
+        }
     }
 }

@@ -8,7 +8,7 @@ use super::assistant::Assistant;
 use super::plan::{Plan, Target};
 use crate::concurrency::{Epoch, Stamp};
 use crate::error::{Error, Result};
-use crate::format::{ObjectId, Record, Superblock};
+use crate::format::{ObjectId, Record, RowChanges, Superblock};
 use crate::range::{Key, Span};
 use crate::store::{SetAside, TableState, Version};
 use nought_indexes::{BTree, Batch, Direction, KeyRange, Store};
@@ -22,6 +22,18 @@ const ALONE: Stamp = Stamp {
     epoch: Epoch::ORIGIN,
     saves: false,
 };
+
+/// Small records of rows are applied together up to this size, as one large commit would be.
+const GATHERED_BYTES: usize = 1 << 20;
+
+type Tables = SmallVec<[Arc<TableState>; 8]>;
+
+/// Records of rows, end to end, and the tables that they name.
+#[derive(Default)]
+struct Gathered {
+    changes: Vec<u8>,
+    tables: Tables,
+}
 
 /// Why a record could not be replayed.
 pub(super) enum Fault {
@@ -67,13 +79,24 @@ impl Engine {
         from: &Superblock,
         mut observe: impl FnMut(Record<'_>),
     ) -> Result<u64> {
-        let mut count = 0;
-        while let Some(bytes) = reader.next_record()? {
+        let (mut count, mut gathered) = (0, Gathered::default());
+        let ending = loop {
+            let bytes = match reader.next_record() {
+                Ok(Some(bytes)) => bytes,
+                Ok(None) => break Ok(count),
+                Err(error) => break Err(error.into()),
+            };
             let replayed = match Record::decode(bytes).inspect(|&record| observe(record)) {
                 Ok(Record::Published { sequence, .. }) if sequence > from.sequence => {
                     nonsense("a record is newer than the checkpoint, so the superblocks are stale")
                 }
-                Ok(record) => self.replay_record(record),
+                Ok(Record::Rows(changes)) if bytes.len() < GATHERED_BYTES => {
+                    self.gather(&mut gathered, changes)
+                }
+                Ok(record) => self
+                    .replay_gathered(&mut gathered)
+                    .map_err(Fault::Other)
+                    .and_then(|()| self.replay_record(record)),
                 Err(malformed) => Err(Fault::Record(malformed)),
             };
             match replayed {
@@ -81,11 +104,45 @@ impl Engine {
                 Err(Fault::Other(error)) => return Err(error),
                 Err(Fault::Record(Malformed(reason))) => {
                     let (path, offset) = reader.location();
-                    return Err(Error::corrupt(path, offset, reason));
+                    break Err(Error::corrupt(path, offset, reason));
                 }
             }
+        };
+        // Salvage keeps what came before any damage.
+        self.replay_gathered(&mut gathered).and(ending)
+    }
+
+    fn gather(&self, gathered: &mut Gathered, changes: RowChanges<'_>) -> Result<(), Fault> {
+        self.find_tables(changes, &mut gathered.tables)?;
+        gathered.changes.extend_from_slice(changes.0);
+        if gathered.changes.len() >= GATHERED_BYTES
+            || gathered.tables.len() > gathered.tables.inline_size()
+        {
+            self.replay_gathered(gathered)?;
         }
-        Ok(count)
+        Ok(())
+    }
+
+    fn replay_gathered(&self, gathered: &mut Gathered) -> Result<()> {
+        for table in gathered.tables.drain(..) {
+            self.replay_on(&table, Record::Rows(RowChanges(&gathered.changes)))?;
+        }
+        gathered.changes.clear();
+        Ok(())
+    }
+
+    /// Adds the tables that `changes` name to `tables`, and checks the keys against their limits.
+    fn find_tables(&self, changes: RowChanges<'_>, tables: &mut Tables) -> Result<(), Fault> {
+        for change in changes.iter() {
+            let known = tables.iter().position(|table| table.id == change.table);
+            if known.is_none() {
+                tables.push(self.logged_table(change.table)?);
+            }
+            if change.key.len() > tables[known.unwrap_or(tables.len() - 1)].max_key() {
+                return nonsense("a record has a key that is too long");
+            }
+        }
+        Ok(())
     }
 
     fn logged_table(&self, id: ObjectId) -> Result<Arc<TableState>, Fault> {
@@ -104,18 +161,8 @@ impl Engine {
         };
         match record {
             Record::Rows(changes) => {
-                let mut tables = SmallVec::<[Arc<TableState>; 2]>::new();
-                for change in changes.iter() {
-                    if !tables.iter().any(|table| table.id == change.table) {
-                        tables.push(self.logged_table(change.table)?);
-                    }
-                    if tables
-                        .iter()
-                        .any(|table| table.id == change.table && change.key.len() > table.max_key())
-                    {
-                        return nonsense("a record has a key that is too long");
-                    }
-                }
+                let mut tables = Tables::new();
+                self.find_tables(changes, &mut tables)?;
                 tables
                     .iter()
                     .try_for_each(|table| self.replay_on(table, record))?;

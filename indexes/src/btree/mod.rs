@@ -128,7 +128,7 @@ impl Store for BTree {
                 range,
                 direction,
                 (out.room() / 128).min(16),
-                |leaf, part| {
+                |leaf, part, next| {
                     let node = Node::new(leaf);
                     let start = if part.start.is_empty() {
                         0
@@ -136,6 +136,13 @@ impl Store for BTree {
                         node.rank(part.start)
                     };
                     let entries = start..part.end.map_or(node.len(), |end| node.rank(end));
+                    if let Some(next) =
+                        next.filter(|_| part.end.is_none() && out.room() > entries.len())
+                    {
+                        self.0
+                            .pages
+                            .foresee(next, node.likely_parts(out.room() - entries.len()));
+                    }
                     match direction {
                         Direction::Forward => self.copy_out(node, entries, out),
                         Direction::Backward => self.copy_out(node, entries.rev(), out),

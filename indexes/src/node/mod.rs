@@ -242,6 +242,17 @@ impl<'a> Node<'a> {
         }
     }
 
+    /// Where a node like this one probably has its header and its first `count` entries.
+    #[inline]
+    pub(crate) fn likely_parts(self, count: usize) -> [Range<usize>; 2] {
+        let count = count.min(self.len() + self.len() / 8);
+        let cells = PAGE_SIZE.saturating_sub(count * self.mean_cell());
+        [
+            0..HEADER + self.prefix.len() + SLOT * count,
+            cells..PAGE_SIZE,
+        ]
+    }
+
     /// Starts to bring in what a search for `key` will read.
     #[inline]
     pub(crate) fn prefetch_for(self, key: &[u8]) {

@@ -3,19 +3,17 @@
 use super::{LEVEL, Leaf, Tree};
 use crate::interface::{Direction, KeyRange, Progress, Shape};
 use crate::node::Node;
-use nought_pagecache::{Access, Page, ReadGuard, Result};
+use nought_pagecache::{Access, Page, PageId, ReadGuard, Result};
 use smallvec::SmallVec;
-
-/// How much of the next leaf is fetched while a scan reads this one.
-const NEXT_FRONT: std::ops::Range<usize> = 0..512;
 
 type Separator = SmallVec<[u8; 64]>;
 
-/// The separators around a leaf.
+/// The separators around a leaf, and the leaf that a scan will probably read after it.
 #[derive(Default)]
 pub(super) struct Fences {
     lower: Separator,
     pub(super) upper: Option<Separator>,
+    next: Option<PageId>,
 }
 
 fn separator(node: Node<'_>, index: usize) -> Separator {
@@ -49,14 +47,20 @@ impl<L: Leaf> Tree<L> {
             let mut access = Access::Point;
             if LEVEL.get(&page) == 1 {
                 access = Access::Scan;
-                self.look_ahead(node, index, direction, read_ahead);
+                fences.next = self.look_ahead(node, index, direction, read_ahead);
             }
             page = self.read_child(&page, index, access)?;
         }
         Ok((page, fences))
     }
 
-    fn look_ahead(&self, parent: Node<'_>, index: usize, direction: Direction, read_ahead: usize) {
+    fn look_ahead(
+        &self,
+        parent: Node<'_>,
+        index: usize,
+        direction: Direction,
+        read_ahead: usize,
+    ) -> Option<PageId> {
         let sibling = |distance: usize| match direction {
             Direction::Forward => Some(index + distance).filter(|&index| index <= parent.len()),
             Direction::Backward => index.checked_sub(distance),
@@ -68,19 +72,18 @@ impl<L: Leaf> Tree<L> {
                     .map(|index| parent.child(index)),
             );
         }
-        if let Some(next) = sibling(1) {
-            self.pages.foresee(parent.child(next), [NEXT_FRONT]);
-        }
+        sibling(1).map(|next| parent.child(next))
     }
 
     /// Hands `visit` each leaf of `range` in turn, until it answers `Paused`. With the leaf comes the
-    /// part of the range to take from it, which is open at each end where the leaf ends first.
+    /// part of the range to take from it, which is open at each end where the leaf ends first, and
+    /// a guess at the next leaf.
     pub(crate) fn scan(
         &self,
         range: KeyRange<'_>,
         direction: Direction,
         read_ahead: usize,
-        mut visit: impl FnMut(&ReadGuard<'_>, KeyRange<'_>) -> Result<Progress>,
+        mut visit: impl FnMut(&ReadGuard<'_>, KeyRange<'_>, Option<PageId>) -> Result<Progress>,
     ) -> Result<Progress> {
         let mut resume: Option<Separator> = None;
         loop {
@@ -95,7 +98,7 @@ impl<L: Leaf> Tree<L> {
             if rest.is_empty() {
                 return Ok(Progress::Finished);
             }
-            let (leaf, Fences { lower, upper }) = self.seek(rest, direction, read_ahead)?;
+            let (leaf, Fences { lower, upper, next }) = self.seek(rest, direction, read_ahead)?;
             let part = KeyRange {
                 start: if rest.start > &lower[..] {
                     rest.start
@@ -106,7 +109,7 @@ impl<L: Leaf> Tree<L> {
                     .end
                     .filter(|&end| upper.as_ref().is_none_or(|upper| end < &upper[..])),
             };
-            if visit(&leaf, part)? == Progress::Paused {
+            if visit(&leaf, part, next)? == Progress::Paused {
                 return Ok(Progress::Paused);
             }
             resume = match direction {
@@ -123,7 +126,7 @@ impl<L: Leaf> Tree<L> {
             height: LEVEL.get(&*self.read_root()?) as u32 + 1,
             ..Shape::default()
         };
-        self.scan(KeyRange::ALL, Direction::Forward, 16, |leaf, _| {
+        self.scan(KeyRange::ALL, Direction::Forward, 16, |leaf, _, _| {
             shape.leaves += 1;
             shape.used_bytes += L::used_bytes(leaf) as u64;
             measure(leaf, &mut shape);
