@@ -54,6 +54,8 @@ pub(crate) struct Writer {
     noted: Lsn,
     /// What the latest durable note says.
     pub proven: Lsn,
+    /// The running round covers several segments, and writes the older ones' notes itself.
+    is_crossing: bool,
     records: u64,
     syncs: u64,
 }
@@ -80,6 +82,7 @@ impl Writer {
             synced: Lsn(0),
             noted: Lsn(0),
             proven: Lsn(0),
+            is_crossing: false,
             records: 0,
             syncs: 0,
         })
@@ -191,6 +194,7 @@ impl Writer {
         self.tail.expect_sync();
         self.write_buffer()?;
         let count = if only_oldest { 1 } else { self.open.len() };
+        self.is_crossing = count > 1;
         Ok(Round {
             segments: self.open[..count].to_vec(),
             end: self.open.get(count).map_or(self.end, |next| next.start),
@@ -200,6 +204,7 @@ impl Writer {
 
     /// Records that a round has succeeded. Segments may have been added or forgotten meanwhile.
     pub fn finish_round(&mut self, round: &Round) -> Result<()> {
+        self.is_crossing = false;
         let last = &round.segments[round.segments.len() - 1];
         let done = self
             .open
@@ -225,7 +230,7 @@ impl Writer {
 
     /// Brings the note up to date. The next round makes it durable.
     pub fn refresh_note(&mut self) -> Result<()> {
-        if self.noted < self.synced {
+        if self.noted < self.synced && !self.is_crossing {
             self.write_note()?;
         }
         Ok(())
@@ -244,5 +249,41 @@ impl Writer {
             syncs: self.syncs,
             disk_bytes: self.finished.values().chain(open).sum(),
         }
+    }
+}
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use super::*;
+    use crate::{Error, Reader};
+    use nought_disk::SimDisk;
+
+    #[test]
+    fn a_refresh_during_a_round_keeps_the_proof_of_the_next_segment() {
+        let disk = SimDisk::new(0);
+        let id = LogId {
+            database: 1,
+            epoch: 1,
+        };
+        let mut writer = Writer::create(
+            Arc::new(disk.clone()),
+            id,
+            LogOptions { segment_size: 4096 },
+        )
+        .unwrap();
+        for (body, refreshes) in [(&[0; 10][..], false), (&[0; 10], false), (&[0; 5000], true)] {
+            writer.append(body, crc32fast::hash(body)).unwrap();
+            let round = writer.begin_round(false).unwrap();
+            round.run(&disk).unwrap();
+            if refreshes {
+                assert!(writer.noted < writer.synced && round.segments.len() == 2);
+                writer.refresh_note().unwrap();
+            }
+            writer.finish_round(&round).unwrap();
+        }
+        disk.remove(disk.names().last().unwrap()).unwrap();
+        let mut reader = Reader::open(Arc::new(disk), id, Lsn(0)).unwrap();
+        (0..2).for_each(|_| assert!(reader.next_record().unwrap().is_some()));
+        assert!(matches!(reader.next_record(), Err(Error::Corrupt { .. })));
     }
 }
