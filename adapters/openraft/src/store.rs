@@ -27,8 +27,7 @@ pub(crate) struct Parts {
 
 impl Parts {
     fn open(path: &Path, options: &Options) -> Result<Self> {
-        std::fs::create_dir_all(path).map_err(Error::Io)?;
-        // First, because its lock also guards the snapshots.
+        // First, because it creates `path` durably, and its lock also guards the snapshots.
         let db = options.open(path.join("db"))?;
         Ok(Self {
             log: Log::open(&db)?,

@@ -3,9 +3,12 @@
 //! White space around a cell is dropped, and inside its quotes it is kept. The parser accepts any
 //! text, so this is also where misplaced quotes are refused.
 
-use crate::input::{Lines, MAX_LINE};
+use crate::input::Lines;
 use anyhow::{Context, Result, ensure};
 use csv_core::{ReadFieldResult, ReaderBuilder};
+
+/// Without a limit, one stray quote would draw the rest of the file into memory.
+const LONGEST_OPEN_CELL: usize = 64 << 20;
 
 pub struct Splitter {
     parser: csv_core::Reader,
@@ -29,10 +32,11 @@ impl Splitter {
         }
     }
 
-    /// The cells of a line that is a whole record.
+    /// The cells of a record that end on its first line.
     pub fn split_line(delimiter: u8, line: &[u8]) -> Option<Vec<String>> {
         let mut splitter = Self::new(delimiter);
-        splitter.feed(line).ok()?.then_some(splitter.cells)
+        splitter.feed(line).ok()?;
+        Some(splitter.cells)
     }
 
     /// The cells, one at least, of the record that starts on the current line, which is not blank.
@@ -49,7 +53,11 @@ impl Splitter {
                 return Ok(&self.cells);
             }
             ensure!(
-                self.source.len() as u64 <= MAX_LINE && lines.advance()?,
+                self.source.len() <= LONGEST_OPEN_CELL,
+                "a quote in the row that starts on line {first} is not closed within 64 MiB"
+            );
+            ensure!(
+                lines.advance()?,
                 "a quote in the row that starts on line {first} is never closed"
             );
         }

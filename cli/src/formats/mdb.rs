@@ -89,6 +89,10 @@ impl ReadRows for Reader {
             );
             return Ok(false);
         }
+        ensure!(
+            !lines.line().is_empty(),
+            "a blank line stands where a key should be; remove the dump's blank lines"
+        );
         row.key = self.decode(lines.line())?;
         ensure!(lines.advance()?, CUT_SHORT);
         row.value = self.decode(lines.line())?;

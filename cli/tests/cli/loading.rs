@@ -107,6 +107,11 @@ fn a_bad_line_is_named_and_changes_nothing() {
         ),
         ("tsv", b"\xff\xfea\0b", "line 1: the line is not UTF-16LE"),
         ("tsv", b"\x1f\x8b\x08", "gzip"),
+        (
+            "mdb",
+            b"VERSION=3\nHEADER=END\n 61\n 31\n\n 62\n 32\n\nDATA=END\n",
+            "line 5: a blank line",
+        ),
         ("csv", b"id\n1\n", "--key"),
         ("csv --key id", b"", "no header"),
         ("csv --key id", b"Staff\n\nid,a\n1,2\n", "--skip 2"),
@@ -227,4 +232,12 @@ fn standard_input_loads_into_every_kind() {
         assert!(shell.rows(kind) == rows);
         assert!(shell.data("stat db").contains(&format!("{kind}, height")));
     }
+}
+
+#[test]
+fn a_heading_may_be_wrapped() {
+    let shell = Shell::new();
+    shell.write("in.csv", "id,\"First\nname\"\n1,Ada\n");
+    shell.data("load db t in.csv --key id");
+    assert!(shell.data("get db t 1").contains(r#""first\nname":"Ada""#));
 }
