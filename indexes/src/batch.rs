@@ -119,7 +119,7 @@ impl Batch {
     }
 
     /// Sorts by key, and keeps only the pair added last of each key.
-    pub fn sort_and_deduplicate(&mut self) {
+    pub(crate) fn sort_and_deduplicate(&mut self) {
         let bytes = &self.bytes;
         let key = |pair: &Pair| &bytes[pair.key..pair.value];
         // Empty pairs can share a position, so this relies on a stable sort.

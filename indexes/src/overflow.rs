@@ -134,6 +134,15 @@ impl Chain {
         let (mut id, mut left) = (self.first(), self.length());
         let count = left.div_ceil(CAPACITY) as u64;
         while left > 0 {
+            // A chain is written from its end, so the next pages usually have the ids just below.
+            if left > CAPACITY && !pages.prefetch(id, 0) {
+                let ahead = left.div_ceil(CAPACITY).min(32) as u32;
+                pages.fetch(
+                    (0..ahead)
+                        .filter_map(|back| id.0.checked_sub(back))
+                        .map(PageId),
+                );
+            }
             let page = read_piece(pages, id)?;
             let next = NEXT.get(&page);
             if LENGTH.get(&page) != left.min(CAPACITY)

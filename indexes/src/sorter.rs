@@ -153,7 +153,7 @@ impl Sorter {
     /// Adds a pair.
     pub fn push(&mut self, key: &[u8], value: &[u8]) -> Result<()> {
         let size = key.len() + value.len();
-        if self.pending.size_bytes() + size > self.memory_bytes {
+        if !self.pending.is_empty() && self.pending.size_bytes() + size > self.memory_bytes {
             self.spill(None)?;
         }
         if size > self.memory_bytes {

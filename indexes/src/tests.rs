@@ -260,3 +260,22 @@ fn the_sorter_keeps_the_last_value_of_each_key_and_frees_its_pages() {
         );
     }
 }
+
+#[test]
+fn a_tree_of_the_longest_separators_stays_low_and_empties() {
+    let store = clustered(Clustered::BTree, &cache(4096), Compression::Auto);
+    let converging = (0..300u16).flat_map(|group| [group, 599 - group]);
+    let key = |group: u16, row: u8| [&group.to_be_bytes()[..], &[7; 3000], &[row; 400]].concat();
+    let keys = Vec::from_iter(converging.flat_map(|group| (0..30).map(move |row| key(group, row))));
+    keys.iter()
+        .for_each(|key| assert!(store.put(key, b"").unwrap()));
+    let shape = store.shape().unwrap();
+    assert!(shape.height <= 2 * shape.leaves.ilog2(), "{shape:?}");
+    keys.iter()
+        .for_each(|key| assert!(store.remove(key).unwrap()));
+    assert!(
+        store.shape().unwrap().leaves < shape.leaves / 10,
+        "{:?}",
+        store.shape()
+    );
+}

@@ -22,8 +22,8 @@ pub enum Error {
     /// The cache is closed, so nothing more is written.
     #[error("the cache is closed")]
     Closed,
-    /// Every frame, and the whole overdraft, is latched or cannot be written out.
-    #[error("no frame of the cache can be freed")]
+    /// Every frame and the whole overdraft is latched or cannot be written out, or every id is taken.
+    #[error("no frame of the cache can be freed, or no page id is left")]
     OutOfFrames,
 }
 

@@ -51,8 +51,9 @@ impl PageCache {
             let latch = self.slots.of(page).0;
             if latch.age() {
                 pool.enqueue(frame, Queue::Main);
-            } else if writable && latch.state().has(Flag::Dirty) {
-                dirty.push((frame, page));
+            } else if latch.state().has(Flag::Dirty) {
+                // A page that can never be written leaves the queues, so that no sweep meets it again.
+                dirty.extend(writable.then_some((frame, page)));
             } else {
                 freed += usize::from(self.drop_or_requeue(&mut pool, frame, page));
             }

@@ -56,6 +56,8 @@ pub(crate) struct FreeFrames {
     listed: Vec<FrameId>,
     /// The homes that may never have been used. Others take them from the top.
     homes: Range<usize>,
+    /// No page has gone home to a frame from this one on.
+    homes_taken: usize,
     /// The rest of the overdraft.
     overdraft: Range<usize>,
     capacity: usize,
@@ -70,14 +72,15 @@ impl FreeFrames {
             states: vec![0; frames.count],
             listed: Vec::new(),
             homes: 0..capacity,
+            homes_taken: 0,
             overdraft: capacity..frames.count,
             capacity,
         }
     }
 
-    /// No frame from this one on has been used.
-    pub(crate) fn high_water(&self) -> usize {
-        self.overdraft.start
+    /// The frames that may have been used.
+    pub(crate) fn touched(&self) -> impl Iterator<Item = usize> {
+        (0..self.homes_taken.min(self.homes.end)).chain(self.homes.end..self.overdraft.start)
     }
 
     fn take_at(&mut self, index: usize) -> Option<Frame> {
@@ -90,6 +93,7 @@ impl FreeFrames {
         let mut next = page
             .map(|page| page.0 as usize)
             .filter(|&home| home < self.capacity);
+        self.homes_taken = self.homes_taken.max(next.map_or(0, |home| home + 1));
         loop {
             if let Some(frame) = next.and_then(|index| self.take_at(index)) {
                 return Some(frame);

@@ -22,6 +22,13 @@ impl ChunkId {
 
 type Taken = [u64; CHUNK_PAGES / 64];
 
+/// How many pages an owner has.
+#[derive(Default)]
+struct Holding {
+    total: u64,
+    by_chunk: BTreeMap<ChunkId, u16>,
+}
+
 pub(crate) struct Ids {
     /// Only the chunks that have been in use, so that one high id in a stored map costs little.
     taken: BTreeMap<ChunkId, Taken>,
@@ -29,8 +36,7 @@ pub(crate) struct Ids {
     fresh: ChunkId,
     /// Chunks that may have a free id. The lowest id goes first, so that the map stays dense.
     open: BTreeSet<ChunkId>,
-    /// For each owner, how many pages it has in each chunk.
-    owners: BTreeMap<Owner, BTreeMap<ChunkId, u16>>,
+    owners: BTreeMap<Owner, Holding>,
     last_owner: Owner,
     last_temporary: Owner,
 }
@@ -68,8 +74,9 @@ impl Ids {
 
     pub(crate) fn take(&mut self, page: PageId, owner: Owner) {
         self.withhold(page);
-        let chunks = self.owners.entry(owner).or_default();
-        *chunks.entry(ChunkId::of(page)).or_default() += 1;
+        let holding = self.owners.entry(owner).or_default();
+        holding.total += 1;
+        *holding.by_chunk.entry(ChunkId::of(page)).or_default() += 1;
     }
 
     pub(crate) fn lowest_free(&mut self) -> Option<PageId> {
@@ -91,11 +98,12 @@ impl Ids {
         let (chunk, at) = (ChunkId::of(page), page.0 as usize % CHUNK_PAGES);
         self.taken.entry(chunk).or_default()[at / 64] &= !(1 << (at % 64));
         self.open.insert(chunk);
-        let chunks = self.owners.entry(owner).or_default();
-        let count = chunks.entry(chunk).or_default();
+        let holding = self.owners.entry(owner).or_default();
+        holding.total -= 1;
+        let count = holding.by_chunk.entry(chunk).or_default();
         *count -= 1;
         if *count == 0 {
-            chunks.remove(&chunk);
+            holding.by_chunk.remove(&chunk);
         }
     }
 
@@ -109,7 +117,7 @@ impl Ids {
         loop {
             *last = Owner((last.0.wrapping_add(1) % Owner::FIRST_TEMPORARY.0) | kind);
             if *last != Owner::NOBODY && !self.owners.contains_key(last) {
-                self.owners.insert(*last, BTreeMap::new());
+                self.owners.insert(*last, Holding::default());
                 return *last;
             }
         }
@@ -128,20 +136,14 @@ impl Ids {
     }
 
     pub(crate) fn chunks_of(&self, owner: Owner) -> Vec<ChunkId> {
-        let chunks = self.owners.get(&owner);
-        chunks
-            .into_iter()
-            .flat_map(|chunks| chunks.keys().copied())
+        let holding = self.owners.get(&owner).into_iter();
+        holding
+            .flat_map(|holding| holding.by_chunk.keys().copied())
             .collect()
     }
 
     pub(crate) fn count_of(&self, owner: Owner) -> u64 {
-        let counts = self
-            .owners
-            .get(&owner)
-            .into_iter()
-            .flat_map(BTreeMap::values);
-        counts.map(|&count| u64::from(count)).sum()
+        self.owners.get(&owner).map_or(0, |holding| holding.total)
     }
 
     pub(crate) fn chunks(&self) -> impl Iterator<Item = ChunkId> + use<> {

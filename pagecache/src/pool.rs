@@ -102,9 +102,7 @@ impl Pool {
     }
 
     pub(crate) fn resident(&self) -> impl Iterator<Item = PageId> {
-        let pages = self.pages[..self.free.high_water()].iter();
-        pages
-            .map(|&page| PageId(page))
-            .filter(|&page| page != PageId::NONE)
+        let pages = self.free.touched().map(|frame| PageId(self.pages[frame]));
+        pages.filter(|&page| page != PageId::NONE)
     }
 }

@@ -16,6 +16,9 @@ use std::ops::Range;
 /// Waste below this is not worth any work.
 const SLACK_BYTES: u64 = 256 << 10;
 
+/// Bounds the time that a checkpoint or a close spends on moving images.
+const MOST_EVACUATED: usize = 1 << 16;
+
 /// How hard to try.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Effort {
@@ -44,14 +47,15 @@ impl PageCache {
 
     /// Moves images out of sparse blocks, if the file has many. The next checkpoint frees them.
     pub fn evacuate(&self, effort: Effort) -> Result<()> {
-        let percent = match effort {
-            Effort::Routine => 65,
-            Effort::Thorough => 90,
+        // How full the file must be to be left alone, and how full an image's blocks, in percent.
+        let (file_percent, percent) = match effort {
+            Effort::Routine => (65, 65),
+            Effort::Thorough => (97, 85),
         };
         let chunks = {
             let map = self.map.lock();
             let (live, held) = (map.space.live_bytes(), map.space.live_block_bytes());
-            if held < live + SLACK_BYTES || live * 100 >= held * percent {
+            if held < live + SLACK_BYTES || live * 100 >= held * file_percent {
                 return Ok(());
             }
             map.ids.chunks()
@@ -61,11 +65,14 @@ impl PageCache {
             let map = self.map.lock();
             let images = self.clean_images(chunk);
             sparse.extend(images.filter(|(_, image)| map.space.is_sparse(image.extent, percent)));
+            if sparse.len() >= MOST_EVACUATED {
+                break;
+            }
         }
         self.relocate(&sparse, Placement::Roomy)
     }
 
-    /// Moves the images of clean `pages` to the end of the file, in the order given.
+    /// Moves the images of `pages` to the end of the file, in the order given.
     pub fn lay_out(&self, pages: &[PageId]) -> Result<()> {
         let images = {
             let _entries_stand_still = self.map.lock();

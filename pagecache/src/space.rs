@@ -1,7 +1,7 @@
 //! Which blocks of the data file are in use.
 //!
-//! A block is *live* while an image in the page map touches it, *durable* while the last checkpoint
-//! refers to it, and *frozen* while the running checkpoint does. It is written only when it is none
+//! A block is *live* while an image in the page map touches it, *durable* if it was live for the
+//! last checkpoint, and *frozen* if it is for the running one. It is written only when it is none
 //! of these, so no write can tear anything that recovery needs.
 
 use crate::image::{BLOCK, Extent};

@@ -6,6 +6,7 @@ use rand::{Rng, SeedableRng, rngs::SmallRng};
 
 for_every_kind!(
     compaction_gives_back_the_space_of_removed_rows,
+    closing_gives_back_what_overwrites_have_scattered,
     steady_overwrites_keep_the_files_bounded,
     clearing_or_dropping_a_table_frees_all_of_it,
 );
@@ -56,6 +57,20 @@ fn compaction_gives_back_the_space_of_removed_rows(kind: Kind) {
         "{after} in {length} of {before}"
     );
     assert!(table.stats().unwrap().memory_bytes * 4 <= memory);
+}
+
+fn closing_gives_back_what_overwrites_have_scattered(kind: Kind) {
+    let mut random = SmallRng::seed_from_u64(3);
+    let mut db = loaded(kind, &mut random);
+    write(
+        &db,
+        &db.table("t").unwrap(),
+        (0..ROWS).step_by(211),
+        &mut random,
+    );
+    db.reopen();
+    let (stored, live) = (data_bytes(&db), db.stats().io.live_bytes);
+    assert!(stored * 100 <= live * 106, "{stored} for {live}");
 }
 
 fn steady_overwrites_keep_the_files_bounded(kind: Kind) {

@@ -93,7 +93,6 @@ impl OsDisk {
         self.direct.load(Ordering::Relaxed)
     }
 
-    /// Runs a call that changes the entry `name`.
     /// Releases the lock ahead of the drop. Nothing may be written afterwards.
     pub fn unlock(&self) {
         // Closing is not enough, because a forked child may hold a copy of the descriptor.
@@ -102,6 +101,7 @@ impl OsDisk {
         }
     }
 
+    /// Runs a call that changes the entry `name`.
     fn change<T>(
         &self,
         action: &'static str,

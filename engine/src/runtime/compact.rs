@@ -100,7 +100,7 @@ impl Engine {
         let sparse = self.step(table, version, || Ok(heap.take_sparse_pages()?))?;
         for page in sparse.into_iter().flatten() {
             self.step(table, version, || {
-                heap.rows_of(page)?
+                heap.rows_to_move(page)?
                     .into_iter()
                     .try_for_each(|row| version.move_row(row))?;
                 Ok(heap.return_page(page)?)

@@ -5,6 +5,7 @@
 //! writers share no append point. Locks are taken in this order: a target, a page, `spare`.
 
 mod page;
+mod read;
 mod spare;
 
 pub(crate) use page::{Row, decode, encode};
@@ -15,12 +16,11 @@ use crate::overflow::{Chain, Stored};
 use crossbeam::utils::CachePadded;
 use nought_pagecache::coding::Compression;
 use nought_pagecache::{
-    Access, Error, PAGE_SIZE, Page, PageId, Pages, Result, WriteGuard, prefetch, thread_index,
+    Access, Error, PAGE_SIZE, Page, PageId, Pages, Result, WriteGuard, thread_index,
 };
 use parking_lot::Mutex;
 use spare::Spare;
-use std::ops::Range;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::AtomicUsize;
 
 /// A key and value above this size put the value in a chain.
 const MAX_INLINE: usize = PAGE_SIZE / 2 - 16;
@@ -30,12 +30,6 @@ const TARGETS: usize = 16;
 
 /// A page with a quarter of its bytes free is worth emptying.
 const SPARSE_CLASS: u8 = 2;
-
-/// The typical size of a row is kept in these parts of a byte.
-const ROW_SCALE: usize = 16;
-
-/// Beyond this much of a row, the processor prefetches by itself.
-const PREFETCHED_BYTES: usize = 256;
 
 /// Where a row is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -110,124 +104,6 @@ impl Heap {
         })
     }
 
-    /// Lends a row to `visit`.
-    #[inline]
-    pub(crate) fn read<R>(
-        &self,
-        row: RowId,
-        access: Access,
-        visit: impl FnOnce(Row<'_>) -> Result<R>,
-    ) -> Result<R> {
-        self.foresee(row);
-        let page = self.pages.read(row.page, access)?;
-        let offset = self.offset_of(&page, row)?;
-        self.prefetch_row(&page, row, offset);
-        visit(page::row_at(&page, offset))
-    }
-
-    /// Where `row` probably is. Rows fill a page from its end, in the order of their slots.
-    #[inline]
-    fn likely_place(&self, row: RowId) -> Range<usize> {
-        let size = self.typical_row.load(Relaxed);
-        let start = PAGE_SIZE.saturating_sub((usize::from(row.slot) + 1) * size / ROW_SCALE);
-        start..start + (size / ROW_SCALE).min(PREFETCHED_BYTES)
-    }
-
-    /// Starts to bring in the latch, the slot and the row at once, where each would wait for the last.
-    #[inline]
-    fn foresee(&self, row: RowId) {
-        let slot = page::slot_offset(row.slot.into());
-        self.pages
-            .foresee(row.page, [0..1, slot..slot + 1, self.likely_place(row)]);
-    }
-
-    /// Starts to bring in a row that is not where it was foreseen, and learns from that. Says whether
-    /// it was near there.
-    #[inline]
-    fn prefetch_row(&self, page: &Page, row: RowId, offset: usize) -> bool {
-        let likely = self.likely_place(row);
-        if likely.start != offset {
-            prefetch(&page[offset..PAGE_SIZE.min(offset + likely.len() + 1)]);
-            // Few rows teach, and only by much, so that readers seldom write to this shared line.
-            let typical = self.typical_row.load(Relaxed);
-            if typical == 0 || (row.slot == 1 && row.page.0.is_multiple_of(16)) {
-                let seen = page::row_bytes(page) * ROW_SCALE / page::count(page).max(1);
-                if seen.abs_diff(typical) > typical / 32 {
-                    self.typical_row.store(seen, Relaxed);
-                }
-            }
-        }
-        likely.start.abs_diff(offset) < 32
-    }
-
-    /// As [`Heap::prefetch_row`], unless the page is absent or busy. The id may be stale.
-    #[inline]
-    fn prefetch_if_resident(&self, row: RowId) -> Option<bool> {
-        let page = self.pages.try_read(row.page, Access::Scan)?;
-        let offset = PageKind::Heap
-            .matches(&page)
-            .then(|| page::row_offset(&page, row.slot.into()));
-        Some(
-            offset
-                .flatten()
-                .is_some_and(|offset| self.prefetch_row(&page, row, offset)),
-        )
-    }
-
-    /// Starts to bring in `rows`, so that their misses overlap. The ids may be stale.
-    pub(crate) fn warm(&self, rows: &[RowId]) {
-        rows.iter().for_each(|&row| self.foresee(row));
-        if !rows
-            .iter()
-            .all(|&row| self.prefetch_if_resident(row).is_some())
-        {
-            self.pages.fetch(rows.iter().map(|row| row.page));
-        }
-    }
-
-    /// Lends `visit` each row in turn until it returns false, with the next ones already on their
-    /// way. Says whether it took them all.
-    #[inline]
-    pub(crate) fn read_each(
-        &self,
-        rows: &[RowId],
-        mut visit: impl FnMut(RowId, Row<'_>) -> Result<bool>,
-    ) -> Result<bool> {
-        const AHEAD: usize = 12;
-        const TRUSTED: i32 = 4;
-        rows.iter().take(AHEAD).for_each(|&row| self.foresee(row));
-        let mut trust = 0;
-        for (index, &row) in rows.iter().enumerate() {
-            rows.get(index + AHEAD).inspect(|&&far| self.foresee(far));
-            // Until the guesses prove good, each row's slot is read early to find the row.
-            if trust < TRUSTED
-                && let Some(&near) = rows.get(index + AHEAD / 2)
-            {
-                trust = if self.prefetch_if_resident(near) == Some(true) {
-                    trust + 1
-                } else {
-                    trust.min(0) - 1
-                };
-            }
-            let page = match self.pages.try_read(row.page, Access::Scan) {
-                Some(page) => page,
-                None => {
-                    self.pages
-                        .fetch(rows[index..].iter().take(64).map(|row| row.page));
-                    self.pages.read(row.page, Access::Scan)?
-                }
-            };
-            let offset = self.offset_of(&page, row)?;
-            if !self.prefetch_row(&page, row, offset) {
-                trust -= 1;
-            }
-            if !visit(row, page::row_at(&page, offset))? {
-                return Ok(index + 1 == rows.len());
-            }
-        }
-        Ok(true)
-    }
-
     /// Writes `value` to a chain if it is too large to stay beside `key`.
     #[inline]
     pub(crate) fn chain_for(&self, key: &[u8], value: &[u8]) -> Result<Option<Chain>> {
@@ -256,6 +132,7 @@ impl Heap {
                 });
             }
             *target = None;
+            self.learn_from(&page);
             self.let_go(page);
         }
     }
@@ -371,9 +248,12 @@ impl Heap {
         self.write(id).map(|page| self.let_go(page))
     }
 
-    /// The rows of a page that is set aside.
-    pub fn rows_of(&self, id: PageId) -> Result<Vec<RowId>> {
+    /// The rows of a page that is set aside, unless they are so large that no page holds more.
+    pub fn rows_to_move(&self, id: PageId) -> Result<Vec<RowId>> {
         let page = self.write(id)?;
+        if page::rows(&page).all(|(_, row)| row.room_needed() > page::room(&page)) {
+            return Ok(Vec::new());
+        }
         Ok(page::rows(&page)
             .map(|(slot, _)| RowId {
                 page: id,

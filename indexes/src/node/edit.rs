@@ -227,6 +227,10 @@ impl NodeMut<'_> {
     }
 
     pub(crate) fn remove(&mut self, index: usize) {
+        // The prefix goes with the last key, or an empty node might not count as sparse.
+        if self.node().len() == 1 {
+            return Writer::new(self.0, &[], FIRST_CHILD.get(self.0)).finish();
+        }
         let node = self.node();
         let (count, end, cell) = (node.len(), node.slots_end(), node.cell_length(index));
         let at = end - SLOT * (count - index);

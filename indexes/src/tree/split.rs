@@ -115,6 +115,9 @@ impl<L: Leaf> Tree<L> {
             rank.checked_sub(1),
             (rank < node.len()).then_some(rank),
         ) {
+            // A half of such a node is full again after one insert. Levels lean opposite ways, so
+            // that no path stays full all the way up.
+            _ if node.len() == 2 => [0, LEVEL.get(page) % 2, 1][rank],
             Cut::Middle => node.middle(),
             Cut::BeforeKey => rank - 1,
             Cut::AfterKey => rank,
