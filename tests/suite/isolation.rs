@@ -12,6 +12,7 @@ for_every_kind!(
     no_phantom,
     no_phantom_through_a_secondary_index,
     no_half_seen_batch,
+    no_value_from_the_middle_of_a_batch,
     a_transaction_sees_its_own_writes,
     only_what_was_read_and_has_changed_conflicts,
     a_change_to_the_whole_table_conflicts_only_where_it_differs,
@@ -159,6 +160,62 @@ fn no_half_seen_batch(kind: Kind) {
             );
         }
     });
+}
+
+fn no_value_from_the_middle_of_a_batch(kind: Kind) {
+    let db = Fixture::new();
+    let table = table_with(&db, kind, &[("k", "committed")]);
+    std::thread::scope(|scope| {
+        let writer = scope.spawn(|| {
+            for _ in 0..300 {
+                let mut batch = db.batch();
+                batch.remove(&table, "k");
+                (0..100u8).for_each(|key| batch.insert(&table, [0, key], ""));
+                batch.insert(&table, "k", "committed");
+                batch.commit().unwrap();
+            }
+        });
+        while !writer.is_finished() {
+            assert!(table.contains_key("k").unwrap());
+        }
+    });
+}
+
+#[test]
+fn a_read_that_failed_is_no_conflict() {
+    let db = Fixture::new();
+    let (dropped, table) = (db.table("dropped").unwrap(), db.table("t").unwrap());
+    db.drop_table("dropped").unwrap();
+    let transaction = db.begin();
+    assert!(matches!(
+        transaction.get(&dropped, "a"),
+        Err(Error::NoSuchTable { .. })
+    ));
+    assert!(!conflicts(transaction, &table));
+}
+
+#[test]
+fn a_slow_transaction_gets_its_turn_among_quick_ones() {
+    let db = Fixture::new();
+    let table = table_with(&db, Kind::C0, &[]);
+    let mut attempts = 0;
+    std::thread::scope(|scope| {
+        let slow = scope.spawn(|| {
+            db.transact(|transaction| {
+                attempts += 1;
+                assert!(attempts < 20, "it is starved");
+                transaction.get(&table, "n")?;
+                std::thread::sleep(std::time::Duration::from_millis(250));
+                transaction.insert(&table, "slow", "")
+            })
+        });
+        for number in (0u64..).take_while(|_| !slow.is_finished()) {
+            db.transact(|transaction| transaction.insert(&table, "n", number.to_le_bytes()))
+                .unwrap();
+            std::thread::sleep(std::time::Duration::from_millis(1));
+        }
+    });
+    assert!(table.contains_key("slow").unwrap());
 }
 
 fn a_transaction_sees_its_own_writes(kind: Kind) {

@@ -54,6 +54,11 @@ fn an_index_limits_keys_and_fields(kind: Kind) {
         Err(Error::KeyTooLarge { .. })
     ));
 
+    assert!(matches!(
+        table.loader().insert("a", [0; 1025]),
+        Err(Error::KeyTooLarge { .. })
+    ));
+
     // Zeros are escaped, so these make the longest entries that there can be.
     let before = db.snapshot();
     for last in 0..20 {

@@ -6,8 +6,11 @@ use crate::format::{Change, RowChanges};
 use crate::limits::MAX_COMMIT;
 use crate::runtime::Commit;
 use crate::store::TableState;
+use foldhash::fast::FixedState;
 use smallvec::SmallVec;
+use std::collections::BTreeMap;
 use std::fmt;
+use std::hash::BuildHasher;
 use std::sync::Arc;
 
 /// Writes to any tables of one database that commit together or not at all. A batch reads nothing,
@@ -84,14 +87,48 @@ impl Batch {
             return self.db.engine().open_for_reading();
         }
         let tables = SmallVec::<[_; 2]>::from_iter(self.tables.iter().map(|table| &**table));
+        let distinct = without_repeats(RowChanges(&self.record));
         let commit = Commit {
             tables: &tables,
-            changes: RowChanges(&self.record),
+            changes: RowChanges(distinct.as_deref().unwrap_or(&self.record)),
             durability,
             reads: None,
         };
         self.db.engine().commit(commit).map(drop)
     }
+}
+
+/// The changes less those that later ones replace, if there may be any. Were they applied, a plain
+/// read could return a value that no commit left behind.
+fn without_repeats(changes: RowChanges<'_>) -> Option<Vec<u8>> {
+    let hash = |change: &Change<'_>| FixedState::with_seed(change.table.0).hash_one(change.key);
+    let mut hashes = SmallVec::<[u64; 8]>::from_iter(changes.iter().map(|change| hash(&change)));
+    hashes.sort_unstable();
+    let repeated = Vec::from_iter(
+        hashes
+            .chunk_by(u64::eq)
+            .filter(|run| run.len() > 1)
+            .map(|run| run[0]),
+    );
+    if repeated.is_empty() {
+        return None;
+    }
+    let suspects = changes
+        .iter()
+        .enumerate()
+        .filter(|(_, change)| repeated.binary_search(&hash(change)).is_ok());
+    let mut last = BTreeMap::new();
+    last.extend(suspects.map(|(at, change)| ((change.table, change.key), at)));
+    let mut record = Vec::new();
+    for (at, change) in changes.iter().enumerate() {
+        if last
+            .get(&(change.table, change.key))
+            .is_none_or(|&last| last == at)
+        {
+            change.append_to(&mut record);
+        }
+    }
+    Some(record)
 }
 
 /// Checks a write for a commit that already holds `size_bytes`, and says whether it can have any

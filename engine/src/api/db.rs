@@ -9,12 +9,13 @@ use parking_lot::Mutex;
 use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 /// After this many conflicts, other calls of `transact` let a transaction go first.
 const CONFLICTS_BEFORE_PRIORITY: u32 = 3;
 
-/// How long they wait for it. It is bounded because that transaction's code may wait for them.
+/// How long they wait for it, beyond twice what its attempts take. The wait is bounded because that
+/// transaction's code may wait for them.
 const PATIENCE: Duration = Duration::from_millis(100);
 
 /// An open database.
@@ -151,6 +152,8 @@ impl Db {
     /// Runs `body` in a transaction and commits it, again and again while it conflicts. If `body`
     /// fails, nothing is committed.
     ///
+    /// After a few conflicts, other calls of `transact` let this one go first. Other writes do not.
+    ///
     /// ```
     /// # let directory = tempfile::tempdir()?;
     /// # let db = nought::Db::open(directory.path())?;
@@ -167,14 +170,19 @@ impl Db {
         &self,
         mut body: impl FnMut(&mut Transaction) -> Result<T, E>,
     ) -> Result<T, E> {
-        let priority = &self.engine().priority;
-        let (mut turn, mut conflicts) = (None, 0);
+        let (priority, patience) = (&self.engine().priority, &self.engine().patience);
+        let (mut turn, mut conflicts, mut longest) = (None, 0, Duration::ZERO);
         loop {
             if turn.is_none() && (conflicts >= CONFLICTS_BEFORE_PRIORITY || priority.is_locked()) {
+                let wait = PATIENCE + *patience.lock();
                 turn = priority
-                    .try_lock_for(PATIENCE)
+                    .try_lock_for(wait)
                     .filter(|_| conflicts >= CONFLICTS_BEFORE_PRIORITY);
             }
+            if turn.is_some() {
+                *patience.lock() = 2 * longest;
+            }
+            let retried_at = (conflicts > 0).then(Instant::now);
             let mut transaction = self.begin();
             let output = body(&mut transaction)?;
             match transaction.commit() {
@@ -182,6 +190,7 @@ impl Db {
                 Err(Error::Conflict) => conflicts = conflicts.saturating_add(1),
                 Err(error) => return Err(error.into()),
             }
+            longest = longest.max(retried_at.map_or(Duration::ZERO, |start| start.elapsed()));
         }
     }
 

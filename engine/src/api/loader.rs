@@ -2,6 +2,7 @@
 
 use super::{Durability, Table};
 use crate::error::{Error, Result};
+use crate::store::Counted;
 use nought_indexes::{Sorter, Source};
 use std::fmt;
 
@@ -42,6 +43,9 @@ impl Loader {
         let (key, value) = (key.as_ref(), value.as_ref());
         self.usable()?;
         self.table.state.check_limits(key, value)?;
+        for index in self.table.state.current()?.indexes.load().iter() {
+            index.entry(|| self.table.name(), key, value)?;
+        }
         Ok(self
             .sorter
             .push(key, value)
@@ -59,9 +63,12 @@ impl Loader {
         self.usable()?;
         let present = self.table.len()?;
         let in_memory = self.sorter.in_memory();
+        if in_memory.is_some_and(|rows| rows.is_empty()) {
+            return self.table.db.flush().map(|()| 0);
+        }
         let is_small = in_memory.is_some_and(|rows| (rows.len() as u64) < present);
         let mut rows = Counted {
-            rows: self.sorter.finish()?,
+            rows: &mut self.sorter.finish()?,
             count: 0,
         };
         let Table { db, state } = &self.table;
@@ -82,18 +89,6 @@ impl Loader {
         self.usable()?;
         let Table { db, state } = &self.table;
         db.engine().load(state, &mut self.sorter.finish()?, false)
-    }
-}
-
-/// Counts the rows that have been taken from it.
-struct Counted<S> {
-    rows: S,
-    count: u64,
-}
-
-impl<S: Source> Source for Counted<S> {
-    fn next(&mut self) -> nought_pagecache::Result<Option<(&[u8], &[u8])>> {
-        Ok(self.rows.next()?.inspect(|_| self.count += 1))
     }
 }
 

@@ -62,6 +62,11 @@ impl Passage {
 
 impl SourceReads {
     pub(super) fn add_key(&mut self, key: &[u8]) {
+        if self.keys.spilled() && self.keys.len() == self.keys.capacity() {
+            self.keys.sort_unstable();
+            self.keys.dedup();
+            self.keys.reserve(self.keys.len());
+        }
         self.keys.push(Key::from_slice(key));
     }
 

@@ -178,7 +178,14 @@ impl Table {
         self.db.engine().open_for_reading()?;
         // A commit counts its rows after it has changed them all, and a get may have seen one.
         let snapshot = self.db.snapshot();
-        let count = self.state.version_at(snapshot.epoch())?.count();
+        let version = self.state.version_at(snapshot.epoch())?;
+        let mut count = version.count();
+        // Later commits may have been counted out of order, so the count is taken between commits.
+        if version.has_changed_since(snapshot.epoch()) {
+            drop(snapshot);
+            let _no_writer = self.state.gate.close();
+            count = self.state.current()?.count();
+        }
         self.state.sound().map(|()| count)
     }
 
@@ -203,6 +210,8 @@ impl Table {
     }
 
     /// The rows whose keys are in `range`, as of this moment. An inverted range is empty.
+    ///
+    /// Borrow bounds as slices, `&low[..]..&high[..]`, or name their type: `range::<Vec<u8>, _>(&low..&high)`.
     pub fn range<K: AsRef<[u8]>, R: RangeBounds<K>>(&self, range: R) -> Iter {
         Iter::new(self.db.snapshot(), self, Span::new(&range))
     }
@@ -245,7 +254,7 @@ impl Table {
             .collect())
     }
 
-    /// Removes an index, and says whether it existed. Snapshots can no longer read it either.
+    /// Removes an index, and says whether it existed. Older snapshots may lose it too.
     pub fn drop_index(&self, name: &str) -> Result<bool> {
         self.db.engine().drop_index(&self.state, name)
     }

@@ -21,7 +21,8 @@ use std::sync::Arc;
 /// It reads as a [`Snapshot`] does, and also sees its own writes. Those are kept in memory, up to
 /// 2 GiB, until it commits; dropping it rolls them back. It holds no lock before then. The commit
 /// fails with [`Error::Conflict`] only if a key or range that it really read has really changed, and
-/// one that wrote nothing never fails.
+/// one that wrote nothing never fails. It remembers each key and range that it reads, so a long
+/// reader is better served by a [`Snapshot`].
 #[must_use = "a transaction changes nothing until it is committed"]
 pub struct Transaction {
     snapshot: Snapshot,
@@ -85,14 +86,15 @@ impl Transaction {
     }
 
     fn read(&self, table: &Table, key: &[u8]) -> Result<Option<Vec<u8>>> {
-        self.snapshot.may_read(table)?;
         if let Some(value) = self.own_write(table, key) {
-            return Ok(value.clone());
+            return self.snapshot.may_read(table).map(|()| value.clone());
         }
+        // A read that fails has shown nothing, and as a conflict it would be retried for ever.
+        let value = self.snapshot.read(table, key)?;
         if key.len() <= table.state.max_key() {
             self.reads.lock().of(table, None).add_key(key);
         }
-        self.snapshot.read(table, key)
+        Ok(value)
     }
 
     fn scan(&self, source: &impl Readable, span: Span) -> Iter {

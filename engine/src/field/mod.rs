@@ -210,7 +210,8 @@ impl Field {
     }
 }
 
-/// Shows the call that makes the field, such as `delimited(b',', 2)`.
+/// Shows the call that makes the field, such as `delimited(b',', 2)`. Programs may rely on the name
+/// before the parenthesis.
 impl fmt::Display for Field {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.0 {

@@ -31,6 +31,7 @@ pub(crate) trait Reads {
 pub(crate) struct Commit<'a> {
     /// Every table that is written or was read, in the order of their ids.
     pub(crate) tables: &'a [&'a TableState],
+    /// No key is changed twice.
     pub(crate) changes: RowChanges<'a>,
     pub(crate) durability: Durability,
     pub(crate) reads: Option<&'a mut dyn Reads>,

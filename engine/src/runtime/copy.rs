@@ -13,6 +13,7 @@ use crate::store::{Merged, Nothing, Pairs, TableState, Version, View, scan_all};
 use nought_indexes::{Direction, Sorter, Store};
 use nought_wal::Reader;
 use std::collections::BTreeMap;
+use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::sync::Arc;
 use std::{fs, io};
@@ -38,6 +39,14 @@ fn write_copy<T>(
         .or_else(|_| std::path::absolute(path))
         .map_err(failed("find"))?;
     let parent = path.parent().unwrap_or(path);
+    if let (Ok(inner), Ok(outer)) = (fs::metadata(path), fs::metadata(parent))
+        && inner.dev() != outer.dev()
+    {
+        return Err(Error::invalid(format!(
+            "{} is a mount point; name a directory inside it",
+            path.display()
+        )));
+    }
     // Missing parents are made last, so that a failure leaves none behind.
     let existing = parent.ancestors().find(|ancestor| ancestor.exists());
     let existing = existing.unwrap_or(parent);

@@ -55,6 +55,8 @@ pub(crate) struct Engine {
     commits: Gate,
     /// Held by a transaction that keeps losing conflicts, so that others let it go first.
     pub(crate) priority: Mutex<()>,
+    /// How long that transaction asks them to wait.
+    pub(crate) patience: Mutex<std::time::Duration>,
 
     checkpointer: Mutex<Checkpointer>,
     /// Where replay would start.

@@ -255,6 +255,7 @@ impl Engine {
             clock: Default::default(),
             commits: Default::default(),
             priority: Default::default(),
+            patience: Default::default(),
             checkpointed: Default::default(),
             checkpoints: Default::default(),
             alarm: Default::default(),

@@ -63,11 +63,11 @@ impl Engine {
         }
         std::thread::scope(|scope| {
             let serve = || self.assistant.serve(&self.clock);
-            let helper = self
+            let thread = self
                 .wants_assistant()
                 .then(|| std::thread::Builder::new().spawn_scoped(scope, serve).ok())
                 .flatten();
-            let _dismiss = helper.map(|_| Dismiss(&self.assistant));
+            let _dismiss = thread.map(|_| Dismiss(&self.assistant));
             self.replay_with(reader, from, |_| {})
         })
     }

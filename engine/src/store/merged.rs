@@ -1,4 +1,4 @@
-//! Feeds a bulk build from a view and from new rows.
+//! Sources of rows for a bulk build.
 
 use super::view::Pairs;
 use crate::error::{Error, Result};
@@ -69,5 +69,17 @@ pub(crate) struct Nothing;
 impl Source for Nothing {
     fn next(&mut self) -> nought_pagecache::Result<Option<(&[u8], &[u8])>> {
         Ok(None)
+    }
+}
+
+/// Counts the pairs that have been taken from it.
+pub(crate) struct Counted<'a> {
+    pub(crate) rows: &'a mut dyn Source,
+    pub(crate) count: u64,
+}
+
+impl Source for Counted<'_> {
+    fn next(&mut self) -> nought_pagecache::Result<Option<(&[u8], &[u8])>> {
+        Ok(self.rows.next()?.inspect(|_| self.count += 1))
     }
 }

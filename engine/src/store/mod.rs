@@ -10,7 +10,7 @@ mod version;
 mod view;
 
 pub(crate) use entry::{entry_of, entry_span, split_entry};
-pub(crate) use merged::{Merged, Nothing};
+pub(crate) use merged::{Counted, Merged, Nothing};
 pub(crate) use overlay::{Writes, lay_over};
 pub(crate) use secondary::Secondary;
 pub(crate) use table_state::{Current, SetAside, TableState};

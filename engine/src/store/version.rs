@@ -2,6 +2,7 @@
 //! one lives on for the snapshots that still read it.
 
 use super::history::History;
+use super::merged::Counted;
 use super::secondary::Secondary;
 use super::view::scan_all;
 use crate::api::{Structure, TableOptions};
@@ -202,6 +203,11 @@ impl Version {
         self.count.load(std::sync::atomic::Ordering::Acquire)
     }
 
+    /// Whether a commit that the open snapshot of `epoch` does not see has begun to change rows.
+    pub(crate) fn has_changed_since(&self, epoch: Epoch) -> bool {
+        self.history.since(epoch).is_some()
+    }
+
     /// Counts the rows that a whole commit has added.
     #[inline]
     pub(crate) fn add_to_count(&self, added: i64) {
@@ -318,18 +324,5 @@ impl Version {
                 .map_or(Ok(()), |entry| index.link(&entry, copy))?;
         }
         Ok(table.heap().remove_moved(row)?)
-    }
-}
-
-struct Counted<'a> {
-    rows: &'a mut dyn Source,
-    count: u64,
-}
-
-impl Source for Counted<'_> {
-    fn next(&mut self) -> nought_pagecache::Result<Option<(&[u8], &[u8])>> {
-        let next = self.rows.next()?;
-        self.count += u64::from(next.is_some());
-        Ok(next)
     }
 }
