@@ -47,10 +47,10 @@ impl PageCache {
 
     /// Moves images out of sparse blocks, if the file has many. The next checkpoint frees them.
     pub fn evacuate(&self, effort: Effort) -> Result<()> {
-        // How full the file must be to be left alone, and how full an image's blocks, in percent.
+        // How full the file must be to be left alone, and how full a region, in percent.
         let (file_percent, percent) = match effort {
             Effort::Routine => (65, 65),
-            Effort::Thorough => (97, 85),
+            Effort::Thorough => (97, 96),
         };
         let chunks = {
             let map = self.map.lock();

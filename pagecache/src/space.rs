@@ -248,11 +248,17 @@ impl Space {
         }
     }
 
-    /// Whether the blocks that `extent` touches are, taken together, under `percent` full.
+    /// Whether the live blocks around `extent` are, taken together, under `percent` full. Whole
+    /// regions are judged, since moving one image away from a gap only widens the gap.
     pub(crate) fn is_sparse(&self, extent: Extent, percent: u64) -> bool {
-        let bytes = &self.bytes[extent.blocks()];
-        let live: u64 = bytes.iter().map(|&bytes| u64::from(bytes)).sum();
-        live * 100 < bytes.len() as u64 * BLOCK * percent
+        let region = self
+            .bytes
+            .chunks(64)
+            .nth(extent.blocks().start / 64)
+            .unwrap_or_default();
+        let live: u64 = region.iter().map(|&bytes| u64::from(bytes)).sum();
+        let blocks = region.iter().filter(|&&bytes| bytes > 0).count();
+        live * 100 < blocks as u64 * BLOCK * percent
     }
 
     /// The offset up to which the file is so full that packing it would gain nothing.

@@ -163,7 +163,7 @@ fn repack(open: &Open) -> Result<()> {
 /// The heap's side of a compaction. The copies are dropped, so that the index stays right.
 fn copy_sparse_rows(heap: &Heap) -> Result<()> {
     for page in heap.take_sparse_pages()? {
-        for row in heap.rows_of(page)?.into_iter().take(16) {
+        for row in heap.rows_to_move(page)?.into_iter().take(16) {
             heap.remove_moved(heap.copy_row(row)?)?;
         }
         heap.return_page(page)?;
