@@ -190,3 +190,31 @@ fn a_panic_in_a_change_stops_all_writing_and_frees_the_latch() {
     assert_eq!(read(&pages, ids[0]), 0);
     assert!(matches!(cache.begin_checkpoint(), Err(Error::Panicked)));
 }
+
+#[test]
+fn pages_that_are_laid_out_stay_in_order_through_packing() {
+    let cache = open(&SimDisk::new(0), None, 64);
+    let (pages, ids) = filled(&cache, 8000);
+    let order = Vec::from_iter((0..ids.len()).map(|at| ids[at * 3571 % ids.len()]));
+    // The neighbours in `order` of which the second does not closely follow the first in the file.
+    let seeks = || {
+        let extent = |&id: &PageId| cache.slots.of(id).1.image().unwrap().extent;
+        let extents = Vec::from_iter(order.iter().map(extent));
+        let follows = |pair: &[crate::image::Extent]| {
+            (pair[0].end()..pair[0].end() + 8192).contains(&pair[1].offset)
+        };
+        extents.windows(2).filter(|pair| !follows(pair)).count()
+    };
+    let expected = contents(&pages);
+    checkpoint(&cache);
+    assert!(seeks() > 7900);
+    cache.lay_out(&order).unwrap();
+    checkpoint(&cache);
+    assert_eq!(seeks(), 0);
+    let mut packing = cache.begin_packing();
+    while cache.pack_some(&mut packing).unwrap() {
+        checkpoint(&cache);
+    }
+    assert!(seeks() < 40, "{} seeks", seeks());
+    assert_eq!(contents(&pages), expected);
+}
