@@ -8,7 +8,7 @@ pub(crate) use catalog::{Aside, IndexDefinition, StoredCatalog, StoredIndex, Sto
 pub(crate) use record::{Change, Record, RowChanges};
 pub(crate) use superblock::Superblock;
 
-use nought_pagecache::coding::{Decoder, Malformed};
+use nought_pagecache::coding::{Decoder, Malformed, put_number};
 
 pub(crate) const DATA_FILE: &str = "nought.data";
 /// The name of the data file until the database is whole.
@@ -17,16 +17,6 @@ pub(crate) const NEW_DATA_FILE: &str = "nought.new";
 /// Names a table or an index for good: a rename keeps it, and no other ever gets it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct ObjectId(pub(crate) u64);
-
-/// Appends a number as [`Decoder::number`] reads it.
-#[inline]
-fn put_number(out: &mut Vec<u8>, mut number: u64) {
-    while number >= 0x80 {
-        out.push(number as u8 | 0x80);
-        number >>= 7;
-    }
-    out.push(number as u8);
-}
 
 #[inline]
 fn put_bytes(out: &mut Vec<u8>, bytes: &[u8]) {

@@ -81,6 +81,8 @@ impl<'a> Encoder<'a> {
     }
 }
 
+/// Appends a number as [`Decoder::number`](super::Decoder::number) reads it.
+#[inline]
 pub fn put_number(out: &mut Vec<u8>, mut number: u64) {
     while number >= 0x80 {
         out.push(number as u8 | 0x80);

@@ -36,7 +36,7 @@ mod transform;
 mod vector;
 
 pub use decoder::Decoder;
-pub use encoder::Encoder;
+pub use encoder::{Encoder, put_number};
 pub use strings::Strings;
 pub use vector::vector_unpacking;
 
