@@ -1,7 +1,7 @@
 //! The image of a page: its kind, its compression setting, and that kind's columns.
 
 use crate::layout::{PageKind, compression_of};
-use crate::{c0, cbtrie, cosb, heap, node, overflow, stratified};
+use crate::{c0, cbtrie, cosb, heap, node, piece, stratified};
 use nought_pagecache::coding::{Compression, Decoder, Encoder, Malformed, Strings};
 use nought_pagecache::{Codec, Label, Page, PageId};
 use std::cell::Cell;
@@ -71,7 +71,7 @@ impl Codec for PageCodec {
                 | PageKind::CosbLinks,
             ) => cosb::encode_words(page, &mut encoder, columns),
             Some(PageKind::Heap) => hint = heap::encode(page, &mut encoder, columns),
-            Some(PageKind::Overflow) => overflow::encode(page, &mut encoder),
+            Some(PageKind::Overflow) => piece::encode(page, &mut encoder),
             // Allocated and then abandoned after an error. Nothing points at it.
             None => {}
         });
@@ -100,7 +100,7 @@ impl Codec for PageCodec {
             | PageKind::CosbTree
             | PageKind::CosbLinks => cosb::decode_words(&mut decoder, page, columns),
             PageKind::Heap => heap::decode(&mut decoder, page, columns),
-            PageKind::Overflow => overflow::decode(&mut decoder, page),
+            PageKind::Overflow => piece::decode(&mut decoder, page),
         })?;
         decoder.finish()
     }

@@ -2,8 +2,8 @@
 //!
 //! This crate is internal to nought and makes no promise of stability: use the `nought` crate.
 //!
-//! A [`Store`] maps keys to values. A [`BTree`] is one by itself; a [`HeapTable`] makes one of a
-//! [`Heap`] of rows and a keyless [`RowIndex`]. Nothing here knows of logs, commits or files.
+//! A [`Store`] maps keys to values. A [`Clustered`] index is one by itself; a [`HeapTable`] makes
+//! one of a [`Heap`] of rows and a [`Keyless`] index. Nothing here knows of logs, commits or files.
 //!
 //! Latches are taken in this order: primary index, secondary index, heap, overflow pages; within a
 //! tree, parent before child and left before right.
@@ -24,6 +24,7 @@ mod kind;
 mod layout;
 mod node;
 mod overflow;
+mod piece;
 mod row_column;
 mod row_keys;
 mod salvage;

@@ -1,18 +1,17 @@
-//! Values too large for their page, kept in a chain of pages.
+//! Values too large for their page, kept in a chain of [pieces](piece).
 //!
 //! A chain is written before anything points at it, never changed, and freed after nothing does. A
 //! reader holds the latch of the page that points at it.
 
-use crate::layout::{Link, Number, PageKind};
-use nought_pagecache::coding::{Compression, Decoder, Encoder, Malformed};
-use nought_pagecache::{Access, PAGE_SIZE, Page, PageId, Pages, ReadGuard, Result};
+use crate::piece::{self, CAPACITY};
+use nought_pagecache::coding::{Compression, Malformed};
+use nought_pagecache::{PageId, Pages, ReadGuard, Result};
 
-const LENGTH: Number = Number(2);
-const NEXT: Link = Link(4);
-const HEADER: usize = 8;
+/// The most pieces that are read in one go when a walk along a chain meets an absent one.
+const READ_AHEAD: usize = 32;
 
-/// The bytes that one page of a chain holds.
-pub(crate) const CAPACITY: usize = PAGE_SIZE - HEADER;
+/// Memory for so many pieces is set aside on a pointer's word alone.
+const TRUSTED_PIECES: usize = 64;
 
 /// A value as its page holds it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -117,8 +116,8 @@ impl Chain {
             return Ok(None);
         }
         let mut next = PageId::NONE;
-        for piece in value.chunks(CAPACITY).rev() {
-            next = write_piece(pages, compression, piece, next)?;
+        for bytes in value.chunks(CAPACITY).rev() {
+            next = piece::write(pages, compression, bytes, next)?;
         }
         Ok(Some(Self(
             (u64::from(next.0) | (value.len() as u64) << 32).to_le_bytes(),
@@ -136,21 +135,19 @@ impl Chain {
         while left > 0 {
             // A chain is written from its end, so the next pages usually have the ids just below.
             if left > CAPACITY && !pages.prefetch(id, 0) {
-                let ahead = left.div_ceil(CAPACITY).min(32) as u32;
+                let ahead = left.div_ceil(CAPACITY).min(READ_AHEAD) as u32;
                 pages.fetch(
                     (0..ahead)
                         .filter_map(|back| id.0.checked_sub(back))
                         .map(PageId),
                 );
             }
-            let page = read_piece(pages, id)?;
-            let next = NEXT.get(&page);
-            if LENGTH.get(&page) != left.min(CAPACITY)
-                || (next == PageId::NONE) != (left <= CAPACITY)
-            {
+            let page = piece::read(pages, id)?;
+            let (length, next) = (piece::bytes(&page).len(), piece::next(&page));
+            if length != left.min(CAPACITY) || (next == PageId::NONE) != (left <= CAPACITY) {
                 return Err(pages.corrupt(id, "a large value has the wrong length"));
             }
-            left -= LENGTH.get(&page);
+            left -= length;
             visit(page)?;
             id = next;
         }
@@ -158,13 +155,14 @@ impl Chain {
     }
 
     #[inline(never)]
-    pub(crate) fn append_to(self, pages: &Pages, out: &mut Vec<u8>) -> Result<()> {
-        if self.length() / CAPACITY > 64 && (self.length() / CAPACITY) as u64 > pages.count() {
+    fn append_to(self, pages: &Pages, out: &mut Vec<u8>) -> Result<()> {
+        let pieces = self.length() / CAPACITY;
+        if pieces > TRUSTED_PIECES && pieces as u64 > pages.count() {
             return Err(pages.corrupt(self.first(), "a large value is larger than its table"));
         }
         out.reserve(self.length());
         let append = |page: ReadGuard<'_>| {
-            out.extend_from_slice(piece(&page));
+            out.extend_from_slice(piece::bytes(&page));
             Ok(())
         };
         self.walk(pages, append).map(drop)
@@ -183,48 +181,4 @@ impl Chain {
         };
         self.walk(pages, free).map(drop)
     }
-}
-
-/// Puts at most [`CAPACITY`] bytes on a new page.
-pub(crate) fn write_piece(
-    pages: &Pages,
-    compression: Compression,
-    bytes: &[u8],
-    next: PageId,
-) -> Result<PageId> {
-    let mut page = pages.allocate()?;
-    PageKind::Overflow.stamp(&mut page, compression);
-    LENGTH.set(&mut page, bytes.len());
-    NEXT.set(&mut page, next);
-    page[HEADER..][..bytes.len()].copy_from_slice(bytes);
-    Ok(page.id())
-}
-
-pub(crate) fn read_piece(pages: &Pages, id: PageId) -> Result<ReadGuard<'_>> {
-    let page = pages.read(id, Access::Scan)?;
-    if PageKind::Overflow.matches(&page) {
-        Ok(page)
-    } else {
-        Err(pages.corrupt(id, "it is not part of a large value"))
-    }
-}
-
-pub(crate) fn piece(page: &Page) -> &[u8] {
-    &page[HEADER..][..LENGTH.get(page)]
-}
-
-pub(crate) fn encode(page: &Page, encoder: &mut Encoder<'_>) {
-    encoder.number(NEXT.get(page).0.into());
-    encoder.number(LENGTH.get(page) as u64);
-    encoder.bytes(piece(page));
-}
-
-pub(crate) fn decode(
-    decoder: &mut Decoder<'_>,
-    page: &mut Page,
-) -> std::result::Result<(), Malformed> {
-    NEXT.set(page, crate::codec::page_id(decoder.number()?)?);
-    let length = decoder.length(CAPACITY)?;
-    LENGTH.set(page, length);
-    decoder.bytes(&mut page[HEADER..][..length])
 }

@@ -2,7 +2,7 @@
 
 use crate::batch::Batch;
 use crate::interface::Source;
-use crate::overflow::{CAPACITY, piece, read_piece, write_piece};
+use crate::piece::{self, CAPACITY};
 use nought_pagecache::coding::Compression;
 use nought_pagecache::{PageCache, PageId, Pages, Result};
 use std::cmp::Reverse;
@@ -37,12 +37,8 @@ impl Run {
 
     fn flush(&mut self, pages: &Pages) -> Result<()> {
         if !self.buffer.is_empty() {
-            self.pages.push_back(write_piece(
-                pages,
-                Compression::Auto,
-                &self.buffer,
-                PageId::NONE,
-            )?);
+            let id = piece::write(pages, Compression::Auto, &self.buffer, PageId::NONE)?;
+            self.pages.push_back(id);
             self.buffer.clear();
         }
         Ok(())
@@ -62,7 +58,7 @@ impl Run {
         while out.len() < length {
             if self.read == self.buffer.len() {
                 let id = self.pages.pop_front().unwrap_or(PageId::NONE);
-                piece(&*read_piece(pages, id)?).clone_into(&mut self.buffer);
+                piece::bytes(&*piece::read(pages, id)?).clone_into(&mut self.buffer);
                 pages.free_unread(id)?;
                 self.read = 0;
             }

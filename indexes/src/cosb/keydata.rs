@@ -3,7 +3,8 @@
 use super::segment::{Draft, Hash, LEAD, MAX_INLINE_KEY, Record, Segment};
 use super::{Cosb, Slot};
 use crate::layout::{PageKind, common_prefix};
-use crate::overflow::{CAPACITY, Stored, piece, write_piece};
+use crate::overflow::Stored;
+use crate::piece::{self, CAPACITY};
 use nought_pagecache::{Access, Page, PageId, Result};
 use std::cmp::Ordering;
 use std::ops::ControlFlow::{self, Break, Continue};
@@ -30,7 +31,7 @@ impl Cosb {
                 return Err(self.pages.corrupt(id, "a long key points at its segment"));
             }
             let page = self.read(id, PageKind::Overflow, Access::Scan)?;
-            let bytes = piece(&page);
+            let bytes = piece::bytes(&page);
             if bytes.len() != CAPACITY.min(record.key_length() - at) {
                 return Err(self.pages.corrupt(id, "a long key has the wrong length"));
             }
@@ -153,7 +154,7 @@ impl Cosb {
             self.work.moved(bytes.len());
             part.extend_from_slice(&bytes[..LEAD]);
             for bytes in bytes[LEAD..].chunks(CAPACITY) {
-                let id = write_piece(&self.pages, self.compression, bytes, PageId::NONE)?;
+                let id = piece::write(&self.pages, self.compression, bytes, PageId::NONE)?;
                 part.extend(id.0.to_le_bytes());
             }
             record.part = &part;

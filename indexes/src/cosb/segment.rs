@@ -5,7 +5,8 @@
 
 use super::fingerprint::Prints;
 use crate::layout::common_prefix;
-use crate::overflow::{self, Stored};
+use crate::overflow::Stored;
+use crate::piece;
 use nought_pagecache::{PageId, ReadGuard, prefetch};
 use std::ops::Range;
 
@@ -97,7 +98,7 @@ pub(super) fn part_size(stored: usize) -> usize {
     if stored <= MAX_INLINE_KEY {
         stored
     } else {
-        LEAD + 4 * (stored - LEAD).div_ceil(overflow::CAPACITY)
+        LEAD + 4 * (stored - LEAD).div_ceil(piece::CAPACITY)
     }
 }
 
