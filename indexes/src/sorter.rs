@@ -15,7 +15,9 @@ const FAN_IN: usize = 64;
 /// A stream of bytes on temporary pages, written once and then read once.
 #[derive(Default)]
 struct Run {
+    /// All but the last are full.
     pages: VecDeque<PageId>,
+    /// The page that is being written or read, and how much of it has been read.
     buffer: Vec<u8>,
     read: usize,
     /// How many merges its pairs have been through.
@@ -52,32 +54,67 @@ impl Run {
         Ok(())
     }
 
-    /// Replaces `out` with the next `length` bytes, freeing pages as it passes them.
-    fn read(&mut self, pages: &Pages, length: usize, out: &mut Vec<u8>) -> Result<()> {
-        out.clear();
-        while out.len() < length {
-            if self.read == self.buffer.len() {
-                let id = self.pages.pop_front().unwrap_or(PageId::NONE);
+    /// Hands `take` the next `length` bytes in parts, freeing pages as it passes them.
+    fn read(
+        &mut self,
+        pages: &Pages,
+        mut length: usize,
+        mut take: impl FnMut(&[u8]),
+    ) -> Result<()> {
+        while length > 0 {
+            if self.unread().is_empty() {
+                let id = self.next_page();
                 piece::bytes(&*piece::read(pages, id)?).clone_into(&mut self.buffer);
                 pages.free_unread(id)?;
                 self.read = 0;
             }
-            let end = self.buffer.len().min(self.read + length - out.len());
-            out.extend_from_slice(&self.buffer[self.read..end]);
-            self.read = end;
+            let count = length.min(self.unread().len());
+            take(&self.unread()[..count]);
+            self.read += count;
+            length -= count;
         }
         Ok(())
     }
 
+    fn unread(&self) -> &[u8] {
+        &self.buffer[self.read..]
+    }
+
+    fn next_page(&mut self) -> PageId {
+        self.pages.pop_front().unwrap_or(PageId::NONE)
+    }
+
+    fn read_length(&mut self, pages: &Pages) -> Result<usize> {
+        let (mut bytes, mut filled) = ([0; size_of::<u32>()], 0);
+        self.read(pages, bytes.len(), |part| {
+            bytes[filled..][..part.len()].copy_from_slice(part);
+            filled += part.len();
+        })?;
+        Ok(u32::from_le_bytes(bytes) as usize)
+    }
+
     /// Replaces `out` with the next key or value.
     fn read_string(&mut self, pages: &Pages, out: &mut Vec<u8>) -> Result<()> {
-        self.read(pages, size_of::<u32>(), out)?;
-        let length = u32::from_le_bytes([out[0], out[1], out[2], out[3]]);
-        self.read(pages, length as usize, out)
+        let length = self.read_length(pages)?;
+        out.clear();
+        out.reserve(length);
+        self.read(pages, length, |part| out.extend_from_slice(part))
+    }
+
+    /// Passes the next key or value. The pages that hold nothing else are freed unread.
+    fn skip_string(&mut self, pages: &Pages) -> Result<()> {
+        let length = self.read_length(pages)?;
+        let buffered = length.min(self.unread().len());
+        self.read += buffered;
+        let rest = length - buffered;
+        for _ in 0..rest / CAPACITY {
+            pages.free_unread(self.next_page())?;
+        }
+        self.read(pages, rest % CAPACITY, |_| {})
     }
 
     fn is_drained(&self) -> bool {
-        self.pages.is_empty() && self.read == self.buffer.len()
+        self.pages.is_empty() && self.unread().is_empty()
     }
 }
 
@@ -102,6 +139,7 @@ impl Merge {
         Ok(merge)
     }
 
+    /// Reads the next key of a run, if it has one, into `spare`.
     fn advance(&mut self, pages: &Pages, run: usize, mut spare: Vec<u8>) -> Result<()> {
         if !self.runs[run].is_drained() {
             self.runs[run].read_string(pages, &mut spare)?;
@@ -118,10 +156,10 @@ impl Merge {
         self.runs[run].read_string(pages, &mut self.value)?;
         self.advance(pages, run, spare)?;
         while self.heads.peek().is_some_and(|(key, _)| key.0 == self.key)
-            && let Some((Reverse(mut spare), run)) = self.heads.pop()
+            && let Some((Reverse(spare), run)) = self.heads.pop()
         {
-            self.runs[run].read_string(pages, &mut spare)?;
-            self.advance(pages, run, Vec::new())?;
+            self.runs[run].skip_string(pages)?;
+            self.advance(pages, run, spare)?;
         }
         Ok(Some((&self.key, &self.value)))
     }

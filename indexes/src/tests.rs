@@ -1,5 +1,6 @@
 //! What every kind of store must do, in a cache so small that pages keep passing through the codec.
 
+use crate::piece::CAPACITY;
 use crate::testing::{Listed, Pair, awkward_key, cache, clustered, heap_table, scan};
 use crate::{Clustered, Direction, KeyRange, Keyless, MAX_TREE_KEY, Sorter, Source, Store};
 use nought_pagecache::coding::Compression;
@@ -258,6 +259,26 @@ fn the_sorter_keeps_the_last_value_of_each_key_and_frees_its_pages() {
             (cache.stats().used_frames, cache.stats().live_bytes),
             (0, 0)
         );
+    }
+}
+
+#[test]
+fn the_sorter_does_not_read_a_superseded_value() {
+    // With its key and lengths, the value ends just before, at and just after the end of a page.
+    for length in 500 * CAPACITY - 10..=500 * CAPACITY - 8 {
+        let cache = cache(64);
+        let mut sorter = Sorter::new(&cache, 1000);
+        sorter.push(b"a", &vec![7; length]).unwrap();
+        sorter.push(b"b", b"other").unwrap();
+        sorter.push(b"a", b"last").unwrap();
+        let mut sorted = sorter.finish().unwrap();
+        for (key, value) in [(b"a", "last"), (b"b", "other")] {
+            assert_eq!(sorted.next().unwrap(), Some((&key[..], value.as_bytes())));
+        }
+        assert_eq!(sorted.next().unwrap(), None);
+        let stats = cache.stats();
+        assert!(stats.evictions > 400 && stats.read.pages <= 3, "{stats:?}");
+        assert_eq!((stats.used_frames, stats.live_bytes), (0, 0));
     }
 }
 
