@@ -9,7 +9,7 @@ use super::fingerprint::{Prints, Query, peek};
 use super::spill::Spill;
 use super::words::{self, Item, NODES, STALE, item};
 use super::{Cosb, Slot};
-use crate::layout::common_prefix;
+use nought_pagecache::coding::common_prefix;
 use nought_pagecache::{Page, Result};
 use std::cmp::Ordering::{Equal, Greater, Less};
 

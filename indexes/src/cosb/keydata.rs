@@ -2,9 +2,10 @@
 
 use super::segment::{Draft, Hash, LEAD, MAX_INLINE_KEY, Record, Segment};
 use super::{Cosb, Slot};
-use crate::layout::{PageKind, common_prefix};
+use crate::layout::PageKind;
 use crate::overflow::Stored;
 use crate::piece::{self, CAPACITY};
+use nought_pagecache::coding::common_prefix;
 use nought_pagecache::{Access, Page, PageId, Result};
 use std::cmp::Ordering;
 use std::ops::ControlFlow::{self, Break, Continue};

@@ -4,9 +4,9 @@
 //! they are too many, the cell has the first few and then the ids of the pages that hold the others.
 
 use super::fingerprint::Prints;
-use crate::layout::common_prefix;
 use crate::overflow::Stored;
 use crate::piece;
+use nought_pagecache::coding::common_prefix;
 use nought_pagecache::{PageId, ReadGuard, prefetch};
 use std::ops::Range;
 

@@ -4,9 +4,10 @@ use super::{
     CELLS_START, COUNT, DEAD, ENTRY_OVERHEAD, FIRST_CHILD, HEADER, HINTS, HINTS_START, Node,
     PREFIX_LENGTH, SLOT, Slot, head_of,
 };
-use crate::layout::{Number, common_prefix};
+use crate::layout::Number;
 use crate::overflow::Stored;
 use crate::tree::{TREE_HEADER, forget_insert, note_insert};
+use nought_pagecache::coding::common_prefix;
 use nought_pagecache::{PAGE_SIZE, Page, PageId};
 use std::ops::Range;
 

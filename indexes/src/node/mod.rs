@@ -17,8 +17,9 @@ mod edit;
 pub(crate) use codec::{decode, encode};
 pub(crate) use edit::{Key, NodeMut, Writer};
 
-use crate::layout::{Link, Number, common_prefix};
+use crate::layout::{Link, Number};
 use crate::overflow::Stored;
+use nought_pagecache::coding::common_prefix;
 use nought_pagecache::{PAGE_SIZE, Page, PageId, prefetch};
 use std::cmp::Ordering;
 use std::hint::select_unpredictable;

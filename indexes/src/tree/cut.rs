@@ -3,8 +3,9 @@
 //! Keys that arrive in order would leave every page half empty if it were cut in the middle. So a
 //! page remembers its last insert, and when the next is right beside it, the page is cut there.
 
-use crate::layout::{Number, common_prefix};
+use crate::layout::Number;
 use nought_pagecache::Page;
+use nought_pagecache::coding::common_prefix;
 
 /// One more than the position of the last insert, or zero.
 const LAST_INSERT: Number = Number(4);

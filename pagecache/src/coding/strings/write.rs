@@ -1,6 +1,6 @@
 //! Choosing a layout for a string column, and writing it.
 
-use super::{Layout, MAX_INTEGER_WIDTH, UNIFORM};
+use super::{Layout, MAX_INTEGER_WIDTH, UNIFORM, common_prefix};
 use crate::coding::integers::Choice;
 use crate::coding::scratch::{self, room};
 use crate::coding::{Coding, Compression, Encoder, bytes, saves_real_space};
@@ -121,7 +121,7 @@ impl<'s, I: ExactSizeIterator<Item = &'s [u8]> + Clone> Column<I> {
     fn front_coding_pays(&self, shared: &mut [u64]) -> bool {
         let (mut previous, mut total, mut saved) = (&[][..], 0, 0);
         for (shared, string) in shared.iter_mut().zip(self.strings.clone()) {
-            let length = shared_length(previous, string);
+            let length = common_prefix(previous, string);
             *shared = length as u64;
             (previous, total, saved) = (string, total + string.len(), saved + length);
         }
@@ -149,19 +149,4 @@ fn little_endian(bytes: &[u8]) -> u64 {
     } else {
         bytes.first().map_or(0, |&byte| byte.into())
     }
-}
-
-#[inline]
-fn shared_length(a: &[u8], b: &[u8]) -> usize {
-    let mut length = 0;
-    for (a, b) in a.as_chunks().0.iter().zip(b.as_chunks().0) {
-        let difference = u64::from_le_bytes(*a) ^ u64::from_le_bytes(*b);
-        if difference != 0 {
-            return length + difference.trailing_zeros() as usize / 8;
-        }
-        length += 8;
-    }
-    let rest = (a.len().min(b.len()) - length).min(8);
-    let [a, b] = [a, b].map(|bytes| little_endian(&bytes[length..length + rest]));
-    length + rest.min((a ^ b).trailing_zeros() as usize / 8)
 }
