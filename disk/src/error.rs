@@ -1,3 +1,5 @@
+//! What a failed call reports.
+
 use std::io;
 use std::path::PathBuf;
 use std::sync::Arc;

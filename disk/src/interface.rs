@@ -1,3 +1,5 @@
+//! What every disk offers: a directory, its files, and batches of reads and writes.
+
 use crate::Result;
 use std::path::Path;
 use std::sync::Arc;

@@ -50,7 +50,7 @@ fn bytes_come_back(bytes: &[u8], compression: Compression) {
 }
 
 fn strings_come_back(strings: &[&[u8]], compression: Compression) {
-    let (total, mut decoded) = (strings.concat().len(), Strings::new());
+    let (total, mut decoded) = (strings.concat().len(), Strings::default());
     for sorted in [false, true] {
         let image = image(compression, |encoder| {
             encoder.strings(strings.iter().copied(), sorted);
@@ -84,7 +84,7 @@ fn read_bytes(mut input: Input<'_>) {
 
 fn read_strings(mut input: Input<'_>) {
     let (compression, count) = compression_and_count(&mut input);
-    let mut strings = Strings::new();
+    let mut strings = Strings::default();
     let read = Decoder::new(input.0).strings(count, MAX_STRING_BYTES, &mut strings);
     if read.is_ok() {
         assert!(strings.len() == count && strings.bytes().len() <= MAX_STRING_BYTES);

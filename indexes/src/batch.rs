@@ -90,8 +90,9 @@ impl Batch {
         self.push_padded([(key, key.len()), (value, value.len())], key.len());
     }
 
-    /// Adds a pair that comes in two parts, each the first so many bytes of a slice, of which the
-    /// first `key_length` bytes are the key. Short parts are copied as whole blocks, which is several times faster than a call.
+    /// Adds a pair that comes in two parts, each the first so many bytes of a slice. The key is the
+    /// first `key_length` bytes of the two together. Where a slice goes on beyond a short part, a
+    /// whole block is copied, which is several times faster than a copy of any length.
     #[inline(always)]
     pub(crate) fn push_padded(&mut self, parts: [(&[u8], usize); 2], key_length: usize) {
         const BLOCK: usize = 32;
@@ -110,7 +111,7 @@ impl Batch {
     }
 
     /// Lets `append` add to the last value.
-    pub fn extend_value<R>(&mut self, append: impl FnOnce(&mut Vec<u8>) -> R) -> R {
+    pub(crate) fn extend_value<R>(&mut self, append: impl FnOnce(&mut Vec<u8>) -> R) -> R {
         let result = append(&mut self.bytes);
         if let Some(last) = self.pairs.last_mut() {
             last.end = self.bytes.len();

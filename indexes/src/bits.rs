@@ -24,7 +24,7 @@ fn needs_escape(word: u64) -> bool {
 }
 
 impl KeyBits {
-    /// It works a word at a time, since every comparison with a row's key starts here.
+    /// Escapes a key. It works a word at a time, since every comparison with a row starts here.
     #[inline]
     pub(crate) fn new(key: &[u8]) -> Self {
         let mut words = SmallVec::new();

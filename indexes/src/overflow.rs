@@ -10,7 +10,7 @@ use nought_pagecache::{PageId, Pages, ReadGuard, Result};
 /// The most pieces that are read in one go when a walk along a chain meets an absent one.
 const READ_AHEAD: usize = 32;
 
-/// Memory for so many pieces is set aside on a pointer's word alone.
+/// Before memory is set aside for a longer chain, its length is checked against its owner's pages.
 const TRUSTED_PIECES: usize = 64;
 
 /// A value as its page holds it.

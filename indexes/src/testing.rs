@@ -12,6 +12,11 @@ use std::sync::Arc;
 
 pub(crate) type Pair = (Vec<u8>, Vec<u8>);
 
+/// Whether `NOUGHT_LONG` asks for the long runs.
+pub(crate) fn is_long_run() -> bool {
+    std::env::var_os("NOUGHT_LONG").is_some()
+}
+
 /// A cache of about this many frames on a simulated disk.
 pub(crate) fn cache(frames: usize) -> Arc<PageCache> {
     let file = SimDisk::new(0)

@@ -28,7 +28,7 @@ const WORD: usize = size_of::<Word>();
 /// What 64 nodes take.
 const GROUP: usize = size_of::<Block>() * 5 / 4 + 2 * WORD;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy)]
 pub(super) struct Size {
     pub(super) edge_depth: usize,
     pub(super) nodes: usize,

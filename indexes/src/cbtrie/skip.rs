@@ -1,5 +1,5 @@
-//! Skips subtries within a word. Each has one more leaf than it has inner nodes, so `count` of them end at the
-//! first node where the leaves *lead* the inner nodes by `count`.
+//! Skips subtries within a word. Each has one more leaf than it has inner nodes, so `count` of them
+//! end at the first node where the leaves *lead* the inner nodes by `count`.
 
 /// What eight nodes do to the lead.
 #[derive(Clone, Copy)]

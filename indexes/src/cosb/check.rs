@@ -7,7 +7,8 @@ use super::segment::Segment;
 use super::words::NODES;
 use crate::interface::{Salvager, Shape};
 use crate::layout::PageKind;
-use nought_pagecache::{Access, Page, PageId, Result};
+use crate::salvage::each_copy;
+use nought_pagecache::{Page, PageId, Result};
 
 impl Cosb {
     pub(super) fn measure(&self, root: &Page) -> Result<Shape> {
@@ -126,27 +127,16 @@ impl Cosb {
 
     pub(super) fn salvage_segments(&self, visit: &mut Salvager<'_>) {
         let (mut key, mut value) = (Vec::new(), Vec::new());
-        for id in self.pages.ids() {
-            // A copy, so that `visit` runs under no latch.
-            let page = match self
-                .pages
-                .read(id, Access::Scan)
-                .map(|page| Box::new(*page))
-            {
-                Ok(page) if PageKind::CosbSegment.matches(&page) => page,
-                Ok(_) => continue,
-                Err(error) => {
-                    visit(Err(error));
-                    continue;
-                }
-            };
-            let segment = Segment::new(id, &page[..]);
+        let read_pairs = |id, page: &Page, visit: &mut Salvager<'_>| {
+            let segment = Segment::new(id, page);
             for (index, record) in segment.records().enumerate() {
                 value.clear();
-                let read = (self.decode(segment, index, &mut key))
+                let read = self
+                    .decode(segment, index, &mut key)
                     .and_then(|()| record.value.append_to(&self.pages, &mut value));
                 visit(read.map(|()| (&key[..], &value[..])));
             }
-        }
+        };
+        each_copy(&self.pages, PageKind::CosbSegment, visit, read_pairs);
     }
 }

@@ -59,7 +59,7 @@ impl Cosb {
         Ok(old_chain)
     }
 
-    /// Drafts the `new` pair if there is one, and then the key after the edit against its new neighbour.
+    /// Drafts the `new` pair, if any, and then the key after the edit against its new neighbour.
     fn recode_around(
         &self,
         segment: Segment<'_>,

@@ -187,6 +187,9 @@ impl Cosb {
     }
 
     pub(super) fn free_pieces(&self, garbage: Vec<PageId>) -> Result<()> {
-        (garbage.into_iter()).try_for_each(|id| self.free(id, PageKind::Overflow))
+        for id in garbage {
+            self.free(id, PageKind::Overflow)?;
+        }
+        Ok(())
     }
 }

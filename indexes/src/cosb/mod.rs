@@ -64,6 +64,7 @@ mod array;
 mod centroid;
 mod check;
 mod codec;
+mod decompose;
 mod directory;
 mod edit;
 mod find;
@@ -72,6 +73,7 @@ mod hashdata;
 mod keydata;
 mod pack;
 mod rebalance;
+mod scan;
 mod segment;
 mod spill;
 #[cfg(test)]

@@ -24,7 +24,8 @@ pub(super) const MAX_INLINE_VALUE: usize = 1536;
 /// In place of a cell's one-byte count, this says that a four-byte one follows.
 const WIDE_COUNT: u8 = u8::MAX;
 
-/// One key's hashdata.
+/// One key's hashdata. From the lowest bit: the offset of its cell (16 bits), the fingerprint (16),
+/// the next byte (8), whether the value is a chain, whether the key is whole, and the shared length.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Hash(u64);
 
@@ -258,7 +259,6 @@ impl<'a> Segment<'a> {
 }
 
 /// Records on their way into a segment.
-#[derive(Default)]
 pub(super) struct Draft {
     hashes: Vec<Hash>,
     cells: Vec<u8>,
@@ -288,7 +288,8 @@ impl Draft {
     #[inline]
     pub(super) fn push(&mut self, record: Record<'_>) {
         let chain = u64::from(record.value.is_chain) * Hash::CHAIN;
-        (self.hashes).push(Hash(record.hash.0 | chain | self.cells.len() as u64));
+        let offset = self.cells.len() as u64;
+        self.hashes.push(Hash(record.hash.0 | chain | offset));
         if record.stored < WIDE_COUNT.into() {
             self.cells.push(record.stored as u8);
         } else {

@@ -3,7 +3,7 @@
 use super::Stratified;
 use super::block::{Address, Block, Entry};
 use super::leaf::{self, Leaf, Target, used_bytes};
-use super::prefix::{Bits, Prefix};
+use super::prefix::Prefix;
 use super::upper::{self, Out, Upper};
 use crate::heap::RowId;
 use crate::interface::Shape;
@@ -90,10 +90,7 @@ impl Checker<'_> {
             if position.is_multiple_of(32) {
                 index.keys.heap.warm(groups.next().unwrap_or_default());
             }
-            let string = match entry.target {
-                Target::Row(row) => Bits::of(&index.keys.bits(row)?).to_prefix(),
-                Target::Link(link) => index.prefix_of(0, link)?,
-            };
+            let string = index.string_of(entry.target)?;
             let bits = string.bits();
             let is_in_order = previous.is_none_or(|before| {
                 let depth = leaf.entry(position - 1).depth;

@@ -13,6 +13,12 @@ use nought_pagecache::{PAGE_SIZE, Page, PageId, Result};
 /// The pages that one call of `repack` looks at.
 const REPACK_PAGES: usize = 32;
 
+/// A block above level 0 is folded when this percentage of its entries would still fit.
+const SMALL_UPPER: usize = 300;
+/// A fold leaves room for this percentage of a block's entries, so that no split soon undoes it.
+const FOLDED_UPPER: usize = 130;
+const FOLDED_LEAF: usize = 115;
+
 fn is_small(page: &Page, leaf: Leaf<'_>) -> bool {
     leaf.prefix().length > 0 && (leaf.len() <= 1 || used_bytes(page) < PAGE_SIZE / 4)
 }
@@ -47,7 +53,7 @@ impl Reshaper<'_> {
             return Ok(false);
         };
         while above.block.prefix.bits().length > 0
-            && self.would_fit(&above.block, 300, upper::fits)
+            && self.would_fit(&above.block, SMALL_UPPER, upper::fits)
             && let Some(next) = self.fold(above.level, above.block.prefix.bits())?
         {
             above = next;
@@ -92,7 +98,7 @@ impl Reshaper<'_> {
             if !copy.block.entries.is_empty() {
                 let gap = self.place(&enclosing, prefix)?.gap;
                 enclosing.block.graft(gap, copy.block.entries);
-                if !self.would_fit(&enclosing.block, 130, upper::fits) {
+                if !self.would_fit(&enclosing.block, FOLDED_UPPER, upper::fits) {
                     return Ok(None);
                 }
             }
@@ -138,7 +144,7 @@ impl Reshaper<'_> {
         }
         let size = size_bytes(leaf.prefix().length, block.entries.len());
         let has_room = used_bytes(&page) - leaf.size_bytes() + size <= PAGE_SIZE * 7 / 8
-            && self.would_fit(&block, 115, leaf::fits);
+            && self.would_fit(&block, FOLDED_LEAF, leaf::fits);
         Ok((count <= 1 || has_room).then_some((enclosing, block, ended)))
     }
 

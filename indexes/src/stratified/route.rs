@@ -116,6 +116,14 @@ impl Stratified {
         Ok(prefix_in(&*self.read_block(level, address)?, level, address).to_prefix())
     }
 
+    /// What an entry of level 0 stands for: the key of a row, or the prefix of a link.
+    pub(super) fn string_of(&self, target: Target) -> Result<Prefix> {
+        match target {
+            Target::Row(row) => Ok(Bits::of(&self.keys.bits(row)?).to_prefix()),
+            Target::Link(link) => self.prefix_of(0, link),
+        }
+    }
+
     /// The paper's Search_Sparse_Block: from the block of `key` on one level to that on the next.
     #[inline]
     pub(super) fn step<G: Deref<Target = Page>>(
@@ -132,6 +140,7 @@ impl Stratified {
             if out.address.page == above.id {
                 break;
             }
+            // The lines after the first, where a block's prefix and directory usually are.
             self.pages.prefetch(out.address.page, 64);
             self.pages.prefetch(out.address.page, 128);
             let page = self.latch(level, out.address, &latch)?;

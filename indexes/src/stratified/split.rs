@@ -29,8 +29,8 @@ impl Reshaper<'_> {
                 let position = (slot == address.slot).then_some(gap.position);
                 let mut prefixes = Vec::new();
                 for subtrie in cuts::choose(&block, position, last_insert) {
-                    let first = block.entries[subtrie.start].target;
-                    prefixes.push(self.beginning(first, block.stem(&subtrie))?);
+                    let first = self.index.string_of(block.entries[subtrie.start].target)?;
+                    prefixes.push(first.bits().first(block.stem(&subtrie)).to_prefix());
                 }
                 self.require(!prefixes.is_empty(), address.page)?;
                 self.split(0, &prefixes)
@@ -44,21 +44,6 @@ impl Reshaper<'_> {
                 Ok(())
             }
         }
-    }
-
-    /// The first `length` bits of what an entry stands for.
-    fn beginning(&self, target: Target, length: Depth) -> Result<Prefix> {
-        Ok(match target {
-            Target::Row(row) => Bits::of(&self.index.keys.bits(row)?)
-                .first(length)
-                .to_prefix(),
-            Target::Link(link) => self
-                .index
-                .prefix_of(0, link)?
-                .bits()
-                .first(length)
-                .to_prefix(),
-        })
     }
 
     /// Gives each of `prefixes`, which lie in one block, a block of its own. If the level above has

@@ -38,7 +38,6 @@ mod vector;
 pub use decoder::Decoder;
 pub use encoder::{Encoder, put_number};
 pub use strings::{Strings, common_prefix};
-pub use vector::vector_unpacking;
 
 /// How the columns of a page are to be coded.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]

@@ -1,15 +1,6 @@
 //! AVX2, where the processor has it. All of the layer's `unsafe` is here.
 #![allow(unsafe_code)]
 
-/// How invariable coding is unpacked on this processor: `"avx2"` or `"portable"`.
-pub fn vector_unpacking() -> &'static str {
-    #[cfg(target_arch = "x86_64")]
-    if avx2::is_available() {
-        return "avx2";
-    }
-    "portable"
-}
-
 /// Runs `work`, compiled for AVX2 as far as it is inlined, if the processor has that.
 #[inline]
 pub fn widest<R>(work: impl FnOnce() -> R) -> R {

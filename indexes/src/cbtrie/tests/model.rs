@@ -1,7 +1,7 @@
 //! Segments against a trie that is built from its definition, and against damaged images.
 
 use super::*;
-use crate::testing::awkward_key;
+use crate::testing::{awkward_key, is_long_run};
 use crate::{MAX_TREE_KEY, PageCodec};
 use nought_pagecache::Codec;
 use rand::{Rng, SeedableRng, rngs::SmallRng};
@@ -47,8 +47,7 @@ fn assert_holds(rows: &Rows, page: &Page, keys: &[Vec<u8>]) {
 }
 
 fn seeds(count: u64) -> std::ops::Range<u64> {
-    let is_long = std::env::var_os("NOUGHT_LONG").is_some();
-    0..if is_long { count * 30 } else { count }
+    0..if is_long_run() { count * 30 } else { count }
 }
 
 fn some_key(random: &mut SmallRng, family: u64) -> Vec<u8> {

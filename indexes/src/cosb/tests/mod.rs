@@ -6,7 +6,7 @@ mod search;
 
 use super::segment::Segment;
 use super::{Cosb, MAX_COSB_KEY, Tuning, words};
-use crate::testing::{Listed, Pair, awkward_key, cache, scan};
+use crate::testing::{Listed, Pair, awkward_key, cache, is_long_run, scan};
 use crate::{Direction, KeyRange, Store};
 use nought_pagecache::coding::Compression;
 use nought_pagecache::{Access, PageId};
@@ -31,10 +31,6 @@ impl Work {
     pub(super) fn compared(&self) {
         self.comparisons.fetch_add(1, Relaxed);
     }
-}
-
-fn is_long_run() -> bool {
-    std::env::var_os("NOUGHT_LONG").is_some_and(|value| value == "1")
 }
 
 fn tuned(frames: usize, tuning: Tuning) -> Cosb {

@@ -7,7 +7,7 @@ use super::*;
 use crate::MAX_TREE_KEY;
 use crate::heap::Heap;
 use crate::overflow::Stored;
-use crate::testing::{awkward_key, cache};
+use crate::testing::{awkward_key, cache, is_long_run};
 use nought_pagecache::PAGE_SIZE;
 use rand::{Rng, SeedableRng, rngs::SmallRng, seq::SliceRandom};
 use std::cell::RefCell;
@@ -221,11 +221,7 @@ fn repack(index: &Stratified) {
 
 #[test]
 fn tiny_blocks_make_many_levels_and_give_them_all_back() {
-    let seeds = if std::env::var_os("NOUGHT_LONG").is_some() {
-        200
-    } else {
-        4
-    };
+    let seeds = if is_long_run() { 200 } else { 4 };
     for seed in 0..seeds {
         let mut random = SmallRng::seed_from_u64(seed);
         let index = new_index(6 + seed as usize % 4 * 2, 4096);

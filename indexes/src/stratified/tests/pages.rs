@@ -70,11 +70,7 @@ fn use_fully(index: &Stratified, keys: &[Vec<u8>], random: &mut SmallRng) -> boo
 
 #[test]
 fn operations_end_on_any_page_that_decodes() {
-    let rounds = if std::env::var_os("NOUGHT_LONG").is_some() {
-        20_000
-    } else {
-        200
-    };
+    let rounds = if is_long_run() { 20_000 } else { 200 };
     let mut noticed = 0;
     for seed in 0..rounds {
         let mut random = SmallRng::seed_from_u64(seed);

@@ -22,16 +22,6 @@ pub struct Strings {
 }
 
 impl Strings {
-    /// An empty column.
-    pub const fn new() -> Self {
-        Self {
-            bytes: Vec::new(),
-            bounds: Vec::new(),
-            count: 0,
-            uniform_length: None,
-        }
-    }
-
     /// The number of strings.
     pub fn len(&self) -> usize {
         self.count
@@ -64,11 +54,6 @@ impl Strings {
             0 => &[],
             count => &self.bytes[..self.bound(count)],
         }
-    }
-
-    /// The length of every string, if there are any and they were written with one length.
-    pub fn uniform_length(&self) -> Option<usize> {
-        self.uniform_length.filter(|_| self.count > 0)
     }
 
     #[inline]

@@ -95,15 +95,12 @@ fn impossible_strings_are_refused_and_leave_nothing() {
             "an LZ4 block does not yield its column",
         ),
     ];
-    let mut strings = Strings::new();
+    let mut strings = Strings::default();
     for (count, image, reason) in cases {
         Decoder::new(b"\x10\x01\0ab")
             .strings(2, 2, &mut strings)
             .unwrap();
-        assert_eq!(
-            (strings.get(1), strings.uniform_length()),
-            (&b"b"[..], Some(1))
-        );
+        assert!(strings.iter().eq([b"a", b"b"]));
         assert_eq!(
             Decoder::new(image).strings(count, 100, &mut strings),
             Err(Malformed(reason))

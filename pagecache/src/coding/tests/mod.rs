@@ -40,7 +40,7 @@ fn encode(columns: &[Column], compression: Compression) -> (Vec<u8>, Coding) {
 /// Reads columns of the same kinds and counts as `shapes`.
 fn decode(image: &[u8], shapes: &[Column]) -> Result<Vec<Column>, Malformed> {
     let mut decoder = Decoder::new(image);
-    let mut strings = Strings::new();
+    let mut strings = Strings::default();
     let mut columns = Vec::new();
     for shape in shapes {
         columns.push(match shape {
@@ -60,9 +60,6 @@ fn decode(image: &[u8], shapes: &[Column]) -> Result<Vec<Column>, Malformed> {
                 decoder.strings(all.len(), MAX_TOTAL, &mut strings)?;
                 let all: Vec<_> = strings.iter().map(<[u8]>::to_vec).collect();
                 assert!(strings.bytes() == all.concat() && strings.bytes().len() <= MAX_TOTAL);
-                if let Some(length) = strings.uniform_length() {
-                    assert!(all.iter().all(|string| string.len() == length));
-                }
                 Column::Strings(all, *sorted)
             }
         });
