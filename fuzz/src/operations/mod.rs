@@ -20,9 +20,11 @@ const LONG_KEYS: usize = KINDS.len();
 const TABLES: usize = LONG_KEYS + 1;
 const INDEX: &str = "front";
 
-/// These keep one input short.
 const MAX_STEPS: usize = 100;
-const MAX_ROWS_IN_RUNS: usize = 3000;
+
+/// The rows that the runs of one input may change. They are most of what it costs, since in a small
+/// cache each sends pages through the codec. So few inputs get enough to split a keyless leaf.
+const ROWS_IN_RUNS: [usize; 8] = [40, 40, 40, 40, 200, 200, 200, 3000];
 
 const STEPS: [fn(&mut Run, &mut Input<'_>); 16] = [
     Run::change,
@@ -98,7 +100,7 @@ impl Run {
             snapshots: VecDeque::new(),
             transaction: None,
             commits: 0,
-            rows_left: MAX_ROWS_IN_RUNS,
+            rows_left: input.pick(&ROWS_IN_RUNS),
             disk,
             options,
             db,
