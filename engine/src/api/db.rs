@@ -213,7 +213,7 @@ impl Db {
     /// Writes a compact copy of this moment to an absent or empty directory, while writers go on.
     /// The copy appears whole or not at all.
     pub fn backup(&self, path: impl AsRef<Path>) -> Result<()> {
-        self.engine().backup(path.as_ref())
+        crate::runtime::backup(self, path.as_ref())
     }
 
     /// Reads every page, index and row, and reports any damage. The writers of each table wait

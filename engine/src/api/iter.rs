@@ -1,7 +1,7 @@
 //! Iterators. They copy rows out in growing batches, so between calls they hold no latch.
 
 use super::read_set::Passage;
-use super::snapshot::stored_span;
+use super::readable::stored_span;
 use super::{Readable, Snapshot};
 use crate::error::{Error, Result};
 use crate::range::Span;

@@ -79,13 +79,7 @@ impl SourceReads {
         self.iterators.push(Arc::clone(&passage));
         passage
     }
-}
 
-/// In the order of the ids of the tables and indexes.
-#[derive(Default)]
-pub(super) struct ReadSet(Vec<SourceReads>);
-
-impl SourceReads {
     fn id(&self) -> ObjectId {
         self.index.unwrap_or(self.table.id)
     }
@@ -113,6 +107,10 @@ impl SourceReads {
         Ok(true)
     }
 }
+
+/// In the order of the ids of the tables and indexes.
+#[derive(Default)]
+pub(super) struct ReadSet(Vec<SourceReads>);
 
 impl ReadSet {
     pub(super) fn of(&mut self, table: &Table, index: Option<&Index>) -> &mut SourceReads {

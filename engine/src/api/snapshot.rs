@@ -1,10 +1,10 @@
 //! Reads of one moment.
 
-use super::{Db, Index, Iter, Table};
+use super::{Db, Iter, Readable, Table};
 use crate::concurrency::Epoch;
 use crate::error::Result;
 use crate::range::Span;
-use crate::store::{View, entry_span, get_at};
+use crate::store::{View, get_at};
 use std::fmt;
 use std::ops::RangeBounds;
 use std::sync::Arc;
@@ -39,7 +39,7 @@ impl Snapshot {
         &self.0.db
     }
 
-    pub(super) fn epoch(&self) -> Epoch {
+    pub(crate) fn epoch(&self) -> Epoch {
         self.0.epoch
     }
 
@@ -63,7 +63,7 @@ impl Snapshot {
     }
 
     /// For a table, the value of `key`, as [`Table::get`] gives it. For an index, the rows whose
-    /// field is `key`, as [`Index::get`] gives them.
+    /// field is `key`, as [`Index::get`](crate::Index::get) gives them.
     pub fn get<S: Readable>(&self, source: &S, key: impl AsRef<[u8]>) -> S::Found {
         let key = key.as_ref();
         S::either(
@@ -111,97 +111,4 @@ impl fmt::Debug for Snapshot {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.debug_tuple("Snapshot").field(self.db()).finish()
     }
-}
-
-/// What a [`Snapshot`] or a [`Transaction`](crate::Transaction) reads: a [`Table`] or an [`Index`].
-pub trait Readable: sealed::Source<Output = <Self as Readable>::Found> {
-    /// What `get` returns: `Result<Option<Vec<u8>>>` for a table, and an [`Iter`] for an index.
-    type Found;
-}
-
-impl<S: sealed::Source> Readable for S {
-    type Found = S::Output;
-}
-
-/// The keys or entries of `source` that a user's `span` stands for.
-pub(super) fn stored_span(source: &impl Readable, span: Span) -> Span {
-    match source.index() {
-        Some(_) => entry_span(span),
-        None => source.table().bounded(span),
-    }
-}
-
-mod sealed {
-    use super::{Arc, Index, Iter, Result, Table};
-
-    type Value = Result<Option<Vec<u8>>>;
-
-    pub trait Source {
-        type Output;
-
-        fn table(&self) -> &Table;
-
-        fn index(&self) -> Option<&Index>;
-
-        /// Runs whichever of the two suits this kind of source.
-        fn either(
-            for_table: impl FnOnce() -> Value,
-            for_index: impl FnOnce() -> Iter,
-        ) -> Self::Output;
-    }
-
-    impl Source for Table {
-        type Output = Value;
-
-        fn table(&self) -> &Table {
-            self
-        }
-
-        fn index(&self) -> Option<&Index> {
-            None
-        }
-
-        fn either(for_table: impl FnOnce() -> Value, _: impl FnOnce() -> Iter) -> Value {
-            for_table()
-        }
-    }
-
-    impl Source for Index {
-        type Output = Iter;
-
-        fn table(&self) -> &Table {
-            &self.table
-        }
-
-        fn index(&self) -> Option<&Index> {
-            Some(self)
-        }
-
-        fn either(_: impl FnOnce() -> Value, for_index: impl FnOnce() -> Iter) -> Iter {
-            for_index()
-        }
-    }
-
-    macro_rules! through {
-        ($($pointer:ty),*) => {$(
-            impl<S: Source> Source for $pointer {
-                type Output = S::Output;
-
-                fn table(&self) -> &Table {
-                    S::table(self)
-                }
-
-                fn index(&self) -> Option<&Index> {
-                    S::index(self)
-                }
-
-                fn either(for_table: impl FnOnce() -> Value, for_index: impl FnOnce() -> Iter) -> S::Output {
-                    S::either(for_table, for_index)
-                }
-            }
-        )*};
-    }
-
-    // Generic arguments get no deref coercion, so these stand in for it.
-    through!(&S, &mut S, Arc<S>, Box<S>);
 }

@@ -2,7 +2,7 @@
 
 use super::batch::admit;
 use super::read_set::{ReadSet, Validation};
-use super::snapshot::stored_span;
+use super::readable::stored_span;
 use super::{Db, Durability, Index, Iter, Readable, Snapshot, Table};
 use crate::error::{Error, Result};
 use crate::format::{Change, ObjectId, RowChanges};

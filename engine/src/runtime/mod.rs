@@ -12,12 +12,14 @@ mod forgiving;
 mod open;
 mod plan;
 mod recovery;
+mod salvage;
 mod schema;
 
 pub(crate) use background::Workers;
 pub(crate) use commit::{Commit, Reads};
-pub(crate) use copy::salvage;
+pub(crate) use copy::backup;
 pub(crate) use open::Medium;
+pub(crate) use salvage::salvage;
 
 use crate::api::{Durability, Options};
 use crate::concurrency::{Claims, Clock, Gate, Stripes};
