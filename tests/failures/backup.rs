@@ -7,6 +7,8 @@ use crate::support::{assert_sound, files_in, open, roomy};
 use nought::{Db, Durability, Error, Kind};
 use nought_disk::Fault;
 use nought_tests::{Fixture, for_every_kind, small};
+use std::fs::Permissions;
+use std::os::unix::fs::PermissionsExt;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 
 for_every_kind!(
@@ -80,6 +82,20 @@ fn a_backup_refuses_an_occupied_path() {
     std::fs::remove_file(file).unwrap();
     db.backup(directory.path()).unwrap();
     assert_sound(&small().create(false).open(directory.path()).unwrap());
+}
+
+#[test]
+fn a_private_directory_stays_private() {
+    let (db, directory) = (Fixture::new(), tempfile::tempdir().unwrap());
+    let [backup, salvaged] = ["backup", "salvaged"].map(|name| directory.path().join(name));
+    for (path, mode) in [(&backup, 0o700), (&salvaged, 0o750)] {
+        std::fs::create_dir(path).unwrap();
+        std::fs::set_permissions(path, Permissions::from_mode(mode)).unwrap();
+    }
+    db.backup(&backup).unwrap();
+    assert!(nought::salvage(&backup, &salvaged).unwrap().is_ok());
+    let modes = [backup, salvaged].map(|path| path.metadata().unwrap().permissions().mode());
+    assert_eq!(modes.map(|mode| mode & 0o777), [0o700, 0o750]);
 }
 
 fn a_backup_that_fails_leaves_nothing(kind: Kind) {

@@ -211,7 +211,7 @@ impl Db {
     }
 
     /// Writes a compact copy of this moment to an absent or empty directory, while writers go on.
-    /// The copy appears whole or not at all.
+    /// The copy appears whole or not at all. A directory that is there keeps its permissions.
     pub fn backup(&self, path: impl AsRef<Path>) -> Result<()> {
         crate::runtime::backup(self, path.as_ref())
     }

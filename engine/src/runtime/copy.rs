@@ -6,11 +6,28 @@ use crate::api::{Db, Options};
 use crate::error::{Error, Result};
 use crate::range::Span;
 use crate::store::{Merged, Nothing, Pairs, TableState, Version, View};
-use std::os::unix::fs::MetadataExt;
+use std::os::unix::fs::{MetadataExt, PermissionsExt, chown};
 use std::path::Path;
 use std::{fs, io};
 
 const CACHE_BYTES: usize = 8 << 20;
+
+/// What a mode lets the group do.
+const GROUP_BITS: u32 = 0o070;
+
+/// The copy replaces any empty directory at `path`, and must be no easier to read than that was.
+fn inherit_access(staging: &Path, path: &Path) -> io::Result<()> {
+    let Ok(replaced) = fs::metadata(path) else {
+        return Ok(());
+    };
+    // Only root may give a directory away, and only a group's members may give it to the group.
+    let _may_be_refused = chown(staging, Some(replaced.uid()), None);
+    let mut mode = replaced.mode();
+    if chown(staging, None, Some(replaced.gid())).is_err() {
+        mode &= !GROUP_BITS;
+    }
+    fs::set_permissions(staging, fs::Permissions::from_mode(mode))
+}
 
 /// Has `fill` put tables in a new database, which then appears at `path`.
 pub(super) fn write_copy<T>(
@@ -46,6 +63,7 @@ pub(super) fn write_copy<T>(
         .prefix(".nought-partial-")
         .tempdir_in(existing)
         .map_err(failed("create"))?;
+    inherit_access(staging.path(), path).map_err(failed("create"))?;
     let copy = Engine::open(Medium::directory(staging.path(), &options)?, options)?;
     let filled = fill(&copy)?;
     copy.checkpoint()?;
