@@ -30,6 +30,8 @@
 //! | put in any amount of rows | [`Loader`] |
 //! | find rows by a field of their value | [`Index`], [`Field`] |
 //! | use numbers, strings and tuples as keys | [`key`], [`TypedTable`] |
+//!
+//! The `serde` feature lets a typed table hold any type that serde can write and read: see [`Value`].
 
 mod api;
 mod concurrency;

@@ -350,6 +350,7 @@ fn a_forced_coding_is_what_eviction_writes(kind: Kind) {
             [name]
         );
         db.checkpoint().unwrap();
+        assert_eq!(table.compression(), compression);
         let stats = table.stats().unwrap();
         assert_eq!(
             (stats.rows, stats.codecs.len(), stats.codecs[0].name),

@@ -1,6 +1,6 @@
 //! Secondary indexes.
 
-use nought::{Durability, Error, Field, IndexOptions, Kind, key};
+use nought::{Compression, Durability, Error, Field, IndexOptions, Kind, key};
 use nought_tests::{Fixture, for_every_kind, keys, rows, small};
 use std::sync::Barrier;
 
@@ -67,7 +67,9 @@ fn an_index_is_built_on_a_filled_table(kind: Kind) {
             .unwrap()
     });
     loader.commit().unwrap();
-    let options = IndexOptions::new(Field::value()).kind(kind);
+    let options = IndexOptions::new(Field::value())
+        .kind(kind)
+        .compression(Compression::Invariable);
     table.create_index("i", options.clone()).unwrap();
     assert!(matches!(
         table.create_index("i", options.clone().unique(true)),
@@ -85,6 +87,7 @@ fn an_index_is_built_on_a_filled_table(kind: Kind) {
             .eq(expected)
     );
     assert_eq!(index.stats().unwrap().rows, 20_000);
+    assert_eq!(index.compression(), Compression::Invariable);
 }
 
 fn a_unique_index_judges_the_whole_commit(kind: Kind) {

@@ -42,11 +42,11 @@ fn serde_values_are_json_that_an_index_reads() {
         place: "oslo".into(),
         degrees,
     };
-    table.insert(&"a".into(), &reading(0.1 + 0.2)).unwrap();
+    table.insert("a", &reading(0.1 + 0.2)).unwrap();
     assert_eq!(table.get("a").unwrap(), Some(reading(0.1 + 0.2)));
     assert_eq!(keys(by_place.get("oslo")).len(), 1);
     assert!(matches!(
-        table.insert(&"b".into(), &reading(f64::NAN)),
+        table.insert(&String::from("b"), &reading(f64::NAN)),
         Err(Error::Encoding { .. })
     ));
     assert!(matches!(

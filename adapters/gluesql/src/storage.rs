@@ -37,11 +37,11 @@ struct Open {
 impl NoughtStorage {
     /// Opens the database in the directory `path`, creating it if the directory is absent or empty.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        Self::open_with(path, &Options::new())
+        Self::open_with(path, Options::new())
     }
 
     /// Opens it with these options.
-    pub fn open_with(path: impl AsRef<Path>, options: &Options) -> Result<Self> {
+    pub fn open_with(path: impl AsRef<Path>, options: Options) -> Result<Self> {
         let database = Arc::new(Database::open(options.open(path).sql()?)?);
         Ok(Self {
             open: None,

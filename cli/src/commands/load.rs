@@ -102,18 +102,17 @@ fn table_options(storage: &Storage) -> TableOptions {
 
 fn check_storage(table: &Table, storage: &Storage) -> Result<()> {
     const ADVICE: &str = "leave the option out, or drop the table first";
-    let (name, kind) = (table.name(), table.kind());
+    let (name, kind, compression) = (table.name(), table.kind(), table.compression());
     ensure!(
         storage.kind.is_none_or(|wanted| kind == wanted.into()),
         "table {name:?} already exists, of kind {kind}; {ADVICE}"
     );
-    if let Some(wanted) = storage.compression {
-        let compression = table.stats()?.compression;
-        ensure!(
-            compression == wanted.into(),
-            "table {name:?} already exists, with compression {compression:?}; {ADVICE}"
-        );
-    }
+    ensure!(
+        storage
+            .compression
+            .is_none_or(|wanted| compression == wanted.into()),
+        "table {name:?} already exists, with compression {compression:?}; {ADVICE}"
+    );
     Ok(())
 }
 

@@ -1,6 +1,7 @@
 //! What each command does.
 
 mod indexes;
+mod keys;
 mod load;
 mod maintenance;
 mod opening;

@@ -1,25 +1,16 @@
 //! `get`, `put` and `remove`.
 
 use super::Outcome;
+use super::keys::{argument_bytes, query_bytes};
 use super::opening::{Access, existing_index, existing_table};
-use super::scan::{field_bytes, print_rows};
+use super::scan::print_rows;
 use crate::arguments::{Get, Put, Row, Settings};
 use crate::formats::Format;
 use crate::input::MAX_LINE;
 use crate::output::say;
 use crate::quoting;
-use anyhow::{Context, Result};
-use std::ffi::OsStr;
+use anyhow::Result;
 use std::io::{self, IsTerminal, Read, Write};
-
-/// The bytes that an argument stands for.
-pub fn argument_bytes(argument: &OsStr, is_hex: bool) -> Result<Vec<u8>> {
-    let bytes = argument.as_encoded_bytes();
-    if !is_hex {
-        return Ok(bytes.to_vec());
-    }
-    hex::decode(bytes).with_context(|| format!("{argument:?} is not hexadecimal"))
-}
 
 fn not_found(row: &Row) -> Outcome {
     say(format_args!("{:?} was not found", row.key));
@@ -31,7 +22,7 @@ pub fn get(settings: &Settings, Get { row, index, raw }: &Get) -> Result<Outcome
     let table = existing_table(&db, &row.place.table)?;
     if let Some(name) = index {
         let index = existing_index(&table, name)?;
-        let rows = index.get(field_bytes(Some(&index), &row.key, row.hex)?);
+        let rows = index.get(query_bytes(Some(index.field()), &row.key, row.hex)?);
         return Ok(match print_rows(&table, rows, Format::Tsv)? {
             0 => not_found(row),
             _ => Outcome::Done,

@@ -1,70 +1,20 @@
 //! `scan` and `dump`.
 
 use super::Outcome;
+use super::keys::query_bytes;
 use super::opening::{Access, existing_index, existing_table};
-use super::rows::argument_bytes;
 use crate::arguments::{Dump, Scan, Settings};
 use crate::formats::{Format, WriteRows};
 use crate::output::progress;
 use anyhow::{Context, Result, ensure};
 use indicatif::ProgressBar;
-use nought::{Index, Table, key};
-use std::ffi::OsStr;
+use nought::{Field, Table};
 use std::fs::File;
 use std::io::{self, BufWriter, IsTerminal, Write};
 use std::ops::Bound;
 
 type Pair = nought::Result<(Vec<u8>, Vec<u8>)>;
 type KeyRange = (Bound<Vec<u8>>, Bound<Vec<u8>>);
-
-/// How the keys of a table, or the fields of an index, are encoded.
-#[derive(PartialEq)]
-enum Encoded {
-    Plain,
-    Number,
-    /// As any typed key.
-    Element,
-}
-
-impl Encoded {
-    fn of(index: Option<&Index>, is_hex: bool) -> Self {
-        let field = index
-            .filter(|_| !is_hex)
-            .map(|index| index.field().to_string());
-        match field.unwrap_or_default().split_once('(') {
-            Some(("json_number", _)) => Self::Number,
-            Some(("tuple", _)) => Self::Element,
-            _ => Self::Plain,
-        }
-    }
-}
-
-/// Reads a number as an index reads one from a row: integers are exact.
-fn number_bytes(text: &str) -> Option<Vec<u8>> {
-    let whole = match text.split_once('.') {
-        Some((whole, fraction)) if fraction.bytes().all(|digit| digit == b'0') => whole,
-        _ => text,
-    };
-    let signed = whole.parse::<i128>().map(|number| key::encode(&number));
-    let exact = signed.or_else(|_| whole.parse::<u128>().map(|number| key::encode(&number)));
-    let nearest = || text.parse::<f64>().ok().filter(|number| number.is_finite());
-    exact
-        .ok()
-        .or_else(|| nearest().map(|number| key::encode(&number)))
-}
-
-/// The bytes to look for in `index`, or in the table itself.
-pub fn field_bytes(index: Option<&Index>, argument: &OsStr, is_hex: bool) -> Result<Vec<u8>> {
-    let number = || argument.to_str().and_then(number_bytes);
-    match Encoded::of(index, is_hex) {
-        Encoded::Plain => argument_bytes(argument, is_hex),
-        Encoded::Number => number()
-            .with_context(|| format!("the index holds numbers, and {argument:?} is not one")),
-        Encoded::Element => {
-            Ok(number().unwrap_or_else(|| key::encode(argument.as_encoded_bytes())))
-        }
-    }
-}
 
 /// The first key after all that start with `prefix`, if there is one.
 fn after_prefix(prefix: &[u8]) -> Option<Vec<u8>> {
@@ -73,13 +23,13 @@ fn after_prefix(prefix: &[u8]) -> Option<Vec<u8>> {
 }
 
 /// The keys that satisfy all of `--prefix`, `--from` and `--to`.
-fn bounds(scan: &Scan, index: Option<&Index>) -> Result<KeyRange> {
+fn bounds(scan: &Scan, field: Option<&Field>) -> Result<KeyRange> {
     ensure!(
-        scan.prefix.is_none() || Encoded::of(index, scan.hex) == Encoded::Plain,
+        scan.prefix.is_none() || scan.hex || !field.is_some_and(Field::is_typed),
         "the index holds typed values, which have no prefixes; give --from and --to"
     );
     let [prefix, from, to] = [&scan.prefix, &scan.from, &scan.to].map(|argument| {
-        let bytes = |argument| field_bytes(index, argument, scan.hex);
+        let bytes = |argument| query_bytes(field, argument, scan.hex);
         argument.as_deref().map(bytes).transpose()
     });
     let prefix = prefix?.unwrap_or_default();
@@ -119,7 +69,7 @@ pub fn scan(settings: &Settings, scan: &Scan) -> Result<Outcome> {
     let mut rows = match &scan.index {
         Some(name) => {
             let index = existing_index(&table, name)?;
-            index.range::<Vec<u8>, _>(bounds(scan, Some(&index))?)
+            index.range::<Vec<u8>, _>(bounds(scan, Some(index.field()))?)
         }
         None => table.range::<Vec<u8>, _>(bounds(scan, None)?),
     };

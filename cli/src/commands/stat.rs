@@ -7,7 +7,7 @@ use crate::output::{during, report};
 use crate::quoting;
 use anyhow::Result;
 use indicatif::HumanBytes;
-use nought::{CodecStats, Db, Index, IoMode, Stats, TableStats};
+use nought::{CodecStats, Compression, Db, Index, IoMode, Kind, Stats, TableStats};
 use serde_json::{Value, json};
 use std::path::Path;
 
@@ -18,9 +18,16 @@ struct Figures {
 }
 
 struct TableFigures {
+    table: Part,
+    indexes: Vec<(Index, Part)>,
+}
+
+/// A table without its secondary indexes, or one of those.
+struct Part {
     name: String,
+    kind: Kind,
+    compression: Compression,
     stats: TableStats,
-    indexes: Vec<(Index, TableStats)>,
 }
 
 pub fn stat(settings: &Settings, path: &Path, as_json: bool) -> Result<Outcome> {
@@ -41,15 +48,21 @@ impl Figures {
             let table = existing_table(db, &name)?;
             let mut indexes = Vec::new();
             for index in table.indexes()? {
-                let stats = index.stats()?;
-                indexes.push((index, stats));
+                let part = Part {
+                    name: index.name().to_owned(),
+                    kind: index.kind(),
+                    compression: index.compression(),
+                    stats: index.stats()?,
+                };
+                indexes.push((index, part));
             }
-            let stats = table.stats()?;
-            tables.push(TableFigures {
+            let table = Part {
                 name,
-                stats,
-                indexes,
-            });
+                kind: table.kind(),
+                compression: table.compression(),
+                stats: table.stats()?,
+            };
+            tables.push(TableFigures { table, indexes });
         }
         Ok(Self {
             database: db.stats(),
@@ -70,14 +83,16 @@ impl Figures {
     }
 
     fn to_json(&self) -> Value {
-        let tables = self.tables.iter().map(|table| {
-            let indexes = table.indexes.iter().map(|(index, stats)| {
-                let mut object = stats_json(index.name(), stats);
+        let tables = self.tables.iter().map(|TableFigures { table, indexes }| {
+            let indexes = indexes.iter().map(|(index, part)| {
+                let mut object = part_json(part);
                 object["field"] = index.field().to_string().into();
                 object["unique"] = index.is_unique().into();
                 object
             });
-            let mut object = stats_json(&table.name, &table.stats);
+            let mut object = part_json(table);
+            object["index_disk_bytes"] = table.stats.index_disk_bytes.into();
+            object["index_memory_bytes"] = table.stats.index_memory_bytes.into();
             object["indexes"] = indexes.collect();
             object
         });
@@ -107,37 +122,32 @@ impl Figures {
             format!("log to replay  {}", HumanBytes(log.replay_bytes)),
             format!("codecs         {}", codecs_text(&self.database.codecs)),
         ];
-        for TableFigures {
-            name,
-            stats,
-            indexes,
-        } in &self.tables
-        {
-            lines.push(format!("\ntable {}", quoting::field(name.as_bytes(), &[])));
-            lines.extend(stats_text(stats, "  "));
-            for (index, stats) in indexes {
-                let name = quoting::field(index.name().as_bytes(), &[]);
+        for TableFigures { table, indexes } in &self.tables {
+            let name = quoting::field(table.name.as_bytes(), &[]);
+            lines.push(format!("\ntable {name}"));
+            lines.extend(part_text(table, "  "));
+            for (index, part) in indexes {
+                let name = quoting::field(part.name.as_bytes(), &[]);
                 let unique = if index.is_unique() { ", unique" } else { "" };
                 lines.push(format!("  index {name} on {}{unique}", index.field()));
-                lines.extend(stats_text(stats, "    "));
+                lines.extend(part_text(part, "    "));
             }
         }
         lines.join("\n")
     }
 }
 
-fn stats_json(name: &str, stats: &TableStats) -> Value {
+fn part_json(part: &Part) -> Value {
+    let stats = &part.stats;
     json!({
-        "name": name,
-        "kind": stats.kind.to_string(),
-        "compression": format!("{:?}", stats.compression),
+        "name": part.name,
+        "kind": part.kind.to_string(),
+        "compression": format!("{:?}", part.compression),
         "rows": stats.rows,
         "height": stats.height,
         "fill": stats.fill,
         "disk_bytes": stats.disk_bytes,
-        "index_disk_bytes": stats.index_disk_bytes,
         "memory_bytes": stats.memory_bytes,
-        "index_memory_bytes": stats.index_memory_bytes,
         "codecs": codecs_json(&stats.codecs),
     })
 }
@@ -162,7 +172,8 @@ fn json_without_controls(value: &Value) -> String {
     out
 }
 
-fn stats_text(stats: &TableStats, indent: &str) -> [String; 5] {
+fn part_text(part: &Part, indent: &str) -> [String; 5] {
+    let (stats, kind, compression) = (&part.stats, part.kind, part.compression);
     let size = |bytes: u64| match stats.rows {
         0 => HumanBytes(bytes).to_string(),
         rows => format!(
@@ -175,13 +186,7 @@ fn stats_text(stats: &TableStats, indent: &str) -> [String; 5] {
         true => size(all),
         false => format!("{}, of which the index is {}", size(all), size(index)),
     };
-    let TableStats {
-        kind,
-        compression,
-        height,
-        ..
-    } = stats;
-    let fill = 100.0 * stats.fill;
+    let (height, fill) = (stats.height, 100.0 * stats.fill);
     [
         ("rows", stats.rows.to_string()),
         (

@@ -85,6 +85,7 @@ fn indexes_are_created_queried_and_dropped() {
     assert_eq!(keys(shell.data("get db t --index n 9007199254740993")), "c");
     shell.says(1, "get db t --index n 9007199254740992", "not found");
     shell.says(2, "get db t --index n ten", "holds numbers");
+    shell.says(2, "scan db t --index n --prefix 1", "no prefixes");
 
     let before = shell.rows("t");
     shell.write("t.csv", "id,email\ne,v@x\nf,z@x\n");
@@ -166,13 +167,18 @@ fn reading_commands_share_a_database() {
 fn stat_says_where_the_bytes_are() {
     let shell = Shell::new();
     shell.fill("t", &many_rows());
-    shell.data("index create db t i --value");
+    shell.data("index create db t i --value --kind cbtrie --compression invariable");
     let stat: serde_json::Value =
         serde_json::from_str(&shell.data("stat db --json --io posix")).unwrap();
     let (table, index) = (&stat["tables"][0], &stat["tables"][0]["indexes"][0]);
     assert_eq!(stat["io_mode"], "posix");
     assert_eq!(table["rows"], 20_000);
     assert_eq!(index["field"], "value()");
+    assert_eq!([&table["kind"], &index["kind"]], ["C0", "CbTrie"]);
+    assert_eq!(
+        [&table["compression"], &index["compression"]],
+        ["Auto", "Invariable"]
+    );
     let [pages, file, table, index] = [
         &stat["page_bytes"],
         &stat["data_file_bytes"],

@@ -171,6 +171,7 @@ fn a_bad_line_is_named_and_changes_nothing() {
     shell.write("empty", "");
     shell.says(2, "load db t empty --replace", "no rows");
     shell.says(2, "load db t empty --kind btree", "of kind C0");
+    shell.says(2, "load db t empty --compression none", "compression Auto");
     shell.says(2, "load db new bad --format mdb", "line 3");
     assert_eq!(shell.data("tables db"), "t\n");
     assert_eq!(shell.data("scan db t"), "old\trow\n");

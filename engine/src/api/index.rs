@@ -1,6 +1,6 @@
 //! The handle of a secondary index.
 
-use super::{Iter, Kind, Table, TableStats};
+use super::{Compression, Iter, Kind, Table, TableStats};
 use crate::concurrency::Epoch;
 use crate::error::{Error, Result};
 use crate::field::Field;
@@ -61,6 +61,11 @@ impl Index {
         self.definition.storage.kind
     }
 
+    /// How its pages are compressed.
+    pub fn compression(&self) -> Compression {
+        self.definition.storage.compression
+    }
+
     /// The rows whose field is `field`.
     pub fn get(&self, field: impl AsRef<[u8]>) -> Iter {
         Iter::new(self.table.db.snapshot(), self, Span::only(field.as_ref()))
@@ -85,7 +90,7 @@ impl Index {
         )
     }
 
-    /// The size and form of the index, which this reads.
+    /// The size and form of the index, and the count of its rows. It reads the whole index.
     pub fn stats(&self) -> Result<TableStats> {
         self.table.db.engine().open_for_reading()?;
         self.table.state.sound()?;
@@ -93,12 +98,7 @@ impl Index {
             .view_at(Epoch::LATEST)?
             .index
             .ok_or_else(|| self.missing())?;
-        Ok(TableStats::new(
-            self.definition.storage,
-            index.shape()?,
-            index.pages(),
-            None,
-        ))
+        Ok(TableStats::new(index.shape()?, index.pages(), None))
     }
 }
 

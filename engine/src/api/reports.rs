@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 /// What [`Db::check`](crate::Db::check) found.
 #[derive(Clone, Debug, Default)]
+#[must_use = "damage is in the report, so ask it whether it `is_ok`"]
 #[non_exhaustive]
 pub struct CheckReport {
     /// The count of tables.

@@ -1,6 +1,6 @@
 //! Where the bytes are, and what has been done with them.
 
-use super::{Compression, IoMode, Kind, TableOptions};
+use super::IoMode;
 use crate::runtime::Engine;
 use nought_disk::Backend;
 use nought_indexes::Shape;
@@ -22,7 +22,8 @@ pub struct Stats {
     pub log: LogStats,
     /// The stored pages of all tables and indexes, by their main coding.
     pub codecs: Vec<CodecStats>,
-    /// The instructions that [`Kind::C0`] searches with: `"avx2"` or `"portable"`.
+    /// The instructions that [`Kind::C0`](crate::Kind::C0) searches with: `"avx2"` or
+    /// `"portable"`.
     pub vector_search: &'static str,
 }
 
@@ -96,10 +97,6 @@ pub struct CodecStats {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct TableStats {
-    /// Its structure.
-    pub kind: Kind,
-    /// How its pages are compressed.
-    pub compression: Compression,
     /// The count of rows.
     pub rows: u64,
     /// The count of levels in its index.
@@ -141,19 +138,12 @@ fn by_codec(usages: &[Usage]) -> Vec<CodecStats> {
 }
 
 impl TableStats {
-    pub(super) fn new(
-        options: TableOptions,
-        shape: Shape,
-        index: &Pages,
-        heap: Option<&Pages>,
-    ) -> Self {
+    pub(super) fn new(shape: Shape, index: &Pages, heap: Option<&Pages>) -> Self {
         let usages = [index.usage(), heap.map(Pages::usage).unwrap_or_default()];
         let [index_disk_bytes, heap_disk_bytes] = usages
             .each_ref()
             .map(|usage| usage.stored.iter().map(|tally| tally.bytes).sum::<u64>());
         Self {
-            kind: options.kind,
-            compression: options.compression,
             rows: shape.keys,
             height: shape.height,
             fill: shape.used_bytes as f64 / (shape.leaves.max(1) * PAGE_BYTES) as f64,

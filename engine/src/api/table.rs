@@ -1,6 +1,8 @@
 //! The handle of a table.
 
-use super::{Db, Index, IndexOptions, Iter, Kind, Loader, TableStats, TypedTable, Value};
+use super::{
+    Compression, Db, Index, IndexOptions, Iter, Kind, Loader, TableStats, TypedTable, Value,
+};
 use crate::error::{Error, Result};
 use crate::format::{Change, ObjectId, RowChanges};
 use crate::key::{Decode, Encode};
@@ -39,6 +41,11 @@ impl Table {
     /// The table's structure.
     pub fn kind(&self) -> Kind {
         self.state.options.kind
+    }
+
+    /// How its pages are compressed.
+    pub fn compression(&self) -> Compression {
+        self.state.options.compression
     }
 
     fn read(&self, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<bool> {
@@ -271,12 +278,7 @@ impl Table {
         let version = Arc::clone(&*self.state.current()?);
         let store = version.rows.store();
         let heap = version.rows.heap().map(|heap| heap.pages());
-        Ok(TableStats::new(
-            self.state.options,
-            store.shape()?,
-            store.pages(),
-            heap,
-        ))
+        Ok(TableStats::new(store.shape()?, store.pages(), heap))
     }
 }
 

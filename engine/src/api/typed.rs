@@ -42,7 +42,10 @@ impl<K: Encode + Decode, V: Value> TypedTable<K, V> {
     }
 
     /// Sets the value of `key`.
-    pub fn insert(&self, key: &K, value: &V) -> Result<()> {
+    pub fn insert<Q: Encode + ?Sized>(&self, key: &Q, value: &V) -> Result<()>
+    where
+        K: Borrow<Q>,
+    {
         self.table.insert(key::encode(key), value.to_bytes()?)
     }
 

@@ -135,6 +135,17 @@ impl Field {
         Self(Rule::JsonNumber(Pointer::new(pointer.as_ref())))
     }
 
+    /// Whether an index of it is queried through [`key::encode`], and not with plain bytes. That is
+    /// so for [`Field::tuple`] and [`Field::json_number`].
+    pub fn is_typed(&self) -> bool {
+        matches!(self.0, Rule::Tuple(_) | Rule::JsonNumber(_))
+    }
+
+    /// Whether it is always a number, as [`Field::json_number`] is.
+    pub fn is_number(&self) -> bool {
+        matches!(self.0, Rule::JsonNumber(_))
+    }
+
     /// Appends the field of `value` to `out`. If it has none, gives false and leaves `out` as it is.
     pub(crate) fn extract(&self, value: &[u8], out: &mut Vec<u8>) -> bool {
         let len_before = out.len();
@@ -210,8 +221,7 @@ impl Field {
     }
 }
 
-/// Shows the call that makes the field, such as `delimited(b',', 2)`. Programs may rely on the name
-/// before the parenthesis.
+/// Shows the call that makes the field, such as `delimited(b',', 2)`.
 impl fmt::Display for Field {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.0 {

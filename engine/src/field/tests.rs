@@ -188,6 +188,20 @@ fn fields_have_pinned_bytes_and_names() {
 }
 
 #[test]
+fn a_field_says_how_it_is_queried() {
+    for (field, expected) in [
+        (Field::value(), (false, false)),
+        (Field::bytes(..8), (false, false)),
+        (Field::delimited(b',', 0), (false, false)),
+        (Field::json("/a"), (false, false)),
+        (Field::tuple(0), (true, false)),
+        (Field::json_number("/a"), (true, true)),
+    ] {
+        assert_eq!((field.is_typed(), field.is_number()), expected, "{field}");
+    }
+}
+
+#[test]
 fn a_malformed_field_says_what_to_do_and_finds_nothing() {
     let inverted = (Bound::Included(2), Bound::Excluded(1));
     let cases = [

@@ -9,7 +9,7 @@ pub type Session = Glue<NoughtStorage>;
 pub fn open(path: &Path) -> Session {
     let options = Options::new().cache_size(4 << 20);
     let options = options.durability(Durability::Written);
-    Glue::new(NoughtStorage::open_with(path, &options).unwrap())
+    Glue::new(NoughtStorage::open_with(path, options).unwrap())
 }
 
 /// A database in which `setup` has run.

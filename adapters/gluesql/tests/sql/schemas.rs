@@ -65,7 +65,7 @@ fn a_read_only_database_answers_queries() {
         fresh("CREATE TABLE t (v INT); CREATE INDEX i ON t (v); INSERT INTO t VALUES (1), (2)");
     drop(glue);
     let options = Options::new().read_only(true);
-    let mut glue = Glue::new(NoughtStorage::open_with(directory.path(), &options).unwrap());
+    let mut glue = Glue::new(NoughtStorage::open_with(directory.path(), options).unwrap());
     assert_eq!(select(&mut glue, "SELECT v FROM t WHERE v = 2"), ["2"]);
     assert!(failure(&mut glue, "DELETE FROM t").contains("read-only"));
 }
