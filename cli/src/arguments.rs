@@ -260,6 +260,8 @@ pub struct CreateIndex {
     pub field: FieldChoice,
     /// What separates the pieces of --delimited [default: tab]
     #[arg(long, value_name = "CHARACTER", value_parser = one_byte, requires = "delimited")]
+    // clap waives what is required when another field, which conflicts with it, is given.
+    #[arg(conflicts_with_all = ["json", "json_number", "bytes", "tuple", "value"])]
     pub delimiter: Option<u8>,
     /// Refuse two rows with the same field
     #[arg(long)]

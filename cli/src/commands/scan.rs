@@ -12,6 +12,8 @@ use nought::{Field, Table};
 use std::fs::File;
 use std::io::{self, BufWriter, IsTerminal, Write};
 use std::ops::Bound;
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
 
 type Pair = nought::Result<(Vec<u8>, Vec<u8>)>;
 type KeyRange = (Bound<Vec<u8>>, Bound<Vec<u8>>);
@@ -81,6 +83,20 @@ pub fn scan(settings: &Settings, scan: &Scan) -> Result<Outcome> {
     Ok(Outcome::Done)
 }
 
+/// Whether `file` is one of the files of the database at `db`, by whatever name.
+fn is_file_of(db: &Path, file: &Path) -> io::Result<bool> {
+    let Ok(file) = file.metadata() else {
+        return Ok(false);
+    };
+    for entry in db.read_dir()? {
+        let own = entry?.path().metadata();
+        if own.is_ok_and(|own| (own.dev(), own.ino()) == (file.dev(), file.ino())) {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
+
 pub fn dump(settings: &Settings, dump: &Dump) -> Result<Outcome> {
     let db = settings.open(&dump.place.db, Access::Read)?;
     let table = existing_table(&db, &dump.place.table)?;
@@ -94,6 +110,11 @@ pub fn dump(settings: &Settings, dump: &Dump) -> Result<Outcome> {
     let Some(path) = path else {
         return print_rows(&table, rows, format).map(|_| Outcome::Done);
     };
+    ensure!(
+        !is_file_of(&dump.place.db, path)?,
+        "{} is a file in the database's directory; dump to one outside it",
+        path.display()
+    );
     let mut writer = format.writer(&table)?;
     let file = File::create(path).with_context(|| path.display().to_string())?;
     let write = || -> Result<()> {

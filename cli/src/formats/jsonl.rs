@@ -35,6 +35,11 @@ fn parse_object(line: &[u8]) -> Result<Members<'_>> {
                 "each line must be one whole JSON object; `jq -c '.[]'` makes that of an array, and `jq -c .` of indented objects"
             );
         }
+        if !start.starts_with(b"{") {
+            return anyhow!(
+                "the line is not a JSON object; remove it, or pass over a title with --skip"
+            );
+        }
         let message = error.to_string().replace(" at line 1 column", " at column");
         anyhow!("the line is not a JSON object: {message}")
     })

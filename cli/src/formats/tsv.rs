@@ -19,19 +19,23 @@ pub struct Reader {
 struct Seen {
     rows: u64,
     with_tab: u64,
+    with_value: u64,
     with_quote: u64,
     with_other_delimiter: u64,
-    /// The number of the first line that has a tab, if rows without one come before it.
+    /// The number of the first line that has a value, if rows without one come before it.
     after_title: Option<u64>,
 }
 
 impl Seen {
     fn add(&mut self, line_number: u64, key: &[u8], value: Option<&[u8]>) {
-        if value.is_some() && self.with_tab == 0 && self.rows > 0 {
+        // A spreadsheet pads a title with tabs.
+        let has_value = value.is_some_and(|value| !value.trim_ascii().is_empty());
+        if has_value && self.with_value == 0 && self.rows > 0 {
             self.after_title = Some(line_number);
         }
         self.rows += 1;
         self.with_tab += u64::from(value.is_some());
+        self.with_value += u64::from(has_value);
         self.with_quote += u64::from(
             key.starts_with(b"\"") || value.is_some_and(|value| value.starts_with(b"\"")),
         );
@@ -48,9 +52,11 @@ impl Seen {
                 counted(self.with_quote, "row")
             ));
         }
-        let number = self.after_title.filter(|_| 2 * self.with_tab > self.rows)?;
+        let number = self
+            .after_title
+            .filter(|_| 2 * self.with_value > self.rows)?;
         Some(format!(
-            "the lines above line {number} have no tab, and became keys with no value; if they are a title, load with --skip {}",
+            "the lines above line {number} became keys with no value; if they are a title, load with --skip {}",
             number - 1
         ))
     }

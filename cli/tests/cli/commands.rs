@@ -115,6 +115,11 @@ fn every_kind_of_field_can_be_indexed() {
             found
         );
     }
+    shell.says(
+        2,
+        "index create db t f --value --delimiter ,",
+        "--delimiter",
+    );
 }
 
 #[test]
@@ -139,6 +144,19 @@ fn a_mistyped_path_is_not_created() {
         shell.says(2, command, "typo");
         assert_eq!(shell.path("").read_dir().unwrap().count(), 0, "{command}");
     }
+}
+
+#[test]
+fn a_dump_does_not_overwrite_its_database() {
+    let shell = Shell::new();
+    shell.data("put db t k v");
+    std::os::unix::fs::symlink("db/nought.data", shell.path("link")).unwrap();
+    for file in ["db/nought.data", "link"] {
+        shell.says(2, &format!("dump db t {file}"), "outside it");
+    }
+    shell.write("old", "an earlier dump");
+    shell.data("dump db t old");
+    assert_eq!(std::fs::read(shell.path("old")).unwrap(), b"k\tv\n");
 }
 
 #[test]

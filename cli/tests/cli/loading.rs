@@ -147,6 +147,7 @@ fn a_bad_line_is_named_and_changes_nothing() {
         ("jsonl", b"{\"key\":\"a\",\"name\":1}", "--key"),
         ("jsonl", b"{\"key_hex\":\"f\"}", "not hexadecimal"),
         ("jsonl --key id", b"{\"id\":1}\n{\"id\":2", "line 2"),
+        ("jsonl --key id", b"Staff\n{\"id\":1}", "--skip"),
         ("jsonl --key id", b"{\"id\":null}", "neither"),
         ("jsonl --key id", b"{\"ID\":1}", "no member"),
         ("jsonl --key id", b"[{\"id\":1}]", "jq -c"),
@@ -183,6 +184,7 @@ fn doubtful_tsv_is_taken_literally_with_a_note() {
     for (text, flag) in [
         ("a,1\nb,2\n", "--format csv"),
         ("Title\na\t1\nb\t2\n", "--skip 1"),
+        ("Title\t\t\n\t\t\na\t1\tx\nb\t2\ty\n", "--skip 2"),
         ("\"a\"\t\"1\n\"\"2\"\n", "--quoted"),
     ] {
         shell.write("t", text);
