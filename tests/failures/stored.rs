@@ -3,20 +3,13 @@
 //! A release that changes the format must keep reading these files: it adds a directory of its own.
 
 use crate::support::{assert_sound, files_in, files_of, open, roomy, setting, write_files};
-use nought::{Compression, Db, Field, IndexOptions, Kind, Options, Table, TableOptions};
+use nought::{Db, Field, IndexOptions, Kind, Options, Table, TableOptions};
 use nought_disk::SimDisk;
-use nought_tests::{KINDS, Pair, rows, small};
+use nought_tests::{COMPRESSIONS, KINDS, Pair, rows, small};
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 const DIRECTORY: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/stored/format-1");
-
-const COMPRESSIONS: [Compression; 4] = [
-    Compression::Auto,
-    Compression::Fibonacci,
-    Compression::Invariable,
-    Compression::None,
-];
 
 const CITIES: [&str; 3] = ["Oslo", "Lima", "Perth"];
 const PEOPLE: u32 = 2500;

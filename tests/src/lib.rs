@@ -1,6 +1,6 @@
 //! Fixtures for the tests across crates.
 
-use nought::{Db, Durability, Kind, Options, Result, Table, TableOptions};
+use nought::{Compression, Db, Durability, Kind, Options, Result, Table, TableOptions};
 use rand::Rng;
 use std::ops::Deref;
 use std::path::Path;
@@ -24,6 +24,14 @@ pub const KINDS: [Kind; 5] = [
     Kind::Stratified,
     Kind::BTree,
     Kind::Cosb,
+];
+
+/// Every choice of compression.
+pub const COMPRESSIONS: [Compression; 4] = [
+    Compression::Auto,
+    Compression::Fibonacci,
+    Compression::Invariable,
+    Compression::None,
 ];
 
 /// Whether `NOUGHT_LONG` asks for the long runs.

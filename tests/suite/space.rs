@@ -1,7 +1,8 @@
 //! Space comes back, and pages are full.
 
-use nought::{Kind, Table};
+use nought::{Compression, Kind, Table, TableOptions};
 use nought_tests::{Fixture, allocated_bytes, for_every_kind, small};
+use rand::seq::SliceRandom;
 use rand::{Rng, SeedableRng, rngs::SmallRng};
 
 for_every_kind!(
@@ -103,4 +104,40 @@ fn clearing_or_dropping_a_table_frees_all_of_it(kind: Kind) {
         db.checkpoint().unwrap();
         assert!(allocated_bytes(db.path()) < 512 << 10);
     }
+}
+
+#[test]
+fn compaction_lays_a_cosb_table_out_in_a_few_runs_of_ascending_keys() {
+    const MARK: &[u8] = b"row number ";
+    let db = Fixture::new();
+    let options = TableOptions::new().kind(Kind::Cosb);
+    let options = options.compression(Compression::None);
+    let table = db.create_table("t", options).unwrap();
+    let other = db.table("other").unwrap();
+    let mut numbers = Vec::from_iter(0..ROWS);
+    let mut random = SmallRng::seed_from_u64(4);
+    numbers.shuffle(&mut random);
+    for group in numbers.chunks(1000) {
+        let mut batch = db.batch();
+        for key in group.iter().map(|number| number.to_be_bytes()) {
+            batch.insert(&table, key, [MARK, &key, &[0; 100]].concat());
+        }
+        batch.commit().unwrap();
+        write(&db, &other, group[..200].iter().copied(), &mut random);
+    }
+    // The lengths of the runs of ascending keys that the file has, from its start.
+    let runs = || {
+        let file = std::fs::read(db.path().join("nought.data")).unwrap();
+        let keys = file.windows(MARK.len() + 4);
+        let keys = Vec::from_iter(keys.filter_map(|bytes| bytes.strip_prefix(MARK)));
+        Vec::from_iter(keys.chunk_by(|a, b| a < b).map(<[_]>::len))
+    };
+    db.checkpoint().unwrap();
+    let before = runs().len();
+    assert!(before > 100, "{before}");
+    db.compact().unwrap();
+    let runs = runs();
+    assert_eq!(runs.iter().sum::<usize>(), ROWS as usize);
+    // Packing takes about eight steps, and each first fills the holes at the front of the file.
+    assert!(runs.len() <= 10, "{runs:?}");
 }

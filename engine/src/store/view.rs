@@ -316,3 +316,36 @@ impl<'a> Pairs<'a> {
         self.batch.get(self.given - 1)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::{Db, Field, IndexOptions, Kind};
+
+    #[test]
+    fn a_scan_ends_although_a_large_row_is_filed_out_of_order() {
+        let directory = tempfile::tempdir().unwrap();
+        let db = Db::open(directory.path()).unwrap();
+        let table = db.table("t").unwrap();
+        let options = IndexOptions::new(Field::bytes(..5)).kind(Kind::BTree);
+        let index = table.create_index("i", options).unwrap();
+        // A search tells these apart only by their last bytes, which the page holds once.
+        for field in ["....b", "....c", "....d", "....e", "....g", "zzzzz"] {
+            table.insert(field, field).unwrap();
+        }
+        // This row fills a batch, so the scan goes on from its entry.
+        table.insert("large", "....f".repeat(100_000)).unwrap();
+
+        let state = db.engine().catalog.lock().named("t").unwrap();
+        let secondary = state.current().unwrap().indexes.load()[0].clone();
+        let leaf = secondary.stored().anchor.root;
+        let refile = |letter: u8| {
+            let mut page = secondary.pages().write(leaf).unwrap();
+            let key = page.windows(6).position(|bytes| bytes == b"\0large");
+            page[key.unwrap() - 1] = letter;
+        };
+        refile(b'a');
+        let given = index.iter().take(100).count();
+        refile(b'f');
+        assert!((7..100).contains(&given), "{given}");
+    }
+}

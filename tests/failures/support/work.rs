@@ -1,8 +1,8 @@
 //! Random work, done to a model and then to a database.
 
 use super::model::{Bytes, INDEXES, State, TableModel, index_options};
-use nought::{Compression, Db, Durability, Kind, Result, Snapshot, Table, TableOptions};
-use nought_tests::{KINDS, awkward_key};
+use nought::{Db, Durability, Kind, Result, Snapshot, Table, TableOptions};
+use nought_tests::{COMPRESSIONS, KINDS, awkward_key};
 use rand::seq::{IndexedRandom, IteratorRandom};
 use rand::{Rng, SeedableRng, rngs::SmallRng};
 use std::sync::Arc;
@@ -11,13 +11,6 @@ pub const DURABILITIES: [Durability; 3] = [
     Durability::Synced,
     Durability::Written,
     Durability::Buffered,
-];
-
-const COMPRESSIONS: [Compression; 4] = [
-    Compression::Auto,
-    Compression::Fibonacci,
-    Compression::Invariable,
-    Compression::None,
 ];
 
 const MAX_TABLES: usize = 3;
