@@ -39,6 +39,12 @@ pub struct ReadRequest<'a> {
     pub filled: usize,
 }
 
+pub(crate) fn visit_all(requests: &[ReadRequest<'_>], visit: &mut dyn FnMut(usize, &[u8])) {
+    for (index, request) in requests.iter().enumerate() {
+        visit(index, &request.buffer[..request.filled]);
+    }
+}
+
 /// One write of a batch.
 #[derive(Clone, Copy, Debug)]
 pub struct WriteRequest<'a> {
@@ -77,6 +83,17 @@ pub trait File: Send + Sync {
     fn write_at(&self, offset: u64, bytes: &[u8]) -> Result<()>;
     /// Performs the reads, overlapping them where the disk can.
     fn read_batch(&self, requests: &mut [ReadRequest<'_>]) -> Result<()>;
+    /// As [`File::read_batch`], and shows `visit` the index and the bytes of each read, in any order,
+    /// while the others may still be under way.
+    fn read_each(
+        &self,
+        requests: &mut [ReadRequest<'_>],
+        visit: &mut dyn FnMut(usize, &[u8]),
+    ) -> Result<()> {
+        self.read_batch(requests)?;
+        visit_all(requests, visit);
+        Ok(())
+    }
     /// Performs the writes, which must not overlap, in any order.
     fn write_batch(&self, requests: &[WriteRequest<'_>]) -> Result<()>;
     /// Makes every completed write, and the file's size, durable.

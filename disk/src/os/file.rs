@@ -4,7 +4,8 @@ use super::bounce::Bounce;
 use super::memory::FileMapping;
 use super::ring::RingPool;
 use super::system;
-use super::transfer::{Memory, Transfer};
+use super::transfer::{Finished, Memory, Transfer};
+use crate::interface::visit_all;
 use crate::{Error, File, Mapping, ReadRequest, Result, WriteRequest};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -38,24 +39,30 @@ impl OsFile {
     }
 
     /// Completes the transfers, through a ring if there are several and one is free.
-    fn run(&self, transfers: &mut [Transfer<'_>]) -> io::Result<()> {
+    fn run(&self, transfers: &mut [Transfer<'_>], finished: &mut Finished<'_>) -> io::Result<()> {
         if transfers.len() > 1
             && let Some(rings) = &self.rings
-            && let Some(result) = rings.run(&self.file, transfers)
+            && let Some(result) = rings.run(&self.file, transfers, finished)
         {
             return result;
         }
-        transfers
-            .iter_mut()
-            .try_for_each(|transfer| transfer.run(&self.file))
+        for (index, transfer) in transfers.iter_mut().enumerate() {
+            transfer.run(&self.file)?;
+            finished(index, transfer.moved());
+        }
+        Ok(())
     }
 
-    fn read_buffered(&self, requests: &mut [ReadRequest<'_>]) -> io::Result<()> {
+    fn read_buffered(
+        &self,
+        requests: &mut [ReadRequest<'_>],
+        finished: &mut Finished<'_>,
+    ) -> io::Result<()> {
         let mut transfers: Vec<Transfer<'_>> = requests
             .iter_mut()
             .map(|read| Transfer::new(Memory::Read(read.buffer), read.offset, 1))
             .collect();
-        self.run(&mut transfers)?;
+        self.run(&mut transfers, finished)?;
         let counts: Vec<usize> = transfers.iter().map(|transfer| transfer.done).collect();
         for (request, count) in requests.iter_mut().zip(counts) {
             request.filled = count;
@@ -98,16 +105,22 @@ impl File for OsFile {
     }
 
     fn read_batch(&self, requests: &mut [ReadRequest<'_>]) -> Result<()> {
+        self.read_each(requests, &mut |_, _| {})
+    }
+
+    fn read_each(&self, requests: &mut [ReadRequest<'_>], visit: &mut Finished<'_>) -> Result<()> {
         let result = match &self.bounce {
-            Some(bounce) => bounce.read(requests, |transfers| self.run(transfers)),
-            None => self.read_buffered(requests),
+            Some(bounce) => bounce
+                .read(requests, |transfers| self.run(transfers, &mut |_, _| {}))
+                .map(|()| visit_all(requests, visit)),
+            None => self.read_buffered(requests, visit),
         };
         self.context("read", result)
     }
 
     fn write_batch(&self, requests: &[WriteRequest<'_>]) -> Result<()> {
         let result = match &self.bounce {
-            Some(bounce) => bounce.write(requests, |transfers| self.run(transfers)),
+            Some(bounce) => bounce.write(requests, |transfers| self.run(transfers, &mut |_, _| {})),
             None => self.write_buffered(requests),
         };
         self.context("write", result)

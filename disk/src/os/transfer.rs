@@ -9,6 +9,9 @@ pub(super) enum Memory<'a> {
     Write(&'a [u8]),
 }
 
+/// Is shown the index and the bytes of each transfer of a batch, as it finishes.
+pub(super) type Finished<'a> = dyn FnMut(usize, &[u8]) + 'a;
+
 /// A read or write that may take several attempts.
 pub(super) struct Transfer<'a> {
     pub memory: Memory<'a>,
@@ -33,11 +36,19 @@ impl<'a> Transfer<'a> {
         transfer
     }
 
-    fn length(&self) -> usize {
+    fn bytes(&self) -> &[u8] {
         match &self.memory {
-            Memory::Read(buffer) => buffer.len(),
-            Memory::Write(bytes) => bytes.len(),
+            Memory::Read(buffer) => buffer,
+            Memory::Write(bytes) => bytes,
         }
+    }
+
+    fn length(&self) -> usize {
+        self.bytes().len()
+    }
+
+    pub fn moved(&self) -> &[u8] {
+        &self.bytes()[..self.done]
     }
 
     /// Where in the file the next attempt starts.

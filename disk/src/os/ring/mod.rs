@@ -14,7 +14,7 @@
 #[cfg(test)]
 mod tests;
 
-use super::transfer::{Memory, Transfer};
+use super::transfer::{Finished, Memory, Transfer};
 use io_uring::{IoUring, Probe, opcode, types};
 use parking_lot::Mutex;
 use rustix::io::Errno;
@@ -23,6 +23,8 @@ use std::time::Duration;
 use std::{fs, io, thread};
 
 const DEPTH: u32 = 64;
+/// The disk starts on these while the kernel prepares the next ones.
+const SUBMITTED_TOGETHER: usize = 16;
 /// Rings count against the limit on locked memory.
 const MAX_RINGS: usize = 8;
 
@@ -97,8 +99,7 @@ struct Flight<'a, 'memory, Q: Queue> {
 
 impl<'a, 'memory, Q: Queue> Flight<'a, 'memory, Q> {
     fn new(queue: &'a mut Q, file: &'a fs::File, transfers: &'a mut [Transfer<'memory>]) -> Self {
-        let is_due = |&token: &usize| !transfers[token].is_finished;
-        let due = (0..transfers.len()).rev().filter(is_due).collect();
+        let due = (0..transfers.len()).rev().collect();
         Self {
             queue,
             file,
@@ -109,26 +110,27 @@ impl<'a, 'memory, Q: Queue> Flight<'a, 'memory, Q> {
     }
 
     /// Completes the transfers. After an error the queue must be dropped.
-    fn run(mut self) -> io::Result<()> {
+    fn run(mut self, finished: &mut Finished<'_>) -> io::Result<()> {
         while self.out > 0 || !self.due.is_empty() {
             self.fill();
-            // With more to submit, wake early enough to keep the disk busy.
-            let completions = match self.due.len() {
-                0 => self.out,
-                _ => self.out.div_ceil(4),
-            };
+            let can_submit = !self.due.is_empty() && self.out < self.queue.depth();
+            // Waking early keeps the disk busy, and lets the caller work while it is.
+            let completions = if can_submit { 0 } else { self.out.div_ceil(4) };
             match self.queue.enter(completions) {
                 Ok(()) => {}
                 Err(error) if is_transient(&error) => thread::yield_now(),
                 Err(error) => return Err(error),
             }
-            self.reap()?;
+            if !can_submit {
+                self.reap(finished)?;
+            }
         }
         Ok(())
     }
 
     fn fill(&mut self) {
-        while self.out < self.queue.depth()
+        let most = self.queue.depth().min(self.out + SUBMITTED_TOGETHER);
+        while self.out < most
             && let Some(&token) = self.due.last()
         {
             // SAFETY: the file and the memory are borrowed until `self` is dropped, which waits for
@@ -144,11 +146,13 @@ impl<'a, 'memory, Q: Queue> Flight<'a, 'memory, Q> {
         }
     }
 
-    fn reap(&mut self) -> io::Result<()> {
+    fn reap(&mut self, finished: &mut Finished<'_>) -> io::Result<()> {
         while let Some((token, outcome)) = self.queue.pop() {
             self.out -= 1;
             self.transfers[token].advance(outcome)?;
-            if !self.transfers[token].is_finished {
+            if self.transfers[token].is_finished {
+                finished(token, self.transfers[token].moved());
+            } else {
                 self.due.push(token);
             }
         }
@@ -197,10 +201,15 @@ impl<Q: Queue> RingPool<Q> {
     }
 
     /// Completes the transfers, or returns `None`, having done nothing, if no ring is to be had.
-    pub fn run(&self, file: &fs::File, transfers: &mut [Transfer<'_>]) -> Option<io::Result<()>> {
+    pub fn run(
+        &self,
+        file: &fs::File,
+        transfers: &mut [Transfer<'_>],
+        finished: &mut Finished<'_>,
+    ) -> Option<io::Result<()>> {
         let mut slot = self.slots.iter().find_map(Mutex::try_lock)?;
         let mut queue = slot.take().or_else(|| (self.set_up)().ok())?;
-        let result = Flight::new(&mut queue, file, transfers).run();
+        let result = Flight::new(&mut queue, file, transfers).run(finished);
         if result.is_ok() {
             *slot = Some(queue);
         }
@@ -209,7 +218,10 @@ impl<Q: Queue> RingPool<Q> {
 }
 
 fn set_up_ring() -> io::Result<IoUring> {
-    let ring = IoUring::builder().dontfork().build(DEPTH)?;
+    let mut builder = IoUring::builder();
+    let plain = builder.dontfork().clone();
+    // The submitter waits anyway, so completions need not interrupt it. Linux 5.19 added the flag.
+    let ring = (builder.setup_coop_taskrun().build(DEPTH)).or_else(|_| plain.build(DEPTH))?;
     let mut probe = Probe::new();
     ring.submitter().register_probe(&mut probe)?;
     if !probe.is_supported(opcode::Read::CODE) || !probe.is_supported(opcode::Write::CODE) {

@@ -98,7 +98,7 @@ fn short_and_interrupted_transfers_resume_and_reads_stop_at_the_end() {
         let mut queue = Unruly::new(seed, alignment);
         let mut transfers = writes(&bytes, alignment);
         Flight::new(&mut queue, &file, &mut transfers)
-            .run()
+            .run(&mut |_, _| {})
             .unwrap();
 
         let mut copy = vec![0; 30 * 4096];
@@ -106,7 +106,14 @@ fn short_and_interrupted_transfers_resume_and_reads_stop_at_the_end() {
         let mut reads: Vec<_> = chunks
             .map(|(chunk, offset)| Transfer::new(Memory::Read(chunk), offset, alignment))
             .collect();
-        Flight::new(&mut queue, &file, &mut reads).run().unwrap();
+        let mut shown = Vec::new();
+        let mut show = |index, bytes: &[u8]| shown.push((index, bytes.to_vec()));
+        Flight::new(&mut queue, &file, &mut reads)
+            .run(&mut show)
+            .unwrap();
+        shown.sort();
+        assert!(shown.iter().map(|&(index, _)| index).eq(0..reads.len()));
+        assert!(shown.iter().flat_map(|(_, bytes)| bytes).eq(&bytes));
         assert_eq!(reads.iter().map(|read| read.done).sum::<usize>(), FILE_SIZE);
         assert_eq!(copy[..FILE_SIZE], bytes);
     }
@@ -127,8 +134,22 @@ fn a_failure_or_a_panic_waits_for_what_the_kernel_holds() {
     for (seed, on_enter) in (0..10).zip([fail, panic].into_iter().cycle()) {
         let mut queue = Unruly::new(seed, 1);
         queue.on_enter = on_enter;
-        let run = || Flight::new(&mut queue, &file, &mut writes(&bytes, 1)).run();
+        let run = || Flight::new(&mut queue, &file, &mut writes(&bytes, 1)).run(&mut |_, _| {});
         assert!(!matches!(catch_unwind(AssertUnwindSafe(run)), Ok(Ok(()))));
+        assert!(queue.submitted.is_empty());
+    }
+}
+
+#[test]
+fn a_panic_over_one_finished_transfer_waits_for_the_others() {
+    let (bytes, file) = (pattern(), tempfile::tempfile().unwrap());
+    for seed in 0..10 {
+        let mut queue = Unruly::new(seed, 1);
+        let run = || {
+            Flight::new(&mut queue, &file, &mut writes(&bytes, 1))
+                .run(&mut |_, _| panic!("injected"))
+        };
+        assert!(catch_unwind(AssertUnwindSafe(run)).is_err());
         assert!(queue.submitted.is_empty());
     }
 }
@@ -138,7 +159,7 @@ fn a_failed_request_fails_the_batch_and_retires_the_queue() {
     let file = tempfile::NamedTempFile::new().unwrap();
     let read_only = fs::File::open(file.path()).unwrap();
     let pool = RingPool::with(|| Ok(Unruly::new(1, 1))).unwrap();
-    let error = pool.run(&read_only, &mut writes(&pattern(), 1));
+    let error = pool.run(&read_only, &mut writes(&pattern(), 1), &mut |_, _| {});
     let error = error.unwrap().unwrap_err();
     assert_eq!(Errno::from_io_error(&error), Some(Errno::BADF));
     assert!(pool.slots[0].lock().is_none());
@@ -153,7 +174,10 @@ fn a_batch_gets_no_ring_when_all_are_busy_or_another_is_refused() {
     })
     .unwrap();
     let file = tempfile::tempfile().unwrap();
-    let gets_ring = || pool.run(&file, &mut writes(b"bytes", 1)).is_some();
+    let gets_ring = || {
+        pool.run(&file, &mut writes(b"bytes", 1), &mut |_, _| {})
+            .is_some()
+    };
 
     let mut busy: Vec<_> = pool.slots.iter().map(Mutex::lock).collect();
     assert!(!gets_ring());
