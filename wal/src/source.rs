@@ -83,7 +83,17 @@ impl Source {
     ) -> Result<bool> {
         let header_size = RECORD_HEADER_SIZE as u64;
         while let Some(start) = self.load(self.name.offset_of(position), header_size)? {
-            for bytes in self.buffer[start..].windows(RECORD_HEADER_SIZE) {
+            let rest = &self.buffer[start..];
+            // The unused end of a segment is long, and no header is all zeros.
+            if rest.iter().fold(0, |all, byte| all | byte) == 0 {
+                let passed = (rest.len() + 1 - RECORD_HEADER_SIZE) as u64;
+                let Some(next) = position.0.checked_add(passed) else {
+                    return Ok(false);
+                };
+                position = Lsn(next);
+                continue;
+            }
+            for bytes in rest.windows(RECORD_HEADER_SIZE) {
                 if RecordHeader::decode(self.id, position, bytes).is_some_and(&is_wanted) {
                     return Ok(true);
                 }

@@ -220,3 +220,33 @@ fn a_newer_format_is_refused_by_its_version() {
     });
     assert!(outcome.unwrap_err().to_string().contains("version 2"));
 }
+
+#[test]
+fn proof_is_found_beyond_a_long_run_of_zeros() {
+    // The reader takes 256 KiB at a time, so these put the proof on both sides of a seam, and on it.
+    for length in (512 << 10) - 100..(512 << 10) + 10 {
+        let disk = SimDisk::new(1);
+        let log = create(&disk, ID, 4 << 20).unwrap();
+        for body in [
+            record(0, 200 << 10),
+            record(1, 40 << 10),
+            record(2, length),
+            record(3, 1),
+        ] {
+            log.commit(&body, Synced).unwrap();
+        }
+        let sample = Sample {
+            disk,
+            log,
+            records: Vec::new(),
+        };
+        let (name, start, end) = sample.extents().remove(2);
+        assert_eq!(sample.extents()[3].0, name);
+        let outcome = sample.replay_with(&name, |bytes| {
+            bytes[start..end].fill(0);
+            // The note would be proof too.
+            bytes[40..52].fill(0);
+        });
+        assert_corrupt(outcome, &name, start);
+    }
+}
