@@ -3,6 +3,7 @@
 //! Locks are taken in this order: page latches, `writers`, `pool`, `map`. Code that holds one of the
 //! last three only tries latches.
 
+use crate::bell::Bell;
 use crate::coding::Malformed;
 use crate::data_file::DataFile;
 use crate::error::{Error, Result};
@@ -10,7 +11,7 @@ use crate::frames::{Frame, Frames};
 use crate::image::Image;
 use crate::latch::{Access, Exclusive, Latch, Readers};
 use crate::map::Map;
-use crate::page::{Codec, Owner, PAGE_SIZE, PageId};
+use crate::page::{Codec, Owner, PageId};
 use crate::pool::{Pool, Queue};
 use crate::slots::Slots;
 use crate::stats::CacheStats;
@@ -42,6 +43,7 @@ pub struct PageCache {
     pub(crate) map: CachePadded<Mutex<Map>>,
     /// What marked pages held before they were changed.
     pub(crate) copies: CachePadded<Mutex<Vec<Copy>>>,
+    pub(crate) cleaner: CachePadded<Bell>,
     /// The parts of the page map that a read-only open could not read.
     pub(crate) map_damage: Vec<Error>,
     pub(crate) closed: AtomicBool,
@@ -150,7 +152,12 @@ impl PageCache {
                 },
             )
         });
-        pool.take(seat).ok_or(Error::OutOfFrames)
+        let (frame, needs_cleaner) = (pool.take(seat), pool.needs_cleaner());
+        drop(pool);
+        if needs_cleaner {
+            self.cleaner.ring();
+        }
+        frame.ok_or(Error::OutOfFrames)
     }
 
     /// Makes a latched page resident.
@@ -182,9 +189,11 @@ impl PageCache {
         purpose: Purpose,
     ) -> Result<()> {
         let mut frame = self.take_frame(purpose, Some((page, latch)))?;
-        // Decoders write in small pieces, each of which would wait for its own line.
-        self.frames.prefetch(frame.id(), 0..PAGE_SIZE);
-        match self.codec.decode(image, self.frames.bytes(&mut frame)) {
+        let bytes = self.frames.bytes(&mut frame);
+        // Decoders write in small pieces, each of which would wait for its own line. Stores fetch
+        // the lines together, where so many prefetches would be dropped.
+        bytes.iter_mut().step_by(64).for_each(|byte| *byte = 0);
+        match self.codec.decode(image, bytes) {
             Ok(()) => {
                 frame.attach(latch);
                 Ok(())

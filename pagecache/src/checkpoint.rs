@@ -11,15 +11,18 @@ use crate::ids::CHUNK_PAGES;
 use crate::image::Image;
 use crate::latch::Flag;
 use crate::map_format::{Chunk, MAP_OWNER, Manifest, Root, encode_chunk};
-use crate::page::{Label, PageId};
+use crate::page::{Label, PAGE_SIZE, PageId};
 use crate::space::Placement;
 use crate::sync::Backoff;
 use crate::write_back::WriteBack;
 use std::collections::{BTreeSet, VecDeque};
 use std::sync::Arc;
+use std::thread;
 
 /// A batch ends in padding, which at this size is under one part in 200.
 pub(crate) const BATCH_BYTES: usize = 512 << 10;
+
+const PAGES_PER_SYNC: usize = 2048;
 
 /// A running checkpoint. There is at most one; dropping it unfinished stops all writing.
 pub struct Checkpoint {
@@ -56,6 +59,31 @@ impl PageCache {
         })
     }
 
+    /// Writes one batch of at most `pages` of `marked`, and returns the count that it is done with.
+    fn write_marked(&self, marked: &mut VecDeque<PageId>, pages: usize) -> Result<usize> {
+        self.file.healthy()?;
+        while self.write_copies()? > 0 {}
+        let before = marked.len();
+        let mut write_back = WriteBack::new(self, pages.min(BATCH_BYTES / PAGE_SIZE));
+        for _ in 0..pages.min(before) {
+            let Some(page) = marked.pop_front() else {
+                break;
+            };
+            let is_marked = || self.slots.of(page).0.state().has(Flag::Marked);
+            if is_marked() {
+                write_back.add(page);
+            }
+            if is_marked() {
+                marked.push_back(page);
+            }
+            if write_back.size_bytes() >= BATCH_BYTES {
+                break;
+            }
+        }
+        write_back.finish()?;
+        Ok(before - marked.len())
+    }
+
     /// Whether a checkpoint would store any page or entry that the last one did not.
     pub fn has_changed(&self) -> bool {
         let changed = |page| {
@@ -77,35 +105,46 @@ impl PageCache {
 impl Checkpoint {
     /// Writes one batch of at most `pages` marked pages, and says whether any is left.
     pub fn write_some(&mut self, pages: usize) -> Result<bool> {
-        let cache = &*self.cache;
-        cache.file.healthy()?;
-        while cache.write_copies()? > 0 {}
-        let mut write_back = WriteBack::new(cache);
-        for _ in 0..pages.min(self.marked.len()) {
-            let Some(page) = self.marked.pop_front() else {
-                break;
-            };
-            let is_marked = || cache.slots.of(page).0.state().has(Flag::Marked);
-            if is_marked() {
-                write_back.add(page);
-            }
-            if is_marked() {
-                self.marked.push_back(page);
-            }
-            if write_back.size_bytes() >= BATCH_BYTES {
-                break;
-            }
-        }
-        write_back.finish()?;
+        self.cache.write_marked(&mut self.marked, pages)?;
         Ok(!self.marked.is_empty())
+    }
+
+    /// Writes most of the marked pages with the help of a second thread, for when someone waits and
+    /// nothing else runs. Each thread syncs now and then, so that the disk works meanwhile too.
+    pub fn hurry(&mut self) -> Result<()> {
+        if self.marked.len() < PAGES_PER_SYNC {
+            return Ok(());
+        }
+        let cache = &*self.cache;
+        let write = |marked: &mut VecDeque<PageId>, first_sync: usize| {
+            let mut sync_at = marked.len().saturating_sub(first_sync);
+            while cache.write_marked(marked, usize::MAX)? > 0 {
+                if marked.len() < sync_at {
+                    sync_at = sync_at.saturating_sub(PAGES_PER_SYNC);
+                    cache.file.change(|file| file.sync())?;
+                }
+            }
+            Ok(())
+        };
+        let mut later = self.marked.split_off(self.marked.len() / 2);
+        let written = thread::scope(|scope| {
+            let helper = thread::Builder::new()
+                .spawn_scoped(scope, || write(&mut later, PAGES_PER_SYNC / 2));
+            let own = write(&mut self.marked, PAGES_PER_SYNC);
+            let helped = helper.map_or(Ok(()), |helper| {
+                helper.join().unwrap_or(Err(Error::Panicked))
+            });
+            own.and(helped)
+        });
+        self.marked.append(&mut later);
+        written
     }
 
     /// Writes the rest, the page map and `payload`, and syncs. The root returned leads to all of it.
     pub fn write_all(&mut self, payload: Vec<u8>) -> Result<Root> {
         let mut backoff = Backoff::default();
-        let mut left = self.marked.len();
-        while self.write_some(usize::MAX)? {
-            if std::mem::replace(&mut left, self.marked.len()) == self.marked.len() {
+        while !self.marked.is_empty() {
+            if self.cache.write_marked(&mut self.marked, usize::MAX)? == 0 {
                 backoff.wait();
             }
         }

@@ -2,7 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::image::{BLOCK, Extent, Image, MAX_FILE_SIZE};
-use crate::page::Label;
+use crate::page::{Label, PAGE_SIZE};
 use crate::space::{Placement, Space};
 use crate::stats::Counters;
 use nought_disk::{Disk, File, ReadRequest, WriteRequest};
@@ -19,6 +19,13 @@ pub(crate) struct Batch {
 }
 
 impl Batch {
+    pub(crate) fn with_capacity(images: usize) -> Self {
+        Self {
+            bytes: Vec::with_capacity((images + 1) * PAGE_SIZE),
+            images: Vec::with_capacity(images),
+        }
+    }
+
     /// Adds the image that `encode` appends.
     pub(crate) fn push(&mut self, encode: impl FnOnce(&mut Vec<u8>) -> Label) {
         let start = self.bytes.len();
@@ -193,7 +200,7 @@ impl DataFile {
         self.verify(extent, checksum, &buffer[..filled])
     }
 
-    /// Reads images with overlapping requests, and hands each, checked, to `visit`.
+    /// Reads images with overlapping requests, and hands each, checked, to `visit`, in any order.
     pub(crate) fn read_many(
         &self,
         images: &[Image],
@@ -217,14 +224,18 @@ impl DataFile {
                 .as_ref()
                 .is_some_and(|spill| offset >= spill.base)
         };
+        let mut first = 0;
         for group in requests.chunk_by_mut(|a, b| spilled(a.offset) == spilled(b.offset)) {
             let (file, base) = self.locate(group[0].offset)?;
             group.iter_mut().for_each(|request| request.offset -= base);
-            file.read_batch(group)?;
-        }
-        for (at, (image, request)) in images.iter().zip(&requests).enumerate() {
-            let bytes = &request.buffer[..request.filled];
-            visit(at, self.verify(image.extent, image.checksum, bytes));
+            file.read_each(group, &mut |index, bytes| {
+                let image = images[first + index];
+                visit(
+                    first + index,
+                    self.verify(image.extent, image.checksum, bytes),
+                );
+            })?;
+            first += group.len();
         }
         Ok(())
     }

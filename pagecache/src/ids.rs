@@ -1,6 +1,7 @@
 //! Which page ids are in use, and by whom.
 
 use crate::page::{Owner, PageId};
+use smallvec::SmallVec;
 use std::collections::{BTreeMap, BTreeSet};
 
 /// The count of page ids whose entries are stored together.
@@ -55,14 +56,17 @@ impl Ids {
         ids
     }
 
-    /// Keeps an id from being allocated.
-    pub(crate) fn withhold(&mut self, page: PageId) {
-        let (chunk, at) = (ChunkId::of(page), page.0 as usize % CHUNK_PAGES);
-        let taken = self.taken.entry(chunk).or_insert_with(|| {
+    fn taken_of(&mut self, chunk: ChunkId) -> &mut Taken {
+        self.taken.entry(chunk).or_insert_with(|| {
             self.open.insert(chunk);
             Taken::default()
-        });
-        taken[at / 64] |= 1 << (at % 64);
+        })
+    }
+
+    /// Keeps an id from being allocated.
+    pub(crate) fn withhold(&mut self, page: PageId) {
+        let at = page.0 as usize % CHUNK_PAGES;
+        self.taken_of(ChunkId::of(page))[at / 64] |= 1 << (at % 64);
     }
 
     /// Keeps the free ids of `chunk`, and of the chunks before it, from being allocated.
@@ -73,10 +77,31 @@ impl Ids {
     }
 
     pub(crate) fn take(&mut self, page: PageId, owner: Owner) {
-        self.withhold(page);
-        let holding = self.owners.entry(owner).or_default();
-        holding.total += 1;
-        *holding.by_chunk.entry(ChunkId::of(page)).or_default() += 1;
+        self.take_all(ChunkId::of(page), &[(page, owner)]);
+    }
+
+    /// Takes ids that are all of one chunk.
+    pub(crate) fn take_all(&mut self, chunk: ChunkId, pages: &[(PageId, Owner)]) {
+        let taken = self.taken_of(chunk);
+        for run in pages.chunk_by(|(a, _), (b, _)| a.0 / 64 == b.0 / 64) {
+            let bits = run
+                .iter()
+                .fold(0, |bits, (page, _)| bits | 1 << (page.0 % 64));
+            taken[run[0].0.0 as usize % CHUNK_PAGES / 64] |= bits;
+        }
+        // A chunk's few owners tend to alternate.
+        let mut counts = SmallVec::<[(Owner, u16); 4]>::new();
+        for run in pages.chunk_by(|(_, a), (_, b)| a == b) {
+            match counts.iter_mut().find(|(owner, _)| *owner == run[0].1) {
+                Some((_, count)) => *count += run.len() as u16,
+                None => counts.push((run[0].1, run.len() as u16)),
+            }
+        }
+        for (owner, count) in counts {
+            let holding = self.owners.entry(owner).or_default();
+            holding.total += u64::from(count);
+            *holding.by_chunk.entry(chunk).or_default() += count;
+        }
     }
 
     pub(crate) fn lowest_free(&mut self) -> Option<PageId> {

@@ -46,36 +46,65 @@ pub(crate) struct Image {
 }
 
 impl Image {
-    /// Everything but the checksum in one word, which is never zero.
-    pub(crate) fn pack(self) -> u64 {
-        let label = u64::from(self.label.coding.to_byte() << 3 | self.label.hint);
-        (label << LENGTH_BITS | u64::from(self.extent.length)) << OFFSET_BITS | self.extent.offset
+    pub(crate) fn pack(self) -> Packed {
+        let Extent { offset, length } = self.extent;
+        Packed::new(offset, length.into(), self.label.to_bits(), self.checksum)
     }
+}
 
-    pub(crate) fn unpack(word: u64, checksum: u32) -> Option<Self> {
-        let length = (word >> OFFSET_BITS) & ((1 << LENGTH_BITS) - 1);
-        let label = word >> (OFFSET_BITS + LENGTH_BITS);
-        Self::from_parts(word & (MAX_FILE_SIZE - 1), length, label, checksum)
-    }
-
+impl Label {
     /// The label as the page map stores it.
-    pub(crate) fn label_bits(self) -> u64 {
-        self.pack() >> (OFFSET_BITS + LENGTH_BITS)
+    pub(crate) fn to_bits(self) -> u64 {
+        u64::from(self.coding.to_byte() << 3 | self.hint)
     }
 
-    pub(crate) fn from_parts(offset: u64, length: u64, label: u64, checksum: u32) -> Option<Self> {
-        if offset >= MAX_FILE_SIZE || length == 0 || length >= 1 << LENGTH_BITS || label >= 64 {
-            return None;
-        }
-        let label = Label {
-            coding: Coding::from_byte(label as u8 >> 3)?,
-            hint: label as u8 & Label::MAX_HINT,
-        };
-        let length = length as u32;
+    #[inline]
+    fn from_bits(bits: u64) -> Option<Self> {
         Some(Self {
-            extent: Extent { offset, length },
-            checksum,
-            label,
+            coding: Coding::from_byte(u8::try_from(bits >> 3).ok()?)?,
+            hint: bits as u8 & Self::MAX_HINT,
         })
+    }
+}
+
+/// An image as the page map keeps it in memory.
+#[derive(Clone, Copy)]
+pub(crate) struct Packed {
+    /// Everything but the checksum. It is never zero.
+    pub(crate) word: u64,
+    pub(crate) checksum: u32,
+}
+
+impl Packed {
+    #[inline]
+    fn new(offset: u64, length: u64, label: u64, checksum: u32) -> Self {
+        let word = (label << LENGTH_BITS | length) << OFFSET_BITS | offset;
+        Self { word, checksum }
+    }
+
+    #[inline]
+    pub(crate) fn from_parts(offset: u64, length: u64, label: u64, checksum: u32) -> Option<Self> {
+        let is_possible = offset < MAX_FILE_SIZE
+            && (1..1 << LENGTH_BITS).contains(&length)
+            && Label::from_bits(label).is_some();
+        is_possible.then(|| Self::new(offset, length, label, checksum))
+    }
+
+    #[inline]
+    pub(crate) fn extent(self) -> Extent {
+        Extent {
+            offset: self.word & (MAX_FILE_SIZE - 1),
+            length: (self.word >> OFFSET_BITS) as u32 & ((1 << LENGTH_BITS) - 1),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn image(self) -> Image {
+        let label = Label::from_bits(self.word >> (OFFSET_BITS + LENGTH_BITS));
+        Image {
+            extent: self.extent(),
+            checksum: self.checksum,
+            label: label.expect("only a label is packed"),
+        }
     }
 }

@@ -9,8 +9,10 @@
 
 pub mod coding;
 
+mod bell;
 mod cache;
 mod checkpoint;
+mod cleaner;
 mod data_file;
 mod error;
 mod evict;
@@ -34,6 +36,7 @@ mod tests;
 mod verify;
 mod write_back;
 
+pub use bell::Bell;
 pub use cache::PageCache;
 pub use checkpoint::Checkpoint;
 pub use error::{Damage, Error, Result};

@@ -51,7 +51,7 @@ impl Map {
         if let Some(old) = entry.image() {
             self.space.release(old.extent);
         }
-        entry.set_image(image);
+        entry.set_image(image.map(Image::pack));
         if !entry.owner().is_temporary() {
             self.changed.insert(ChunkId::of(page));
         }

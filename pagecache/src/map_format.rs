@@ -2,7 +2,7 @@
 
 use crate::coding::{Compression, Decoder, Encoder, Malformed};
 use crate::ids::CHUNK_PAGES;
-use crate::image::{Extent, Image, MAX_FILE_SIZE};
+use crate::image::{Extent, Image, MAX_FILE_SIZE, Packed};
 use crate::page::Owner;
 
 const CHUNK_MAGIC: &[u8] = b"nM";
@@ -65,24 +65,25 @@ fn encode_images(encoder: &mut Encoder<'_>, images: &[Image]) {
     let column = |field: fn(&Image) -> u64| Vec::from_iter(images.iter().map(field));
     encoder.integers(&column(|image| image.extent.offset));
     encoder.integers(&column(|image| image.extent.length.into()));
-    encoder.integers(&column(|image| image.label_bits()));
+    encoder.integers(&column(|image| image.label.to_bits()));
     for image in images {
         encoder.raw(&image.checksum.to_le_bytes());
     }
 }
 
-fn decode_images(decoder: &mut Decoder<'_>, count: usize) -> Result<Vec<Image>, Malformed> {
+fn decode_images(decoder: &mut Decoder<'_>, count: usize) -> Result<Vec<Packed>, Malformed> {
     let [mut offsets, mut lengths, mut labels] = [(); 3].map(|()| vec![0; count]);
     decoder.integers(&mut offsets)?;
     decoder.integers(&mut lengths)?;
     decoder.integers(&mut labels)?;
     let (checksums, _) = decoder.raw(4 * count)?.as_chunks();
-    let image = |at: usize| {
+    let mut images = Vec::with_capacity(count);
+    for at in 0..count {
         let checksum = u32::from_le_bytes(checksums[at]);
-        Image::from_parts(offsets[at], lengths[at], labels[at], checksum)
-            .ok_or(Malformed("an impossible pointer"))
-    };
-    (0..count).map(image).collect()
+        let image = Packed::from_parts(offsets[at], lengths[at], labels[at], checksum);
+        images.push(image.ok_or(Malformed("an impossible pointer"))?);
+    }
+    Ok(images)
 }
 
 fn expect_magic(decoder: &mut Decoder<'_>, magic: &[u8]) -> Result<(), Malformed> {
@@ -103,7 +104,14 @@ pub(crate) fn encode_chunk(chunk: &Chunk, out: &mut Vec<u8>) {
     encoder.finish();
 }
 
-pub(crate) fn decode_chunk(bytes: &[u8]) -> Result<Chunk, Malformed> {
+/// A chunk that has been read: for each of its entries, the place in the chunk and the owner, and
+/// the image.
+pub(crate) struct Entries {
+    pub(crate) owners: Vec<(u32, Owner)>,
+    pub(crate) images: Vec<Packed>,
+}
+
+pub(crate) fn decode_chunk(bytes: &[u8]) -> Result<Entries, Malformed> {
     let mut decoder = Decoder::new(bytes);
     expect_magic(&mut decoder, CHUNK_MAGIC)?;
     let mut owners = [0; CHUNK_PAGES];
@@ -114,13 +122,15 @@ pub(crate) fn decode_chunk(bytes: &[u8]) -> Result<Chunk, Malformed> {
     {
         return Err(Malformed("an impossible owner"));
     }
-    let count = owners.iter().filter(|&&owner| owner != 0).count();
-    let mut images = decode_images(&mut decoder, count)?.into_iter();
+    let mut present = Vec::with_capacity(CHUNK_PAGES);
+    let owners = (0..).zip(owners).filter(|&(_, owner)| owner != 0);
+    present.extend(owners.map(|(place, owner)| (place, Owner(owner as u32))));
+    let images = decode_images(&mut decoder, present.len())?;
     decoder.finish()?;
-    Ok(owners.map(|owner| match owner {
-        0 => None,
-        _ => images.next().map(|image| (Owner(owner as u32), image)),
-    }))
+    Ok(Entries {
+        owners: present,
+        images,
+    })
 }
 
 /// The top of a checkpoint.
@@ -167,7 +177,10 @@ impl Manifest {
         let length = usize::try_from(decoder.number()?).unwrap_or(usize::MAX);
         let payload = decoder.raw(length)?.to_vec();
         decoder.finish()?;
-        let directories = numbers.iter().map(|&number| number as u32).zip(images);
+        let directories = numbers
+            .iter()
+            .map(|&number| number as u32)
+            .zip(images.into_iter().map(Packed::image));
         Ok(Self {
             directories: directories.collect(),
             payload,

@@ -9,7 +9,7 @@ use crate::ids::{CHUNK_PAGES, ChunkId};
 use crate::image::{BLOCK, Extent, Image};
 use crate::latch::{MAX_FRAMES, Readers};
 use crate::map::Map;
-use crate::map_format::{Chunk, Manifest, Root, decode_chunk};
+use crate::map_format::{Entries, Manifest, Root, decode_chunk};
 use crate::page::{Codec, PageId};
 use crate::pool::Pool;
 use crate::slots::Slots;
@@ -21,6 +21,8 @@ use std::sync::Arc;
 /// Frames beyond the capacity, for when all the others are latched. They cost only addresses until
 /// they are used, and suffice for thousands of threads.
 const OVERDRAFT_FRAMES: usize = if cfg!(loom) { 4 } else { 32 << 10 };
+
+const CHUNKS_PER_READ: usize = 256;
 
 /// How to open a cache.
 pub struct CacheOptions {
@@ -83,6 +85,7 @@ impl PageCache {
             pool: Mutex::new(pool).into(),
             map: Mutex::new(map).into(),
             copies: Mutex::new(Vec::new()).into(),
+            cleaner: Default::default(),
             map_damage: damage,
             closed: false.into(),
         };
@@ -107,12 +110,18 @@ impl Loading<'_> {
         )
     }
 
-    /// Accounts for a stored extent, or notes the damage.
-    fn occupy(&mut self, extent: Extent) -> bool {
+    fn try_occupy(&mut self, extent: Extent) -> bool {
         let fits = extent.end() <= self.size && self.map.space.has_room_for(extent);
         if fits {
             self.map.space.occupy(extent);
-        } else {
+        }
+        fits
+    }
+
+    /// Accounts for a stored extent, or notes the damage.
+    fn occupy(&mut self, extent: Extent) -> bool {
+        let fits = self.try_occupy(extent);
+        if !fits {
             let reason = Malformed("an image lies beyond the end of the file, or over another");
             self.damage.push(self.corrupt(extent, reason));
         }
@@ -140,55 +149,83 @@ impl Loading<'_> {
         self.occupy(first);
         self.occupy(second);
         self.map.stored.root = Some(root);
-        for (number, image) in manifest.directories {
-            self.map.stored.directories.insert(number, image);
-            let chunk_id = |at| ChunkId(number * CHUNK_PAGES as u32 + at);
-            match self.read_chunks(&[image])?.pop().flatten() {
-                Some(directory) => {
-                    let listed = (0..CHUNK_PAGES as u32)
-                        .map(chunk_id)
-                        .zip(*directory)
-                        .filter_map(|(id, entry)| Some((id, entry?.1)));
-                    self.load_chunks(listed.collect())?;
-                }
-                None => self.withhold(chunk_id(CHUNK_PAGES as u32 - 1)),
-            }
-        }
+        let mut chunks = Vec::new();
+        let directories = manifest.directories;
+        self.map
+            .stored
+            .directories
+            .extend(directories.iter().copied());
+        self.read_chunks(&directories, |loading, number, directory| {
+            let first = number * CHUNK_PAGES as u32;
+            let Some(directory) = directory else {
+                return loading.withhold(ChunkId(first + (CHUNK_PAGES as u32 - 1)));
+            };
+            let entries = directory.owners.iter().zip(&directory.images);
+            chunks.extend(entries.map(|((place, _), image)| (first + place, image.image())));
+        })?;
+        self.map.stored.chunks.extend(chunks.iter().copied());
+        self.read_chunks(&chunks, |loading, number, chunk| match chunk {
+            Some(chunk) => loading.enter(ChunkId(number), chunk),
+            None => loading.withhold(ChunkId(number)),
+        })?;
         Ok(manifest.payload)
     }
 
-    /// Reads chunks, with `None` for each that is damaged.
-    fn read_chunks(&mut self, images: &[Image]) -> Result<Vec<Option<Box<Chunk>>>> {
-        let sound = Vec::from_iter((0..images.len()).filter(|&at| self.occupy(images[at].extent)));
-        let wanted = Vec::from_iter(sound.iter().map(|&at| images[at]));
-        let mut chunks = vec![None; images.len()];
-        let file = self.file;
-        file.read_many(&wanted, |at, bytes| {
-            let decode = |bytes| {
-                decode_chunk(bytes).map_err(|reason| self.corrupt(wanted[at].extent, reason))
-            };
-            match bytes.and_then(decode) {
-                Ok(chunk) => chunks[sound[at]] = Some(Box::new(chunk)),
-                Err(error) => self.damage.push(error),
-            }
-        })?;
-        Ok(chunks)
+    /// Reads numbered chunks or directories, and shows `visit` each, or `None` if it is damaged.
+    fn read_chunks(
+        &mut self,
+        listed: &[(u32, Image)],
+        mut visit: impl FnMut(&mut Self, u32, Option<&Entries>),
+    ) -> Result<()> {
+        for group in listed.chunks(CHUNKS_PER_READ) {
+            let (sound, misplaced): (Vec<_>, Vec<_>) = group
+                .iter()
+                .partition(|(_, image)| self.occupy(image.extent));
+            misplaced
+                .into_iter()
+                .for_each(|(number, _)| visit(self, number, None));
+            let images = Vec::from_iter(sound.iter().map(|&(_, image): &(u32, Image)| image));
+            let file = self.file;
+            file.read_many(&images, |at, bytes| {
+                let decode = |bytes| {
+                    decode_chunk(bytes).map_err(|reason| self.corrupt(images[at].extent, reason))
+                };
+                let chunk = bytes.and_then(decode);
+                self.damage.extend(chunk.as_ref().err().cloned());
+                visit(self, sound[at].0, chunk.as_ref().ok());
+            })?;
+        }
+        Ok(())
     }
 
-    fn load_chunks(&mut self, listed: Vec<(ChunkId, Image)>) -> Result<()> {
-        let images = Vec::from_iter(listed.iter().map(|&(_, image)| image));
-        for ((id, image), chunk) in listed.into_iter().zip(self.read_chunks(&images)?) {
-            self.map.stored.chunks.insert(id.0, image);
-            let Some(chunk) = chunk else {
-                self.withhold(id);
-                continue;
-            };
-            for (page, stored) in id.pages().zip(*chunk) {
-                let Some((owner, image)) = stored.filter(|_| page != PageId::NONE) else {
-                    continue;
-                };
-                if self.occupy(image.extent) {
-                    self.map.ids.take(page, owner);
+    /// Enters the pages of a stored chunk.
+    fn enter(&mut self, id: ChunkId, chunk: &Entries) {
+        let first = id.0 * CHUNK_PAGES as u32;
+        if chunk
+            .owners
+            .first()
+            .is_some_and(|&(place, _)| PageId(first + place) == PageId::NONE)
+        {
+            let reason = Malformed("it lists a page that cannot exist");
+            self.damage
+                .push(self.corrupt(chunk.images[0].extent(), reason));
+            return self.withhold(id);
+        }
+        let (mut taken, mut owners) = (Vec::with_capacity(CHUNK_PAGES), chunk.owners.iter());
+        // Neighbouring pages are often written together, and then take their space in one step.
+        for run in chunk
+            .images
+            .chunk_by(|a, b| a.extent().end() == b.extent().offset)
+        {
+            let length = run.iter().map(|image| image.extent().length).sum();
+            let is_placed = self.try_occupy(Extent {
+                length,
+                ..run[0].extent()
+            });
+            for (&image, &(place, owner)) in run.iter().zip(&mut owners) {
+                let page = PageId(first + place);
+                if is_placed || self.occupy(image.extent()) {
+                    taken.push((page, owner));
                     let entry = self.slots.of(page).1;
                     entry.set_owner(owner);
                     entry.set_image(Some(image));
@@ -197,7 +234,7 @@ impl Loading<'_> {
                 }
             }
         }
-        Ok(())
+        self.map.ids.take_all(id, &taken);
     }
 
     /// Pages that were lost with their entries may still be pointed at, so their ids stay unused.

@@ -3,15 +3,22 @@
 //! A page enters on *probation*, a queue that is emptied first whenever it holds over a tenth of the
 //! cache. It reaches the *main* queue by being used again, or by coming back soon after it left. A
 //! scan therefore passes through probation and leaves the main queue alone.
+//!
+//! The cleaner puts the pages that it has made ready to go in the *cold* queue. They are still
+//! resident, and one that is used there returns to the main queue.
 
 use crate::frames::{Frame, FrameId, Frames, FreeFrames};
 use crate::page::PageId;
 use std::collections::VecDeque;
 
+/// The most frames that the cleaner keeps ready.
+const MAX_STOCK: usize = 4096;
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Queue {
     Probation,
     Main,
+    Cold,
 }
 
 pub(crate) struct Pool {
@@ -24,6 +31,9 @@ pub(crate) struct Pool {
     queued: Vec<bool>,
     probation: VecDeque<FrameId>,
     main: VecDeque<FrameId>,
+    cold: VecDeque<FrameId>,
+    /// How many more clean candidates it takes to conclude that the cleaner is not needed.
+    dirty_streak: usize,
     /// The count of evictions, which serves as a clock.
     pub(crate) evictions: u64,
 }
@@ -38,6 +48,9 @@ impl Pool {
             queued: vec![false; frames.count()],
             probation: VecDeque::new(),
             main: VecDeque::new(),
+            cold: VecDeque::new(),
+            dirty_streak: 0,
+
             evictions: 0,
         }
     }
@@ -48,6 +61,30 @@ impl Pool {
 
     pub(crate) fn is_full(&self) -> bool {
         self.used() >= self.capacity
+    }
+
+    /// The frames that can be had without a write, and how many the cleaner aims for.
+    fn stock(&self) -> (usize, usize) {
+        let ready = self.capacity.saturating_sub(self.used) + self.cold.len();
+        (ready, (self.capacity / 4).clamp(1, MAX_STOCK))
+    }
+
+    pub(crate) fn is_stocked(&self) -> bool {
+        let (ready, aim) = self.stock();
+        ready >= aim
+    }
+
+    pub(crate) fn needs_cleaner(&self) -> bool {
+        let (ready, aim) = self.stock();
+        self.dirty_streak > 0 && ready < aim / 2
+    }
+
+    pub(crate) fn note_candidate(&mut self, is_dirty: bool) {
+        self.dirty_streak = if is_dirty {
+            self.stock().1
+        } else {
+            self.dirty_streak.saturating_sub(1)
+        };
     }
 
     /// Takes a frame, beyond the capacity if need be, and queues it if it is for a page.
@@ -72,6 +109,7 @@ impl Pool {
             match queue {
                 Queue::Probation => self.probation.push_back(frame),
                 Queue::Main => self.main.push_back(frame),
+                Queue::Cold => self.cold.push_back(frame),
             }
         }
     }
@@ -80,14 +118,27 @@ impl Pool {
         self.probation.len() + self.main.len()
     }
 
-    /// Takes the next page off its queue.
+    /// Takes the next page off probation or the main queue.
     pub(crate) fn next_candidate(&mut self) -> Option<(FrameId, PageId)> {
-        loop {
-            let frame = if self.probation.len() > self.capacity / 10 || self.main.is_empty() {
-                self.probation.pop_front()?
+        self.next_from(|pool| {
+            if pool.probation.len() > pool.capacity / 10 || pool.main.is_empty() {
+                pool.probation.pop_front()
             } else {
-                self.main.pop_front()?
-            };
+                pool.main.pop_front()
+            }
+        })
+    }
+
+    pub(crate) fn next_cold(&mut self) -> Option<(FrameId, PageId)> {
+        self.next_from(|pool| pool.cold.pop_front())
+    }
+
+    fn next_from(
+        &mut self,
+        pop: impl Fn(&mut Self) -> Option<FrameId>,
+    ) -> Option<(FrameId, PageId)> {
+        loop {
+            let frame = pop(self)?;
             self.queued[frame.0 as usize] = false;
             let page = PageId(self.pages[frame.0 as usize]);
             if page != PageId::NONE {

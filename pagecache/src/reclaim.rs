@@ -22,6 +22,9 @@ const MOST_EVACUATED: usize = 1 << 16;
 /// How hard to try.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Effort {
+    /// Writes are going on, and will reuse as much as they wrote between the last two checkpoints.
+    /// Discarding that would only stall them, since it locks the file.
+    Busy,
     /// More writes are expected, and will reuse what is free.
     Routine,
     /// The file should be as small as it can cheaply be.
@@ -49,7 +52,7 @@ impl PageCache {
     pub fn evacuate(&self, effort: Effort) -> Result<()> {
         // How full the file must be to be left alone, and how full a region, in percent.
         let (file_percent, percent) = match effort {
-            Effort::Routine => (65, 65),
+            Effort::Busy | Effort::Routine => (65, 65),
             Effort::Thorough => (97, 96),
         };
         let chunks = {
@@ -133,20 +136,21 @@ impl PageCache {
             });
             let group;
             (group, images) = images.split_at(count.count());
-            let (mut batch, mut moved) = (Batch::default(), Vec::new());
             let sources = Vec::from_iter(group.iter().map(|&(_, image)| image));
-            let read = self.file.read_many(&sources, |at, bytes| {
-                if let Ok(bytes) = bytes {
-                    moved.push(group[at]);
-                    batch.push(|out| {
-                        out.extend_from_slice(bytes);
-                        sources[at].label
-                    });
-                }
-            });
-            if let Err(error) = read {
+            let mut contents = vec![None; group.len()];
+            let keep = |at, bytes: Result<&[u8]>| contents[at] = bytes.ok().map(<[u8]>::to_vec);
+            if let Err(error) = self.file.read_many(&sources, keep) {
                 tracing::warn!(%error, "leaving unreadable images where they are");
                 continue;
+            }
+            let (mut batch, mut moved) = (Batch::default(), Vec::new());
+            for (&(page, image), bytes) in group.iter().zip(contents) {
+                let Some(bytes) = bytes else { continue };
+                moved.push((page, image));
+                batch.push(|out| {
+                    out.extend_from_slice(&bytes);
+                    image.label
+                });
             }
             let runs = batch.place(&mut self.map.lock().space, placement);
             self.file.write(&mut batch, &runs)?;
@@ -218,9 +222,13 @@ struct Allowance {
 impl Allowance {
     fn new(effort: Effort, space: &Space) -> Self {
         let live = space.live_bytes();
+        let turnover = match effort {
+            Effort::Busy => (space.turnover_bytes() * 3 / 2).min(2 * live),
+            _ => 0,
+        };
         match effort {
-            Effort::Routine => Self {
-                in_long_runs: live / 4 + SLACK_BYTES,
+            Effort::Busy | Effort::Routine => Self {
+                in_long_runs: turnover.max(live / 4) + SLACK_BYTES,
                 in_short_runs: (2 * live).saturating_sub(space.live_block_bytes()),
             },
             Effort::Thorough => Self {

@@ -1,6 +1,6 @@
 //! For every page id, its latch and its entry in the page map.
 
-use crate::image::Image;
+use crate::image::{Image, Packed};
 use crate::latch::Latch;
 use crate::page::{Owner, PageId};
 use crate::sync::{AtomicU32, AtomicU64};
@@ -30,12 +30,16 @@ impl Entry {
         self.owner.store(owner.0, Relaxed);
     }
 
+    #[inline]
     pub(crate) fn image(&self) -> Option<Image> {
-        Image::unpack(self.image.load(Relaxed), self.checksum.load(Relaxed))
+        let (word, checksum) = (self.image.load(Relaxed), self.checksum.load(Relaxed));
+        (word != 0).then(|| Packed { word, checksum }.image())
     }
 
-    pub(crate) fn set_image(&self, image: Option<Image>) {
-        self.image.store(image.map_or(0, Image::pack), Relaxed);
+    #[inline]
+    pub(crate) fn set_image(&self, image: Option<Packed>) {
+        self.image
+            .store(image.map_or(0, |image| image.word), Relaxed);
         let checksum = image.map_or(0, |image| image.checksum);
         self.checksum.store(checksum, Relaxed);
     }

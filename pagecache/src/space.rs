@@ -47,6 +47,8 @@ pub(crate) struct Space {
     live_bytes: u64,
     live_blocks: usize,
     superseded_blocks: usize,
+    /// The blocks written since the last checkpoint, and between it and the one before.
+    written_blocks: [usize; 2],
 }
 
 impl Space {
@@ -62,6 +64,7 @@ impl Space {
             live_bytes: 0,
             live_blocks: 0,
             superseded_blocks: 0,
+            written_blocks: [0; 2],
         };
         space.resize(blocks);
         space.groups.iter_mut().for_each(|group| group.stored = !0);
@@ -96,13 +99,20 @@ impl Space {
         if extent.blocks().end > self.bytes.len() {
             self.resize(extent.blocks().end);
         }
-        for block in extent.blocks() {
-            self.live_blocks += usize::from(self.bytes[block] == 0);
-            self.bytes[block] += extent.bytes_in(block);
-            let (group, bit) = self.group(block);
-            group.live |= bit;
-            group.stored |= bit;
+        let (blocks, mut fresh) = (extent.blocks(), 0);
+        for (bytes, block) in self.bytes[blocks.clone()].iter_mut().zip(blocks.clone()) {
+            fresh += usize::from(*bytes == 0);
+            *bytes += extent.bytes_in(block);
         }
+        for index in blocks.start / 64..blocks.end.div_ceil(64) {
+            let before = blocks.start.saturating_sub(64 * index);
+            let after = (64 * (index + 1)).saturating_sub(blocks.end);
+            let bits = !0 << before & !0 >> after;
+            self.groups[index].live |= bits;
+            self.groups[index].stored |= bits;
+        }
+        self.live_blocks += fresh;
+        self.written_blocks[0] += fresh;
         self.live_bytes += u64::from(extent.length);
     }
 
@@ -201,6 +211,7 @@ impl Space {
     /// The running checkpoint is durable, so the one before needs its blocks no more.
     pub(crate) fn commit(&mut self) {
         self.superseded_blocks = 0;
+        self.written_blocks = [0, self.written_blocks[0]];
         for group in &mut self.groups {
             group.durable = std::mem::take(&mut group.frozen);
             self.superseded_blocks += (group.durable & !group.live).count_ones() as usize;
@@ -283,6 +294,11 @@ impl Space {
     /// The bytes that only a checkpoint keeps from being reused.
     pub(crate) fn superseded_bytes(&self) -> u64 {
         self.superseded_blocks as u64 * BLOCK
+    }
+
+    /// The bytes that were written between the last two checkpoints.
+    pub(crate) fn turnover_bytes(&self) -> u64 {
+        self.written_blocks[1] as u64 * BLOCK
     }
 
     pub(crate) fn file_bytes(&self) -> u64 {

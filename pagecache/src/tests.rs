@@ -1,6 +1,8 @@
 //! The cache on a simulated disk, with pages that hold a number.
 
 #[cfg(not(loom))]
+mod background;
+#[cfg(not(loom))]
 mod behaviour;
 #[cfg(loom)]
 mod models;

@@ -17,6 +17,10 @@ use crate::sync::RwLockReadGuard;
 /// The most copies that one batch writes.
 const COPIES_PER_BATCH: usize = 32;
 
+/// Beyond so many waiting copies, writers help to write them. Otherwise they could outrun the
+/// checkpoint and double the memory of the dirty pages.
+const MAX_COPIES: usize = 2048;
+
 /// What a marked page held when the running checkpoint began.
 pub(crate) struct Copy {
     page: PageId,
@@ -41,11 +45,12 @@ pub(crate) struct WriteBack<'a> {
 }
 
 impl<'a> WriteBack<'a> {
-    pub(crate) fn new(cache: &'a PageCache) -> Self {
+    /// A batch for about so many pages.
+    pub(crate) fn new(cache: &'a PageCache, pages: usize) -> Self {
         Self {
             cache,
-            batch: Batch::default(),
-            items: Vec::new(),
+            batch: Batch::with_capacity(pages),
+            items: Vec::with_capacity(pages),
             _in_flight: cache.writers.read(),
         }
     }
@@ -145,6 +150,11 @@ impl PageCache {
         }
         // Last, so that a checkpoint that finds the mark gone finds the copy.
         held.latch().clear(Flag::Marked);
+        if self.copies.lock().len() > MAX_COPIES {
+            for _ in 0..MAX_COPIES / 8 / COPIES_PER_BATCH {
+                let _the_file_remembers = self.write_copies();
+            }
+        }
     }
 
     /// Writes a batch of copies, and returns the count of frames that this freed.
@@ -152,7 +162,7 @@ impl PageCache {
         if self.copies.lock().is_empty() {
             return Ok(0);
         }
-        let mut write_back = WriteBack::new(self);
+        let mut write_back = WriteBack::new(self, COPIES_PER_BATCH);
         let copies = {
             let mut waiting = self.copies.lock();
             let keep = waiting.len().saturating_sub(COPIES_PER_BATCH);

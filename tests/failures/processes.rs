@@ -127,3 +127,34 @@ fn a_buffered_commit_is_written_without_a_further_call() {
         }
     }
 }
+
+#[test]
+fn a_recovered_log_is_removed_without_another_checkpoint() {
+    let disk = SimDisk::new(0);
+    let first = open(&disk, roomy()).unwrap();
+    first.table("t").unwrap().insert("key", "value").unwrap();
+    first.flush().unwrap();
+    let crashed = disk.power_loss();
+    let old = Vec::from_iter(
+        crashed
+            .names()
+            .into_iter()
+            .filter(|name| name.starts_with("log-")),
+    );
+    assert!(!old.is_empty());
+    let threaded = Simulation {
+        has_threads: true,
+        ..simulation(crashed.clone())
+    };
+    let db = threaded.open(roomy()).unwrap();
+    let start = Instant::now();
+    while crashed.names().iter().any(|name| old.contains(name)) {
+        assert!(start.elapsed() < PATIENCE, "{:?}", crashed.names());
+        std::thread::sleep(Duration::from_millis(1));
+    }
+    assert_eq!(db.stats().log.checkpoints, 1);
+    assert_eq!(
+        db.table("t").unwrap().get("key").unwrap().unwrap(),
+        b"value"
+    );
+}

@@ -66,6 +66,16 @@ impl<'a> RowChanges<'a> {
         let mut decoder = Decoder::new(self.0);
         std::iter::from_fn(move || Change::decode(&mut decoder).ok())
     }
+
+    /// The changes, each with the offset at which it starts.
+    #[inline]
+    pub(crate) fn with_offsets(self) -> impl Iterator<Item = (usize, Change<'a>)> + Clone {
+        let mut decoder = Decoder::new(self.0);
+        std::iter::from_fn(move || {
+            let offset = self.0.len() - decoder.rest().len();
+            Some((offset, Change::decode(&mut decoder).ok()?))
+        })
+    }
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -1,145 +1,134 @@
 //! A second thread that helps to apply a large commit.
 //!
-//! The commit is divided by ranges of keys, so the changes of one key stay in order. The committer
-//! and the assistant each take the next part until none is left. An assistant that is slow to wake,
-//! or busy with another commit, finds nothing left and has delayed no one.
+//! The commit is divided by ranges of keys. The committer takes parts from the low end and the
+//! assistant from the high end until they meet, so each keeps to the same pages from one commit to
+//! the next. An assistant that is slow to wake, or busy with another commit, finds nothing left and
+//! has delayed no one.
 
+use super::division::{Division, is_worth_dividing};
 use super::plan::apply_in_groups;
 use crate::concurrency::{Clock, Stamp};
 use crate::error::{Error, Result};
-use crate::format::{Change, RowChanges};
+use crate::format::{ObjectId, RowChanges};
 use crate::store::Version;
-use parking_lot::{Condvar, Mutex};
+use nought_pagecache::Bell;
+use parking_lot::Mutex;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
-use std::sync::{Arc, Weak};
+use std::sync::{Arc, OnceLock, Weak};
+use std::time::{Duration, Instant};
 
-const PARTS: usize = 16;
+/// The count of parts taken, once no more may be.
+const ENDED: usize = usize::MAX / 2;
 
-/// The keys from which the ranges are chosen. A commit with fewer is not worth dividing.
-const SAMPLE: usize = 256;
+/// How often the committer looks whether the assistant has finished its last part, before it sleeps.
+/// Waking would take longer than the part does.
+const POLLS: usize = 200;
+
+/// After a job the assistant stays awake for as long as the job took, up to this.
+const LONGEST_WATCH: Duration = Duration::from_millis(1);
 
 struct Job {
     /// Weak, so that an assistant that comes late keeps no pages from being freed.
     version: Weak<Version>,
     stamp: Stamp,
-    /// Each is a record of row changes.
-    parts: [Vec<u8>; PARTS],
-    next: AtomicUsize,
+    /// It is made while the assistant wakes.
+    division: OnceLock<Division>,
+    taken: AtomicUsize,
     /// The assistant holds this while it works, and leaves the count of rows that it added.
     outcome: Mutex<Result<i64>>,
 }
 
 impl Job {
-    fn work(&self, clock: &Clock) -> Result<i64> {
+    /// Applies parts in the order given, for as long as any is left.
+    fn work(
+        &self,
+        clock: &Clock,
+        division: &Division,
+        parts: impl Iterator<Item = usize>,
+    ) -> Result<i64> {
         let Some(version) = self.version.upgrade() else {
             return Ok(0);
         };
-        let parts = std::iter::from_fn(|| self.parts.get(self.next.fetch_add(1, Relaxed)));
         let added = parts
-            .map(|part| apply_in_groups(&version, clock, self.stamp, RowChanges(part).iter()))
+            .take_while(|_| self.taken.fetch_add(1, Relaxed) < division.parts())
+            .map(|part| apply_in_groups(&version, clock, self.stamp, division.part(part)))
             .sum();
-        self.next.store(PARTS, Relaxed);
+        self.taken.store(ENDED, Relaxed);
         added
     }
-}
 
-#[derive(Default)]
-struct Desk {
-    job: Option<Arc<Job>>,
-    must_stop: bool,
+    fn assist(&self, clock: &Clock) {
+        let mut outcome = self.outcome.lock();
+        while self.taken.load(Relaxed) < ENDED {
+            let Some(division) = self.division.get() else {
+                std::thread::yield_now();
+                continue;
+            };
+            *outcome = Err(Error::poisoned(
+                "a thread panicked while it applied a commit",
+            ));
+            *outcome = self.work(clock, division, (0..division.parts()).rev());
+            return;
+        }
+    }
 }
 
 #[derive(Default)]
 pub(super) struct Assistant {
-    desk: Mutex<Desk>,
-    bell: Condvar,
-    is_idle: AtomicBool,
-}
-
-/// Divides changes whose keys come in no order. Keys in order are cheap to apply, and fill their
-/// pages only if they arrive in order.
-fn divide<'a>(changes: impl Iterator<Item = Change<'a>> + Clone) -> Option<[Vec<u8>; PARTS]> {
-    let keys = Vec::from_iter(changes.clone().take(SAMPLE).map(|change| change.key));
-    let rises = keys.windows(2).filter(|pair| pair[0] < pair[1]).count();
-    if keys.len() < SAMPLE || !(SAMPLE / 4..SAMPLE * 3 / 4).contains(&rises) {
-        return None;
-    }
-    let mut bounds = Vec::from_iter(keys.into_iter().step_by(4));
-    bounds.sort_unstable();
-    let bounds = Vec::from_iter(bounds.into_iter().step_by(SAMPLE / 4 / PARTS).skip(1));
-    let mut parts = std::array::from_fn(|_| Vec::with_capacity(16 << 10));
-    for change in changes {
-        change.append_to(&mut parts[bounds.partition_point(|&bound| bound <= change.key)]);
-    }
-    Some(parts)
+    job: Mutex<Option<Arc<Job>>>,
+    bell: Bell,
+    is_serving: AtomicBool,
 }
 
 impl Assistant {
-    /// Applies changes to a table without indexes, with help, unless that would not pay. Returns the
-    /// count of rows that they added.
+    /// Applies the changes to a table without indexes, with help, unless that would not pay. Returns
+    /// the count of rows that they added.
     #[inline]
-    pub(super) fn share<'a>(
+    pub(super) fn share(
         &self,
         version: &Arc<Version>,
         clock: &Clock,
         stamp: Stamp,
-        changes: impl Iterator<Item = Change<'a>> + Clone,
+        table: ObjectId,
+        changes: RowChanges<'_>,
     ) -> Option<Result<i64>> {
-        if !self.is_idle.load(Relaxed) {
+        if !self.is_serving.load(Relaxed) || !is_worth_dividing(table, changes) {
             return None;
         }
-        let (version, parts) = (Arc::downgrade(version), divide(changes)?);
         let job = Arc::new(Job {
-            version,
+            version: Arc::downgrade(version),
             stamp,
-            parts,
-            next: AtomicUsize::new(0),
+            division: OnceLock::new(),
+            taken: AtomicUsize::new(0),
             outcome: Mutex::new(Ok(0)),
         });
-        self.desk.lock().job = Some(Arc::clone(&job));
-        self.bell.notify_one();
         let wait = Wait(&job);
-        let own = job.work(clock);
+        *self.job.lock() = Some(Arc::clone(&job));
+        self.bell.ring();
+        let division = job.division.get_or_init(|| Division::new(table, changes));
+        let own = job.work(clock, division, 0..division.parts());
         drop(wait);
-        self.desk
-            .lock()
-            .job
-            .take_if(|posted| Arc::ptr_eq(posted, &job));
+        self.job.lock().take_if(|posted| Arc::ptr_eq(posted, &job));
         let helped = std::mem::replace(&mut *job.outcome.lock(), Ok(0));
         Some(own.and_then(|own| Ok(own + helped?)))
     }
 
     /// Serves until [`Assistant::stop`].
     pub(super) fn serve(&self, clock: &Clock) {
-        while let Some(job) = self.next_job() {
-            let mut outcome = job.outcome.lock();
-            if job.next.load(Relaxed) < PARTS {
-                *outcome = Err(Error::poisoned(
-                    "a thread panicked while it applied a commit",
-                ));
-                *outcome = job.work(clock);
-            }
+        self.is_serving.store(true, Relaxed);
+        while self.bell.wait(None) {
+            let (job, start) = (self.job.lock().take(), Instant::now());
+            job.inspect(|job| job.assist(clock));
+            // In a load the next commit is near, and waking for it would cost a fifth of its time.
+            self.bell.watch(start.elapsed().min(LONGEST_WATCH));
         }
-    }
-
-    fn next_job(&self) -> Option<Arc<Job>> {
-        let mut desk = self.desk.lock();
-        self.is_idle.store(true, Relaxed);
-        self.bell
-            .wait_while(&mut desk, |desk| desk.job.is_none() && !desk.must_stop);
-        self.is_idle.store(false, Relaxed);
-        if std::mem::take(&mut desk.must_stop) {
-            None
-        } else {
-            desk.job.take()
-        }
+        self.is_serving.store(false, Relaxed);
     }
 
     /// Ends the one call of [`Assistant::serve`] that is running or about to.
     pub(super) fn stop(&self) {
-        self.desk.lock().must_stop = true;
-        self.bell.notify_one();
+        self.bell.stop();
     }
 }
 
@@ -148,7 +137,10 @@ struct Wait<'a>(&'a Job);
 
 impl Drop for Wait<'_> {
     fn drop(&mut self) {
-        self.0.next.store(PARTS, Relaxed);
+        self.0.taken.store(ENDED, Relaxed);
+        for _ in (0..POLLS).take_while(|_| self.0.outcome.is_locked()) {
+            std::thread::yield_now();
+        }
         drop(self.0.outcome.lock());
     }
 }

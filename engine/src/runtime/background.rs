@@ -1,11 +1,10 @@
-//! The threads of a writable database: one writes buffered commits out, one checkpoints, and one
-//! helps to apply large commits.
+//! The threads of a writable database: one writes buffered commits out, one checkpoints, one cleans
+//! the cache, and one helps to apply large commits.
 
 use super::Engine;
 use crate::error::{Error, Result};
-use parking_lot::{Condvar, Mutex};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
 use std::thread::JoinHandle;
 use std::time::Duration;
 
@@ -14,33 +13,6 @@ const FLUSH_INTERVAL: Duration = Duration::from_millis(50);
 
 /// How often the checkpointer looks at the superseded bytes. Commits tell it of the log's size.
 const CHECKPOINT_INTERVAL: Duration = Duration::from_millis(100);
-
-/// Wakes the threads.
-#[derive(Default)]
-pub(super) struct Alarm {
-    has_rung: AtomicBool,
-    must_stop: Mutex<bool>,
-    bell: Condvar,
-}
-
-impl Alarm {
-    /// Costs a read, once it has rung and until the checkpointer has done its round.
-    pub(super) fn ring(&self) {
-        if !self.has_rung.load(Relaxed) && !self.has_rung.swap(true, Relaxed) {
-            let _no_one_is_about_to_wait = self.must_stop.lock();
-            self.bell.notify_all();
-        }
-    }
-
-    /// Sleeps, and says whether to go on.
-    fn wait(&self, longest: Duration) -> bool {
-        let mut must_stop = self.must_stop.lock();
-        if !*must_stop {
-            self.bell.wait_for(&mut must_stop, longest);
-        }
-        !*must_stop
-    }
-}
 
 #[derive(Default)]
 pub(crate) struct Workers(Vec<JoinHandle<()>>);
@@ -55,19 +27,24 @@ impl Workers {
                 engine.assistant.serve(&engine.clock)
             })?;
         }
+        self.spawn(engine, "nought-clean", |engine| engine.cache.run_cleaner())?;
         self.spawn(engine, "nought-flush", |engine| {
-            while engine.alarm.wait(FLUSH_INTERVAL) {
+            while engine.flush_bell.wait(Some(FLUSH_INTERVAL)) {
                 if let Some(Err(error)) = engine.log.get().map(|log| log.write_buffered()) {
                     engine.poison(&[], &error);
                 }
             }
         })?;
         self.spawn(engine, "nought-checkpoint", |engine| {
-            while engine.alarm.wait(CHECKPOINT_INTERVAL) {
+            if engine.checkpoints.load(Relaxed) > 0
+                && let Ok((checkpointer, log)) = engine.checkpointer()
+            {
+                let _a_failure_poisons = engine.trim_log(&checkpointer, log);
+            }
+            while engine.checkpoint_bell.wait(Some(CHECKPOINT_INTERVAL)) {
                 while engine.open_for_writing().is_ok() && engine.is_checkpoint_due() {
                     engine.checkpoint_if(|| engine.is_checkpoint_due());
                 }
-                engine.alarm.has_rung.store(false, Relaxed);
             }
         })
     }
@@ -90,8 +67,9 @@ impl Workers {
     }
 
     pub(crate) fn stop(&mut self, engine: &Engine) {
-        *engine.alarm.must_stop.lock() = true;
-        engine.alarm.bell.notify_all();
+        engine.flush_bell.stop();
+        engine.checkpoint_bell.stop();
+        engine.cache.stop_cleaner();
         engine.assistant.stop();
         for thread in self.0.drain(..) {
             let _a_panic_has_poisoned_the_engine = thread.join();

@@ -75,6 +75,19 @@ impl Engine {
         checkpointer: &mut Checkpointer,
         log: &Log,
     ) -> Result<()> {
+        if checkpointer.running.is_some() {
+            self.store_checkpoint(checkpointer, log)?;
+            self.trim_log(checkpointer, log)?;
+        }
+        Ok(())
+    }
+
+    /// Removes the log that the durable checkpoint has made needless.
+    pub(super) fn trim_log(&self, checkpointer: &Checkpointer, log: &Log) -> Result<()> {
+        self.or_poison(&[], || Ok(log.trim(checkpointer.durable.position)?))
+    }
+
+    fn store_checkpoint(&self, checkpointer: &mut Checkpointer, log: &Log) -> Result<()> {
         let Some(Running {
             mut pages,
             catalog,
@@ -97,7 +110,7 @@ impl Engine {
             self.checkpointed.store(position.0, Relaxed);
             self.checkpoints.fetch_add(1, Relaxed);
             tracing::debug!(sequence, log_position = position.0, "checkpoint complete");
-            Ok(log.trim(position)?)
+            Ok(())
         })
     }
 
@@ -106,16 +119,34 @@ impl Engine {
         self.finish_checkpoint(checkpointer, log)
     }
 
+    /// The checkpoint of an open or a close, beside which nothing runs. It leaves the log untrimmed.
+    pub(super) fn lone_checkpoint(&self, checkpointer: &mut Checkpointer, log: &Log) -> Result<()> {
+        self.begin_checkpoint(checkpointer, log, None)?;
+        if let Some(running) = checkpointer
+            .running
+            .as_mut()
+            .filter(|_| self.wants_assistant())
+        {
+            self.or_poison(&[], || Ok(running.pages.hurry()?))?;
+        }
+        self.store_checkpoint(checkpointer, log)
+    }
+
     /// Checkpoints and gives back space that is plainly wasted.
     pub(crate) fn checkpoint(&self) -> Result<()> {
         let (mut checkpointer, log) = self.checkpointer()?;
-        self.routine_checkpoint(&mut checkpointer, log)
+        self.tidy_checkpoint(&mut checkpointer, log, Effort::Routine)
     }
 
-    fn routine_checkpoint(&self, checkpointer: &mut Checkpointer, log: &Log) -> Result<()> {
-        self.cache.evacuate(Effort::Routine)?;
+    fn tidy_checkpoint(
+        &self,
+        checkpointer: &mut Checkpointer,
+        log: &Log,
+        effort: Effort,
+    ) -> Result<()> {
+        self.cache.evacuate(effort)?;
         self.run_checkpoint(checkpointer, log)?;
-        Ok(self.cache.discard_free_space(Effort::Routine)?)
+        Ok(self.cache.discard_free_space(effort)?)
     }
 
     /// Makes `table`, whose gate is closed, durable as given, and then has `install` show it.
@@ -151,7 +182,7 @@ impl Engine {
     pub(super) fn checkpoint_if(&self, is_due: impl Fn() -> bool) {
         if let Ok((mut checkpointer, log)) = self.checkpointer()
             && is_due()
-            && let Err(error) = self.routine_checkpoint(&mut checkpointer, log)
+            && let Err(error) = self.tidy_checkpoint(&mut checkpointer, log, Effort::Busy)
         {
             self.poison(&[], &error);
         }
@@ -165,7 +196,7 @@ impl Engine {
                 self.poison(&[], &error);
             }
         } else if self.log_backlog() > self.options.log_limit {
-            self.alarm.ring();
+            self.checkpoint_bell.ring();
             let overrun = self
                 .options
                 .log_limit
@@ -220,7 +251,8 @@ impl Engine {
         self.healthy()?;
         self.finish_checkpoint(checkpointer, log)?;
         if self.log_backlog() > 0 || self.cache.has_changed() {
-            self.run_checkpoint(checkpointer, log)?;
+            self.lone_checkpoint(checkpointer, log)?;
+            self.trim_log(checkpointer, log)?;
         }
         if self.checkpoints.load(Relaxed) > 0 {
             self.cache.evacuate(Effort::Thorough)?;

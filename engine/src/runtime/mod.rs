@@ -8,6 +8,7 @@ mod checkpoint;
 mod commit;
 mod compact;
 mod copy;
+mod division;
 mod forgiving;
 mod open;
 mod plan;
@@ -26,11 +27,10 @@ use crate::concurrency::{Claims, Clock, Gate, Stripes};
 use crate::error::{Error, Result};
 use crate::store::TableState;
 use assistant::Assistant;
-use background::Alarm;
 use catalog::Catalog;
 use checkpoint::Checkpointer;
 use nought_disk::File;
-use nought_pagecache::PageCache;
+use nought_pagecache::{Bell, PageCache};
 use nought_wal::Log;
 use parking_lot::Mutex;
 use std::sync::atomic::Ordering::{Acquire, Relaxed};
@@ -64,7 +64,8 @@ pub(crate) struct Engine {
     /// Where replay would start.
     checkpointed: AtomicU64,
     pub(crate) checkpoints: AtomicU64,
-    alarm: Alarm,
+    flush_bell: Bell,
+    checkpoint_bell: Bell,
     assistant: Assistant,
 
     /// Why nothing more may be written.

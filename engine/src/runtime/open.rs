@@ -201,10 +201,15 @@ impl Engine {
                 },
                 engine.medium.log,
             )?;
-            engine.run_checkpoint(
-                &mut engine.checkpointer.lock(),
+            let (log, checkpointer) = (
                 engine.log.get_or_init(|| log),
-            )?;
+                &mut engine.checkpointer.lock(),
+            );
+            engine.lone_checkpoint(checkpointer, log)?;
+            // Removing a long log takes a while, so the checkpointer's thread does that first thing.
+            if records == 0 || !engine.medium.has_threads {
+                engine.trim_log(checkpointer, log)?;
+            }
             engine.checkpoints.store((records > 0).into(), Relaxed);
         }
         Ok(engine)
@@ -258,7 +263,8 @@ impl Engine {
             patience: Default::default(),
             checkpointed: Default::default(),
             checkpoints: Default::default(),
-            alarm: Default::default(),
+            flush_bell: Default::default(),
+            checkpoint_bell: Default::default(),
             assistant: Default::default(),
             failure: Default::default(),
             is_closed: Default::default(),

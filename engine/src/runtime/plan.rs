@@ -14,7 +14,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 /// How many keys of a large commit have their pages brought in together.
-const WARM_KEYS: usize = 16;
+pub(super) const WARM_KEYS: usize = 16;
 
 /// The sizes of the commits that are offered to the assistant, which takes a copy.
 const SHARED_BYTES: std::ops::Range<usize> = 1 << 10..4 << 20;
@@ -176,7 +176,7 @@ impl<'a> Plan<'a> {
                     .sum::<Result<i64>>()?
             } else if SHARED_BYTES.contains(&self.changes.0.len())
                 && table.options.kind != Kind::Cosb
-                && let Some(added) = assistant.share(version, clock, stamp, own.clone())
+                && let Some(added) = assistant.share(version, clock, stamp, table.id, self.changes)
             {
                 added?
             } else {

@@ -4,7 +4,6 @@
 //! records for it are kept, so that salvage can apply them to the rows that it rescues.
 
 use super::Engine;
-use super::assistant::Assistant;
 use super::plan::{Plan, Target};
 use crate::concurrency::{Epoch, Stamp};
 use crate::error::{Error, Result};
@@ -17,6 +16,7 @@ use nought_wal::Reader;
 use smallvec::SmallVec;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Release;
+use std::thread::Builder;
 
 const ALONE: Stamp = Stamp {
     epoch: Epoch::ORIGIN,
@@ -55,19 +55,23 @@ fn nonsense<T>(reason: &'static str) -> Result<T, Fault> {
 impl Engine {
     /// Returns the count of records.
     pub(super) fn replay(&self, reader: &mut Reader, from: &Superblock) -> Result<u64> {
-        struct Dismiss<'a>(&'a Assistant);
-        impl Drop for Dismiss<'_> {
+        /// Holds the way to stop a thread, so that none outlives a panic either.
+        struct Dismiss<F: Fn()>(F);
+        impl<F: Fn()> Drop for Dismiss<F> {
             fn drop(&mut self) {
-                self.0.stop();
+                self.0();
             }
         }
+        let (assist, clean) = (
+            || self.assistant.serve(&self.clock),
+            || self.cache.run_cleaner(),
+        );
         std::thread::scope(|scope| {
-            let serve = || self.assistant.serve(&self.clock);
-            let thread = self
-                .wants_assistant()
-                .then(|| std::thread::Builder::new().spawn_scoped(scope, serve).ok())
-                .flatten();
-            let _dismiss = thread.map(|_| Dismiss(&self.assistant));
+            let is_helped = self.wants_assistant();
+            let _assistant = (is_helped && Builder::new().spawn_scoped(scope, assist).is_ok())
+                .then(|| Dismiss(|| self.assistant.stop()));
+            let _cleaner = (is_helped && Builder::new().spawn_scoped(scope, clean).is_ok())
+                .then(|| Dismiss(|| self.cache.stop_cleaner()));
             self.replay_with(reader, from, |_| {})
         })
     }

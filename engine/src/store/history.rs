@@ -8,9 +8,10 @@
 use super::overlay::Overlay;
 use crate::concurrency::{Clock, Epoch};
 use crate::error::Result;
+use crate::limits::{MAX_KEY, MAX_LONG_KEY};
 use crate::range::{Key, Span};
 use crossbeam::utils::CachePadded;
-use nought_indexes::{Batch, Clustered, Direction, KeyRange, Store};
+use nought_indexes::{Batch, Clustered, Direction, KeyRange, MAX_COSB_KEY, MAX_TREE_KEY, Store};
 use nought_pagecache::PageCache;
 use nought_pagecache::coding::Compression;
 use parking_lot::RwLock;
@@ -34,8 +35,16 @@ const HASHES: usize = 1024;
 const ABSENT: u8 = 0;
 const PRESENT: u8 = 1;
 
+const fn longest_tree_key(key_length: usize) -> usize {
+    key_length + key_length / GROUP + GROUP + 1 + EPOCH_BYTES
+}
+
+// The longest entry of an index is a field that is all escapes, a zero, and a key.
+const _: () = assert!(longest_tree_key(2 * MAX_KEY + 1 + MAX_KEY) <= MAX_TREE_KEY);
+const _: () = assert!(longest_tree_key(MAX_LONG_KEY) <= MAX_COSB_KEY);
+
 fn tree_key(key: &[u8], epoch: Epoch) -> Key {
-    let mut out = Key::with_capacity(key.len() + key.len() / GROUP + GROUP + 1 + EPOCH_BYTES);
+    let mut out = Key::with_capacity(longest_tree_key(key.len()));
     let mut rest = key;
     while let Some((group, more @ [_, ..])) = rest.split_at_checked(GROUP) {
         out.extend_from_slice(group);

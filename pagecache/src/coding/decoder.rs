@@ -91,7 +91,9 @@ impl<'a> Decoder<'a> {
         self.rest.split_off_first().copied().ok_or(TRUNCATED)
     }
 
-    pub(super) fn rest(&self) -> &'a [u8] {
+    /// What has not been read.
+    #[inline]
+    pub fn rest(&self) -> &'a [u8] {
         self.rest
     }
 }

@@ -5,24 +5,24 @@ use rand::{Rng, SeedableRng, rngs::SmallRng};
 use std::collections::BTreeMap;
 use std::sync::{Arc, Barrier};
 
-fn checkpoint(cache: &Arc<PageCache>) -> Root {
+pub(super) fn checkpoint(cache: &Arc<PageCache>) -> Root {
     let mut checkpoint = cache.begin_checkpoint().unwrap();
     let root = checkpoint.write_all(b"payload".to_vec()).unwrap();
     checkpoint.commit();
     root
 }
 
-fn filled(cache: &Arc<PageCache>, count: u64) -> (Pages, Vec<PageId>) {
+pub(super) fn filled(cache: &Arc<PageCache>, count: u64) -> (Pages, Vec<PageId>) {
     let pages = cache.create();
     let ids = Vec::from_iter((0..count).map(|number| allocate(&pages, number)));
     (pages, ids)
 }
 
-fn contents(pages: &Pages) -> BTreeMap<PageId, u64> {
+pub(super) fn contents(pages: &Pages) -> BTreeMap<PageId, u64> {
     pages.ids().map(|id| (id, read(pages, id))).collect()
 }
 
-fn churn(pages: &Pages, random: &mut SmallRng, steps: usize) {
+pub(super) fn churn(pages: &Pages, random: &mut SmallRng, steps: usize) {
     let mut ids = Vec::from_iter(pages.ids());
     for _ in 0..steps {
         let at = random.random_range(0..ids.len());

@@ -94,3 +94,14 @@ fn loom_a_checkpoint_stores_a_page_as_it_was() {
         assert_eq!([read(&stored, page), read(pages, page)], [1, 11]);
     });
 }
+
+#[test]
+fn loom_cleaning_loses_no_change() {
+    model(1, |_, pages, [absent, resident]| {
+        let cleaner = beside(pages, move |pages| pages.cache().clean_some());
+        add(pages, resident, 10);
+        assert_eq!(read(pages, absent), 1);
+        cleaner.join().unwrap();
+        assert_eq!(read(pages, resident), 12);
+    });
+}
