@@ -16,6 +16,7 @@ pub enum Task {
     Confined,
     Warm,
     Latency,
+    SmallLatency,
     Kind,
     Shape,
     Coding,

@@ -72,7 +72,10 @@ impl<'a> Runner<'a> {
 
     /// Keeps the figures of the job's process until it ends, and returns how it failed, if it did.
     fn supervise(&mut self, job: &Job) -> Result<Option<String>> {
-        let is_brief = matches!(job.task, Task::SmallCache | Task::Confined | Task::Latency);
+        let is_brief = matches!(
+            job.task,
+            Task::SmallCache | Task::Confined | Task::SmallLatency
+        );
         let limit = Duration::from_secs(self.settings.limit_seconds) / if is_brief { 4 } else { 1 };
         let start = Instant::now();
         let mut child = Command::new(&self.program)

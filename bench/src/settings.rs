@@ -37,7 +37,7 @@ pub struct Settings {
     /// Only these workloads.
     #[arg(long, value_delimiter = ',')]
     pub workloads: Vec<Workload>,
-    /// The rounds of the race, the transfers and the kernels [default: 3].
+    /// The rounds of whatever is timed against something else [default: 3].
     #[arg(long, value_parser = clap::value_parser!(u32).range(1..))]
     rounds: Option<u32>,
     /// The rows of every data set, in place of its usual count.

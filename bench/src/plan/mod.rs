@@ -38,15 +38,16 @@ impl Plan<'_, '_> {
     fn run(&mut self) -> Result {
         match self.suite {
             Suite::Race => self.race(),
-            Suite::Kinds => {
-                self.each(Task::Kind, &[Kv, Paths, Words, LongKeys], &KINDS)?;
-                self.each(Task::Kind, &[HugeKeys], &[COSB])
-            }
+            Suite::Kinds => self.in_rounds(|plan| {
+                plan.each(Task::Kind, &[Kv, Paths, Words, LongKeys], &KINDS)?;
+                plan.each(Task::Kind, &[HugeKeys], &[COSB])
+            }),
             Suite::Papers => {
                 self.each(Task::Shape, &[Sequential, Random, Words], &[C0, CBTRIE])?;
                 self.each(Task::Coding, &[FewInts], &compressed(&[C0, CBTRIE]))
             }
-            Suite::Items => self.each(Task::Items, &Workload::ITEMS, &compressed(&[BTREE])),
+            Suite::Items => self
+                .in_rounds(|plan| plan.each(Task::Items, &Workload::ITEMS, &compressed(&[BTREE]))),
             Suite::Secondary => {
                 let engines = [C0, CBTRIE, BTREE, "redb", "rocksdb"];
                 self.each(Task::Secondary, &Workload::FIELDS, &engines)
@@ -65,9 +66,9 @@ impl Plan<'_, '_> {
             Suite::Space => {
                 self.each(Task::Churn, &[FewKv], &[C0, BTREE])?;
                 self.each(Task::LongSnapshot, &[Blobs], &[C0, BTREE])?;
-                self.then_recover(Task::LoadAndStop, &[FewKv])
+                self.in_rounds(|plan| plan.then_recover(Task::LoadAndStop, &[FewKv]))
             }
-            Suite::Scale => self.then_recover(Task::Scale, &[Kv, ManyKv]),
+            Suite::Scale => self.in_rounds(|plan| plan.then_recover(Task::Scale, &[Kv, ManyKv])),
             Suite::Kernels => self.in_rounds(Self::kernels),
         }
     }

@@ -30,7 +30,15 @@ impl Plan<'_, '_> {
     fn race_round(&mut self, workload: Workload, engines: &[String]) -> Result {
         use Task::*;
         let tasks: &[Task] = match workload {
-            Workload::Kv => &[Load, SmallLoad, SmallCache, Confined, Latency, Warm],
+            Workload::Kv => &[
+                Load,
+                SmallLoad,
+                SmallCache,
+                Confined,
+                SmallLatency,
+                Latency,
+                Warm,
+            ],
             _ => &[Load, Warm],
         };
         for &task in tasks {
@@ -116,7 +124,8 @@ impl Plan<'_, '_> {
 
     /// The measures of a job that are worth repeating, or `None` for all of them.
     fn contested(&self, job: &Job) -> Option<Vec<String>> {
-        let is_named_rival = job.task == Task::Latency && job.engine == "rocksdb";
+        let is_named_rival =
+            matches!(job.task, Task::Latency | Task::SmallLatency) && job.engine == "rocksdb";
         if job.round == 1 || job.is_ours() || is_named_rival || self.runner.settings.repeat_all {
             return None;
         }

@@ -160,7 +160,9 @@ impl List {
         self.add("mix, 2 threads", RACE, BOTH, BestPeer, AtLeast(2.0));
         self.add("synced put, 1 thread", RACE, BOTH, BestPeer, AtLeast(0.95));
         self.add("synced put, 8 threads", RACE, BOTH, BestPeer, AtLeast(1.5));
-        self.add("commit p99.9", &[Kv], BOTH, Engine("rocksdb"), AtMost(1.0));
+        for tail in ["commit p99.9", "commit p99.9, cache 1/8"] {
+            self.add(tail, &[Kv], BOTH, Engine("rocksdb"), AtMost(1.0));
+        }
         for name in ["YCSB A", "YCSB B", "YCSB C", "YCSB D", "YCSB E", "YCSB F"] {
             self.add(name, &[Kv], BOTH, BestPeer, Nothing);
         }

@@ -1,10 +1,9 @@
-//! The time of single commits and gets, while one thread updates as fast as it can in a small cache
-//! and another reads.
+//! The time of single commits and gets, while one thread updates as fast as it can and another reads.
 
 use crate::data::{Record, Rng};
 use crate::measure::{Bench, on_threads, revise, timed};
 use crate::results::Unit;
-use crate::store::Store;
+use crate::store::{AMPLE_CACHE, Store};
 use crate::{Result, check};
 use std::time::{Duration, Instant};
 
@@ -14,9 +13,19 @@ const LEAST_PHASES: u32 = 4;
 /// nought goes on for up to this many, until it has been through a checkpoint.
 const MOST_PHASES: u32 = 24;
 
-pub fn run<S: Store>(bench: &Bench) -> Result {
+pub fn ample<S: Store>(bench: &Bench) -> Result {
+    let store = S::open(&bench.job, AMPLE_CACHE)?;
+    bench.survey(&store)?;
+    run(bench, store, "")
+}
+
+pub fn small<S: Store>(bench: &Bench) -> Result {
+    let store = S::open(&bench.job, bench.small_cache())?;
+    run(bench, store, ", cache 1/8")
+}
+
+fn run(bench: &Bench, store: impl Store, case: &str) -> Result {
     let job = &bench.job;
-    let store = S::open(job, bench.small_cache())?;
     let stats = || store.as_nought().map(|store| store.db.stats());
     let checkpoints = || stats().map(|stats| stats.log.checkpoints);
     let (before, mut times) = (checkpoints(), [Vec::new(), Vec::new()]);
@@ -39,18 +48,18 @@ pub fn run<S: Store>(bench: &Bench) -> Result {
             let time = times
                 .get(times.len() * thousandths / 1000)
                 .ok_or("nothing was timed")?;
-            job.emit_time(&format!("{name} {label}"), *time);
+            job.emit_time(&format!("{name} {label}{case}"), *time);
         }
     }
     if let Some((stats, before)) = stats().zip(before) {
         let checkpoints = stats.log.checkpoints - before;
         job.emit(
-            "checkpoints during the latencies",
+            &format!("checkpoints during the latencies{case}"),
             checkpoints as f64,
             Unit::Number,
         );
         job.emit(
-            "evictions during the latencies",
+            &format!("evictions during the latencies{case}"),
             stats.cache.evictions as f64,
             Unit::Number,
         );

@@ -46,7 +46,8 @@ pub fn run_on<S: Store>(bench: &Bench) -> Result {
         Task::SmallCache => race::small_cache::<S>(bench),
         Task::Confined => race::confined::<S>(bench),
         Task::Warm => race::warm::<S>(bench),
-        Task::Latency => latency::run::<S>(bench),
+        Task::Latency => latency::ample::<S>(bench),
+        Task::SmallLatency => latency::small::<S>(bench),
         Task::Secondary => secondary::by_hand::<S>(bench),
         other => Err(format!("{other:?} is not for every engine").into()),
     }
