@@ -5,7 +5,7 @@ use crate::heap::RowId;
 use crate::interface::{Anchor, Direction, KeyRange, Progress, RowIndex, Shape};
 use crate::layout::PageKind;
 use crate::row_keys::RowKeys;
-use crate::tree::{Builder, Cut, Leaf, Tree, separator_after, separator_before};
+use crate::tree::{Builder, Cut, Leaf, Tree, separator_before};
 use nought_pagecache::coding::Compression;
 use nought_pagecache::{Page, PageId, Pages, Result, WriteGuard};
 use smallvec::SmallVec;
@@ -143,8 +143,7 @@ impl<T: TrieLeaf> Leaf for Leaves<T> {
                     .pages()
                     .corrupt(page.id(), "a full leaf has no rows"));
             }
-            (0, 1) => Cut::AfterKey,
-            (_, 1) => Cut::BeforeKey,
+            (_, 1) => Cut::beside_only_key(rank),
             _ => Cut::choose(
                 page,
                 rank.checked_sub(1).and_then(position_of),
@@ -156,13 +155,8 @@ impl<T: TrieLeaf> Leaf for Leaves<T> {
         } else {
             rank
         };
-        let key_at = |rank: usize| self.keys.key(all[rank].1);
-        let (below, above) = match cut {
-            Cut::Middle => (key_at(at - 1)?, key_at(at)?),
-            Cut::BeforeKey => (key_at(at - 1)?, key.to_vec()),
-            Cut::AfterKey => (key.to_vec(), key_at(at)?),
-        };
-        if below >= above {
+        let sides = cut.sides(key, at, |rank| self.keys.key(all[rank].1))?;
+        if sides[0] >= sides[1] {
             return Err(self.keys.misfiled(all[at.min(all.len() - 1)].1));
         }
         match position_of(at) {
@@ -170,10 +164,7 @@ impl<T: TrieLeaf> Leaf for Leaves<T> {
             Some(_) if at == 0 => right.copy_from_slice(&page[..]),
             Some(position) => T::split(page, position, |row| self.keys.bits(row), left, right)?,
         }
-        Ok(match cut {
-            Cut::BeforeKey => separator_after(&below, &above),
-            _ => separator_before(&below, &above),
-        })
+        Ok(cut.separator(&sides))
     }
 
     fn join(&self, left: &Page, right: &Page, limit: usize, out: &mut Page) -> Result<bool> {

@@ -2,8 +2,8 @@
 
 use crate::layout::PageKind;
 use crate::node::{Node, Writer};
-use crate::tree::{Cut, Leaf, separator_after, separator_before};
-use nought_pagecache::{Page, PageId, Result, WriteGuard};
+use crate::tree::{Cut, Leaf};
+use nought_pagecache::{Error, Page, PageId, Result, WriteGuard};
 
 pub(super) struct BTreeLeaf;
 
@@ -27,30 +27,26 @@ impl Leaf for BTreeLeaf {
         right: &mut Page,
     ) -> Result<Vec<u8>> {
         let node = Node::new(page);
-        let key_at = |index| node.key(index).to_vec();
+        let key_at = |index| Ok::<_, Error>(node.key(index).to_vec());
         let found = node.search(key);
         let rank = found.unwrap_or_else(|rank| rank);
         let cut = match (found, node.len()) {
             (Ok(_), _) => Cut::Middle,
-            (Err(0), 1) => Cut::AfterKey,
-            (Err(_), 1) => Cut::BeforeKey,
+            (Err(_), 1) => Cut::beside_only_key(rank),
             _ => Cut::choose(
                 page,
                 rank.checked_sub(1),
                 (rank < node.len()).then_some(rank),
             ),
         };
-        let (at, separator) = match cut {
-            Cut::Middle => {
-                let at = node.middle();
-                (at, separator_before(&key_at(at - 1), &key_at(at)))
-            }
-            Cut::BeforeKey => (rank, separator_after(&key_at(rank - 1), key)),
-            Cut::AfterKey => (rank, separator_before(key, &key_at(rank))),
+        let at = if cut == Cut::Middle {
+            node.middle()
+        } else {
+            rank
         };
         node.copy_to(0..at, PageId::NONE, left);
         node.copy_to(at..node.len(), PageId::NONE, right);
-        Ok(separator)
+        Ok(cut.separator(&cut.sides(key, at, key_at)?))
     }
 
     fn join(&self, left: &Page, right: &Page, limit: usize, out: &mut Page) -> Result<bool> {

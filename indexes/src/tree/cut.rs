@@ -41,6 +41,37 @@ impl Cut {
             _ => Self::Middle,
         }
     }
+
+    /// The cut of a leaf of one key, which has no middle, for a key of this rank.
+    pub(crate) fn beside_only_key(rank: usize) -> Self {
+        if rank == 0 {
+            Self::AfterKey
+        } else {
+            Self::BeforeKey
+        }
+    }
+
+    /// The keys on either side of a cut before the key of rank `at`, one of which may be the new `key`.
+    pub(crate) fn sides<E>(
+        self,
+        key: &[u8],
+        at: usize,
+        key_at: impl Fn(usize) -> Result<Vec<u8>, E>,
+    ) -> Result<[Vec<u8>; 2], E> {
+        Ok(match self {
+            Self::Middle => [key_at(at - 1)?, key_at(at)?],
+            Self::BeforeKey => [key_at(at - 1)?, key.to_vec()],
+            Self::AfterKey => [key.to_vec(), key_at(at)?],
+        })
+    }
+
+    /// The separator of those keys, which leaves the gap between them to the side of the new key.
+    pub(crate) fn separator(self, [below, above]: &[Vec<u8>; 2]) -> Vec<u8> {
+        match self {
+            Self::BeforeKey => separator_after(below, above),
+            Self::Middle | Self::AfterKey => separator_before(below, above),
+        }
+    }
 }
 
 /// The shortest separator of two keys that is closest to `right`.
@@ -49,7 +80,7 @@ pub(crate) fn separator_before(left: &[u8], right: &[u8]) -> Vec<u8> {
 }
 
 /// The shortest separator of two keys that is closest to `left`.
-pub(crate) fn separator_after(left: &[u8], right: &[u8]) -> Vec<u8> {
+fn separator_after(left: &[u8], right: &[u8]) -> Vec<u8> {
     let mut separator = separator_before(left, right);
     let length = separator.len();
     if let Some(last) = separator.last_mut() {

@@ -17,7 +17,7 @@ mod scan;
 mod split;
 
 pub(crate) use build::Builder;
-pub(crate) use cut::{Cut, forget_insert, note_insert, separator_after, separator_before};
+pub(crate) use cut::{Cut, forget_insert, note_insert, separator_before};
 
 use crate::interface::Anchor;
 use crate::layout::{Number, PageKind};
