@@ -2,7 +2,7 @@
 
 use crate::Result;
 use crate::job::Job;
-use crate::store::{Pair, Reader, Store, Visit};
+use crate::store::{AMPLE_CACHE, Bank, Pair, Reader, Store, Visit, credited};
 use heed::{
     CommitOrAbort, Database, Env, EnvFlags, EnvOpenOptions, FlagSetMode, RoTxn, RwTxn, types::Bytes,
 };
@@ -13,7 +13,7 @@ type Db<'env> = Database<'env, Bytes, Bytes>;
 pub struct Engine(Env, Db<'static>);
 
 impl Engine {
-    fn commit(&self, durable: bool, edit: impl FnOnce(&mut RwTxn) -> heed::Result<()>) -> Result {
+    fn commit(&self, durable: bool, edit: impl FnOnce(&mut RwTxn) -> Result) -> Result {
         let mut txn = self.0.write_txn()?;
         let mode = if durable {
             FlagSetMode::Disable
@@ -56,7 +56,7 @@ impl Store for Engine {
 
     fn write_batch(&self, pairs: &[Pair], durable: bool) -> Result {
         self.commit(durable, |txn| {
-            pairs.iter().try_for_each(|(k, v)| self.1.put(txn, k, v))
+            Ok(pairs.iter().try_for_each(|(k, v)| self.1.put(txn, k, v))?)
         })
     }
 
@@ -80,5 +80,21 @@ impl Reader for (Db<'_>, RoTxn<'_, heed::WithTls>) {
         Ok(range
             .take(count)
             .try_for_each(|pair| pair.map(|(k, v)| visit(k, v)))?)
+    }
+}
+
+impl Bank for Engine {
+    fn open_bank(job: &Job) -> Result<Self> {
+        Self::open(job, AMPLE_CACHE)
+    }
+
+    fn transfer(&self, amounts: [(&[u8], i64); 2], durable: bool) -> Result {
+        self.commit(durable, |txn| {
+            for (key, amount) in amounts {
+                let balance = credited(self.1.get(txn, key)?, amount)?;
+                self.1.put(txn, key, &balance)?;
+            }
+            Ok(())
+        })
     }
 }

@@ -76,6 +76,8 @@ pub fn run_store(bench: &Bench) -> Result {
 
 pub fn run_bank(bench: &Bench) -> Result {
     match bench.job.engine.as_str() {
+        #[cfg(feature = "lmdb")]
+        "lmdb" => transfers::run::<lmdb::Engine, lmdb::Engine>(bench),
         #[cfg(feature = "redb")]
         "redb" => transfers::run::<redb::Engine, redb::Engine>(bench),
         #[cfg(feature = "canopydb")]

@@ -1,4 +1,4 @@
-//! sled. It buffers unsynced writes in the process, which the other engines do not.
+//! sled. It buffers unsynced writes in the process.
 
 use crate::Result;
 use crate::job::Job;

@@ -56,6 +56,7 @@ impl Plan<'_, '_> {
                 let engines = [
                     C0,
                     BTREE,
+                    "lmdb",
                     "redb",
                     "canopydb",
                     "fjall",

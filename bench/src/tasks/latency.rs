@@ -10,8 +10,8 @@ use std::time::{Duration, Instant};
 /// Every engine runs for this many phases.
 const LEAST_PHASES: u32 = 4;
 
-/// nought goes on for up to this many, until it has been through a checkpoint.
-const MOST_PHASES: u32 = 24;
+/// nought goes on until it has been through a checkpoint, and fails if none comes in this time.
+const PATIENCE: Duration = Duration::from_secs(20);
 
 pub fn ample<S: Store>(bench: &Bench) -> Result {
     let store = S::open(&bench.job, AMPLE_CACHE)?;
@@ -29,7 +29,7 @@ fn run(bench: &Bench, store: impl Store, case: &str) -> Result {
     let stats = || store.as_nought().map(|store| store.db.stats());
     let checkpoints = || stats().map(|stats| stats.log.checkpoints);
     let (before, mut times) = (checkpoints(), [Vec::new(), Vec::new()]);
-    for phase in 0..MOST_PHASES {
+    for phase in 0..(PATIENCE.div_duration_f32(job.phase) as u32).max(LEAST_PHASES) {
         if phase >= LEAST_PHASES && (before.is_none() || checkpoints() > before) {
             break;
         }
@@ -42,6 +42,10 @@ fn run(bench: &Bench, store: impl Store, case: &str) -> Result {
             .zip(samples)
             .for_each(|(all, new)| all.extend(new));
     }
+    check::ensure(
+        before.is_none() || checkpoints() > before,
+        "no checkpoint came during the latencies",
+    )?;
     for (name, mut times) in ["commit", "get"].into_iter().zip(times) {
         times.sort_unstable();
         for (label, thousandths) in [("p50", 500), ("p99", 990), ("p99.9", 999)] {

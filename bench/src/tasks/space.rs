@@ -20,26 +20,35 @@ pub fn emit_memory(bench: &Bench, cache_bytes: usize) -> Result {
     Ok(())
 }
 
-/// Overwrites random rows, three times as many as there are, in a cache of half of the data. Then
-/// removes nine rows in ten. Sizes are those of the data file, except after a close.
+/// Overwrites random rows in a cache of half of the data: three times as many as there are, with a
+/// checkpoint now and then, and as many again without. Then removes nine rows in ten.
+/// Sizes are those of the data file, except after a close.
 pub fn churn(bench: &Bench) -> Result {
     let (job, data) = (&bench.job, &bench.data);
     let cache_bytes = (data.raw_bytes() / 2).max(4 << 20);
     let data_file_bytes = || os::disk_bytes(&job.dir.join("nought.data"));
     let store = Nought::open(job, cache_bytes)?;
     bench.load(&store)?;
-    let (mut rng, mut last_bytes, mut largest) = (Rng(0), vec![None; job.rows], 0);
-    for _ in 0..12 {
-        bench.write(&store, 0..job.rows / 4, |_, record| {
-            let number = rng.below(job.rows);
-            data.fill(number, record);
-            revise(record, &mut rng);
-            last_bytes[number] = record.value.last().copied();
-        })?;
-        store.db.checkpoint()?;
-        largest = largest.max(data_file_bytes()?);
+    let (mut rng, mut last_bytes) = (Rng(0), vec![None; job.rows]);
+    for (measure, steps, checkpoints) in [
+        ("largest size under overwrites", 12, true),
+        ("largest size, with no checkpoint asked for", 120, false),
+    ] {
+        let mut largest = 0;
+        for _ in 0..steps {
+            bench.write(&store, 0..3 * job.rows / steps, |_, record| {
+                let number = rng.below(job.rows);
+                data.fill(number, record);
+                revise(record, &mut rng);
+                last_bytes[number] = record.value.last().copied();
+            })?;
+            if checkpoints {
+                store.db.checkpoint()?;
+            }
+            largest = largest.max(data_file_bytes()?);
+        }
+        job.emit_bytes(measure, largest);
     }
-    job.emit_bytes("largest size under overwrites", largest);
     store.db.compact()?;
     store.close()?;
     job.emit_bytes("compacted size", os::disk_bytes(&job.dir)?);
