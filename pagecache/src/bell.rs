@@ -42,6 +42,11 @@ impl Bell {
         }
     }
 
+    /// Whether the next wait will say not to go on.
+    pub fn is_stopping(&self) -> bool {
+        *self.must_stop.lock()
+    }
+
     /// Makes one wait, the present one or the next, say not to go on.
     pub fn stop(&self) {
         *self.must_stop.lock() = true;

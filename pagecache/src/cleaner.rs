@@ -28,11 +28,7 @@ impl PageCache {
     /// Serves until [`PageCache::stop_cleaner`].
     pub fn run_cleaner(&self) {
         while self.cleaner.wait(None) {
-            // A bound, so that it hears a call to stop while others keep it busy.
-            for _ in 0..self.capacity / self.cleaner_batch() {
-                if !self.clean_some() {
-                    break;
-                }
+            while !self.cleaner.is_stopping() && self.clean_some() {
                 give_way();
             }
         }

@@ -63,9 +63,11 @@ impl PageCache {
         let Loading {
             slots,
             mut map,
-            damage,
+            mut damage,
             ..
         } = loading;
+        // Reads finish in any order.
+        damage.sort_by_cached_key(Error::to_string);
         if read_only {
             map.space = map.space.beyond_the_end();
         } else if let Some(error) = damage.first() {

@@ -13,6 +13,8 @@ use std::sync::atomic::Ordering::Relaxed;
 
 /// The pages of one [`Owner`]. Dropping this frees them all.
 ///
+/// The owner is checked when a page is loaded or waited for, not on a hit, which that would slow.
+///
 /// No thread may latch one page twice, even for reading. While a checkpoint is being
 /// [begun](PageCache::begin_checkpoint), no page that it is meant to keep may be latched for writing.
 pub struct Pages {

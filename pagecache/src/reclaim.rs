@@ -99,7 +99,17 @@ impl PageCache {
 
     /// Moves the next images forward, and says whether there were any. A checkpoint must follow.
     pub fn pack_some(&self, packing: &mut Packing) -> Result<bool> {
-        let mut images = Vec::new();
+        // The image that fills the step is kept, so none can later join from beyond those dropped.
+        let keep_one_step = |images: &mut Vec<(PageId, Image)>| {
+            images.sort_unstable_by_key(|(_, image)| image.extent.offset);
+            let mut total = 0;
+            images.retain(|(_, image)| {
+                let has_room = total < packing.step_bytes;
+                total += u64::from(image.extent.length);
+                has_room
+            });
+        };
+        let (mut images, mut kept) = (Vec::new(), 0);
         let chunks = self.map.lock().ids.chunks();
         for chunk in chunks {
             let mut map = self.map.lock();
@@ -107,13 +117,14 @@ impl PageCache {
             map.changed.insert(chunk);
             let ahead = |(_, image): &(PageId, Image)| image.extent.offset >= packing.next_offset;
             images.extend(self.clean_images(chunk).filter(ahead));
+            drop(map);
+            // A list of every image would outgrow the page map.
+            if images.len() > 2 * kept + 1024 {
+                keep_one_step(&mut images);
+                kept = images.len();
+            }
         }
-        images.sort_unstable_by_key(|(_, image)| image.extent.offset);
-        let mut total = 0;
-        images.retain(|(_, image)| {
-            total += u64::from(image.extent.length);
-            total <= packing.step_bytes
-        });
+        keep_one_step(&mut images);
         let (Some((_, last)), 1..) = (images.last(), packing.steps_left) else {
             return Ok(false);
         };

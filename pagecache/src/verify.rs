@@ -4,6 +4,7 @@ use crate::cache::PageCache;
 use crate::error::{Error, Result};
 use crate::image::Image;
 use crate::page::{Owner, PAGE_SIZE};
+use std::collections::BTreeMap;
 
 impl PageCache {
     /// Reads and decodes every image, and checks that no file space has leaked. Returns the damage
@@ -19,6 +20,7 @@ impl PageCache {
                 Vec::from_iter(chunk.pages().filter_map(stored))
             };
             let images = Vec::from_iter(stored.iter().map(|&(_, image)| image));
+            let mut damaged = BTreeMap::new();
             self.file.read_many(&images, |at, bytes| {
                 let (page, image) = stored[at];
                 let decoded = bytes.and_then(|bytes| {
@@ -30,10 +32,11 @@ impl PageCache {
                     let _entries_stand_still = self.map.lock();
                     let entry = self.slots.of(page).1;
                     if entry.image() == Some(image) {
-                        found.push((Some(entry.owner()), error));
+                        damaged.insert(page, (Some(entry.owner()), error));
                     }
                 }
             })?;
+            found.extend(damaged.into_values());
         }
         found.extend(self.verify_map()?.into_iter().map(|error| (None, error)));
         Ok(found)

@@ -4,6 +4,8 @@ use nought::{Compression, Kind, Table, TableOptions};
 use nought_tests::{Fixture, allocated_bytes, for_every_kind, small};
 use rand::seq::SliceRandom;
 use rand::{Rng, SeedableRng, rngs::SmallRng};
+use std::os::unix::fs::MetadataExt;
+use std::time::{Duration, Instant};
 
 for_every_kind!(
     compaction_gives_back_the_space_of_removed_rows,
@@ -140,4 +142,37 @@ fn compaction_lays_a_cosb_table_out_in_a_few_runs_of_ascending_keys() {
     assert_eq!(runs.iter().sum::<usize>(), ROWS as usize);
     // Packing takes about eight steps, and each first fills the holes at the front of the file.
     assert!(runs.len() <= 10, "{runs:?}");
+}
+
+#[test]
+fn space_that_was_kept_for_writes_goes_back_once_they_stop() {
+    let db = Fixture::with(small().cache_size(32 << 20).log_limit(8 << 20));
+    let (table, mut random) = (db.table("t").unwrap(), SmallRng::seed_from_u64(0));
+    let wait_until = |is_so: &dyn Fn() -> bool| {
+        let start = Instant::now();
+        while !is_so() {
+            assert!(
+                start.elapsed() < Duration::from_secs(120),
+                "{:?}",
+                db.stats()
+            );
+            std::thread::sleep(Duration::from_millis(10));
+        }
+    };
+    let sizes = [1, 2].map(|checkpoints| {
+        let mut batch = db.batch();
+        for number in 0..ROWS {
+            batch.insert(
+                &table,
+                key(number),
+                random.random::<[[u8; 30]; 8]>().concat(),
+            );
+        }
+        batch.commit().unwrap();
+        wait_until(&|| db.stats().log.checkpoints >= checkpoints);
+        db.stats().io.file_bytes
+    });
+    assert!(sizes[1] > sizes[0] * 3 / 2, "{sizes:?}");
+    let data = db.path().join("nought.data");
+    wait_until(&|| data.metadata().unwrap().blocks() * 512 < sizes[0] * 3 / 2);
 }

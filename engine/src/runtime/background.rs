@@ -14,6 +14,34 @@ const FLUSH_INTERVAL: Duration = Duration::from_millis(50);
 /// How often the checkpointer looks at the superseded bytes. Commits tell it of the log's size.
 const CHECKPOINT_INTERVAL: Duration = Duration::from_millis(100);
 
+/// After so many intervals without a commit, the writes are taken to have stopped.
+const QUIET_INTERVALS: u32 = 10;
+
+fn keep_up_checkpoints(engine: &Engine) {
+    // An open that has recovered leaves the old log.
+    if engine.checkpoints.load(Relaxed) > 0
+        && let Ok((checkpointer, log)) = engine.checkpointer()
+    {
+        let _a_failure_poisons = engine.trim_log(&checkpointer, log);
+    }
+    let (mut end, mut quiet, mut tidied) = (None, 0, 0);
+    while engine.checkpoint_bell.wait(Some(CHECKPOINT_INTERVAL)) {
+        while engine.open_for_writing().is_ok() && engine.is_checkpoint_due() {
+            engine.checkpoint_if(|| engine.is_checkpoint_due());
+        }
+        let before = std::mem::replace(&mut end, engine.log.get().map(|log| log.end()));
+        quiet = if end == before {
+            QUIET_INTERVALS.min(quiet + 1)
+        } else {
+            0
+        };
+        let checkpoints = engine.checkpoints.load(Relaxed);
+        if quiet == QUIET_INTERVALS && std::mem::replace(&mut tidied, checkpoints) < checkpoints {
+            engine.discard_unused_space();
+        }
+    }
+}
+
 #[derive(Default)]
 pub(crate) struct Workers(Vec<JoinHandle<()>>);
 
@@ -35,18 +63,7 @@ impl Workers {
                 }
             }
         })?;
-        self.spawn(engine, "nought-checkpoint", |engine| {
-            if engine.checkpoints.load(Relaxed) > 0
-                && let Ok((checkpointer, log)) = engine.checkpointer()
-            {
-                let _a_failure_poisons = engine.trim_log(&checkpointer, log);
-            }
-            while engine.checkpoint_bell.wait(Some(CHECKPOINT_INTERVAL)) {
-                while engine.open_for_writing().is_ok() && engine.is_checkpoint_due() {
-                    engine.checkpoint_if(|| engine.is_checkpoint_due());
-                }
-            }
-        })
+        self.spawn(engine, "nought-checkpoint", keep_up_checkpoints)
     }
 
     fn spawn(&mut self, engine: &Arc<Engine>, name: &str, body: fn(&Engine)) -> Result<()> {

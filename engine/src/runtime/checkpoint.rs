@@ -188,6 +188,15 @@ impl Engine {
         }
     }
 
+    /// Gives back the space that checkpoints kept for writes which have since stopped.
+    pub(super) fn discard_unused_space(&self) {
+        if let Ok(_no_checkpoint_runs) = self.checkpointer()
+            && let Err(error) = self.cache.discard_free_space(Effort::Routine)
+        {
+            self.poison(&[], &error);
+        }
+    }
+
     /// Sees to it that checkpoints keep up. The caller holds no lock.
     #[inline]
     pub(super) fn after_commit(&self) {

@@ -1,4 +1,5 @@
-//! Changes to whole tables. Each closes the table's gate, so its writers wait and its readers go on.
+//! Changes to whole tables. Each closes the table's gate, so its writers wait. Its readers go on,
+//! except beside the removal of a range.
 //!
 //! Creating, renaming, dropping and removing a range are logged. A load or a new index is built on
 //! pages that no table owns yet, and takes effect through a checkpoint: if that never comes, recovery

@@ -162,7 +162,8 @@ impl<'a, 'memory, Q: Queue> Flight<'a, 'memory, Q> {
 
 impl<Q: Queue> Drop for Flight<'_, '_, Q> {
     fn drop(&mut self) {
-        // Completions arrive without entering, which may be the very thing that failed.
+        // Entering may be the very thing that failed. Completions are posted at any system call, and
+        // the sleep is one.
         while self.out > self.queue.unsubmitted() {
             match self.queue.pop() {
                 Some(_) => self.out -= 1,
