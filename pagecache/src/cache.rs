@@ -27,6 +27,8 @@ pub(crate) enum Purpose {
     /// Reads go on when nothing can be written.
     Read,
     Write,
+    /// A write to a page that has just been allocated.
+    Growth,
 }
 
 /// A bounded pool of frames over one data file.
@@ -132,7 +134,7 @@ impl PageCache {
         while pool.is_full() {
             drop(pool);
             let evicted = self.evict();
-            if evicted == 0 && purpose == Purpose::Write {
+            if evicted == 0 && purpose != Purpose::Read {
                 self.file.healthy()?;
             }
             pool = self.pool.lock();
@@ -141,6 +143,9 @@ impl PageCache {
             }
         }
         let seat = seat.map(|(page, latch)| {
+            if purpose == Purpose::Growth {
+                pool.note_growth(page);
+            }
             let absence = latch.absent_for(pool.evictions);
             let is_returning = absence < pool.evictions && absence < self.capacity as u64 / 4;
             (

@@ -1,4 +1,5 @@
-//! Writes the dirty pages that are next to go, ahead of need, on a thread that the cache's user lends.
+//! Prepares frames ahead of need, on a thread that the cache's user lends. It writes the dirty pages
+//! that are next to go, and has the system back the frames that a growing database will take.
 //!
 //! Nothing depends on it: a thread that finds no frame ready makes room itself.
 
@@ -28,6 +29,8 @@ impl PageCache {
     /// Serves until [`PageCache::stop_cleaner`].
     pub fn run_cleaner(&self) {
         while self.cleaner.wait(None) {
+            let frames = self.pool.lock().take_frames_to_back();
+            self.frames.back(frames);
             while !self.cleaner.is_stopping() && self.clean_some() {
                 give_way();
             }

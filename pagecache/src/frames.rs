@@ -210,6 +210,23 @@ impl Frames {
         Some(Writing { page, latch })
     }
 
+    /// Has the system put memory behind these frames now. In a virtual machine a huge page can take
+    /// milliseconds, which the first thread to touch it would spend under its latches.
+    pub(crate) fn back(&self, _frames: Range<usize>) {
+        #[cfg(target_os = "linux")]
+        if !_frames.is_empty() && _frames.end <= self.count {
+            use rustix::mm::{Advice, madvise};
+            let start = _frames.start * FRAME_STRIDE / SMALL_PAGE_BYTES * SMALL_PAGE_BYTES;
+            let (address, length) = (
+                self.base.as_ptr().wrapping_add(start),
+                _frames.end * FRAME_STRIDE - start,
+            );
+            // SAFETY: the range is inside the mapping, and the advice changes no contents.
+            let _only_advice =
+                unsafe { madvise(address.cast(), length, Advice::LinuxPopulateWrite) };
+        }
+    }
+
     /// Starts moving a part of a frame into the processor's cache.
     #[inline]
     pub(crate) fn prefetch(&self, frame: FrameId, bytes: Range<usize>) {

@@ -10,9 +10,13 @@
 use crate::frames::{Frame, FrameId, Frames, FreeFrames};
 use crate::page::PageId;
 use std::collections::VecDeque;
+use std::ops::Range;
 
 /// The most frames that the cleaner keeps ready.
 const MAX_STOCK: usize = 4096;
+
+/// About the frames of one huge page of memory.
+const BACKED_TOGETHER: usize = 256;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Queue {
@@ -34,6 +38,8 @@ pub(crate) struct Pool {
     cold: VecDeque<FrameId>,
     /// How many more clean candidates it takes to conclude that the cleaner is not needed.
     dirty_streak: usize,
+    /// Frames that new pages are about to take, and that may have no memory behind them yet.
+    to_back: Range<usize>,
     /// The count of evictions, which serves as a clock.
     pub(crate) evictions: u64,
 }
@@ -50,6 +56,7 @@ impl Pool {
             main: VecDeque::new(),
             cold: VecDeque::new(),
             dirty_streak: 0,
+            to_back: 0..0,
 
             evictions: 0,
         }
@@ -76,7 +83,7 @@ impl Pool {
 
     pub(crate) fn needs_cleaner(&self) -> bool {
         let (ready, aim) = self.stock();
-        self.dirty_streak > 0 && ready < aim / 2
+        (self.dirty_streak > 0 && ready < aim / 2) || !self.to_back.is_empty()
     }
 
     pub(crate) fn note_candidate(&mut self, is_dirty: bool) {
@@ -85,6 +92,19 @@ impl Pool {
         } else {
             self.dirty_streak.saturating_sub(1)
         };
+    }
+
+    /// Notes a new page. Its number shows which frames the next ones will take.
+    pub(crate) fn note_growth(&mut self, page: PageId) {
+        let home = page.0 as usize;
+        if home.is_multiple_of(BACKED_TOGETHER) {
+            self.to_back =
+                home + BACKED_TOGETHER / 2..self.capacity.min(home + 3 * BACKED_TOGETHER);
+        }
+    }
+
+    pub(crate) fn take_frames_to_back(&mut self) -> Range<usize> {
+        std::mem::take(&mut self.to_back)
     }
 
     /// Takes a frame, beyond the capacity if need be, and queues it if it is for a page.
