@@ -57,7 +57,6 @@ impl Pool {
             cold: VecDeque::new(),
             dirty_streak: 0,
             to_back: 0..0,
-
             evictions: 0,
         }
     }

@@ -2,6 +2,7 @@
 
 use super::plan::WARM_KEYS;
 use crate::format::{Change, ObjectId, RowChanges};
+use nought_pagecache::coding::common_prefix;
 use nought_pagecache::prefetch;
 
 /// The changes that a commit is judged by. One with fewer is not worth dividing.
@@ -36,9 +37,9 @@ pub(super) struct Division {
 impl Division {
     /// Divides a record of under 4 GiB.
     pub(super) fn new(table: ObjectId, changes: RowChanges<'_>) -> Self {
-        let shared = sample(table, changes).into_iter().reduce(|shared, key| {
-            &shared[..shared.iter().zip(key).take_while(|(a, b)| a == b).count()]
-        });
+        let shared = sample(table, changes)
+            .into_iter()
+            .reduce(|shared, key| &shared[..common_prefix(shared, key)]);
         let skipped = shared.map_or(0, <[u8]>::len);
         let own = changes
             .with_offsets()
