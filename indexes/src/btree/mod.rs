@@ -76,7 +76,7 @@ impl Store for BTree {
     fn get(&self, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<bool> {
         let leaf = self.0.read_leaf(key)?;
         let node = Node::new(&leaf);
-        let Ok(index) = node.search(key) else {
+        let Some(index) = node.find(key) else {
             return Ok(false);
         };
         if let Some(value) = value {
@@ -190,7 +190,8 @@ impl Store for BTree {
             let (node, mut chained) = (Node::new(leaf), 0);
             for index in 0..node.len() {
                 let key = node.key(index).to_vec();
-                if !range.contains(&key) || node.search(&key) != Ok(index) {
+                let is_found = node.search(&key) == Ok(index) && node.find(&key) == Some(index);
+                if !range.contains(&key) || !is_found {
                     return Err(self.0.pages.corrupt(leaf.id(), "a key is out of place"));
                 }
                 chained += node

@@ -59,6 +59,13 @@ pub(crate) fn decode(
     {
         return Err(Malformed("a node is larger than a page"));
     }
+    // Before any slot is made, since a slot could not hold a greater length.
+    if keys
+        .iter()
+        .any(|suffix| prefix.len() + suffix.len() > MAX_TREE_KEY)
+    {
+        return Err(Malformed("a node's key is too long"));
+    }
     if is_inner {
         let children = read_integers(decoder, column, count + 1)?;
         let mut writer = Writer::new(page, prefix, page_id(children[0])?);
@@ -85,18 +92,15 @@ pub(crate) fn decode(
             return Err(Malformed("a large value belongs to no key"));
         }
     }
-    check_keys(Node::new(page))
+    check_order(Node::new(page))
 }
 
-fn check_keys(node: Node<'_>) -> Result<(), Malformed> {
-    let longest = MAX_TREE_KEY - node.prefix.len();
-    for index in 0..node.len() {
-        let slot = node.slot(index);
-        let ascends = index == 0
-            || node.slot(index - 1).head() < slot.head()
+fn check_order(node: Node<'_>) -> Result<(), Malformed> {
+    for index in 1..node.len() {
+        let ascends = node.slot(index - 1).head() < node.slot(index).head()
             || compare(node.suffix(index - 1), node.suffix(index)).is_lt();
-        if !ascends || slot.suffix_length() > longest {
-            return Err(Malformed("a node's keys are out of order or too long"));
+        if !ascends {
+            return Err(Malformed("a node's keys are out of order"));
         }
     }
     Ok(())

@@ -2,7 +2,7 @@
 
 use super::{
     CELLS_START, COUNT, DEAD, ENTRY_OVERHEAD, FIRST_CHILD, HEADER, HINTS, HINTS_START, Node,
-    PREFIX_LENGTH, SLOT, Slot, head_of,
+    PREFIX_LENGTH, SLOT, Slot,
 };
 use crate::layout::Number;
 use crate::overflow::Stored;
@@ -63,7 +63,7 @@ impl<'a> Writer<'a> {
     pub(super) fn push_suffix(&mut self, suffix: Key<'_>, value: Stored<'_>) {
         let slot = write_cell(self.page, self.cells_start, suffix, value);
         let at = HEADER + self.prefix_length + SLOT * self.count;
-        self.page[at..at + SLOT].copy_from_slice(&slot.0.to_le_bytes());
+        self.page[at..at + SLOT].copy_from_slice(&slot.to_bytes());
         (self.count, self.cells_start) = (self.count + 1, slot.cell());
     }
 
@@ -89,10 +89,10 @@ fn write_cell(page: &mut Page, end: usize, suffix: Key<'_>, value: Stored<'_>) -
     back.copy_from_slice(suffix.1);
     value_bytes.copy_from_slice(value.bytes);
     if front.is_empty() {
-        return Slot::new(head_of(suffix.1), cell, suffix_length);
+        return Slot::new(suffix.1, cell);
     }
     front.copy_from_slice(suffix.0);
-    Slot::new(head_of(key_bytes), cell, suffix_length)
+    Slot::new(key_bytes, cell)
 }
 
 impl Node<'_> {
@@ -216,7 +216,7 @@ impl NodeMut<'_> {
         );
         let at = end - SLOT * (count - index);
         self.0.copy_within(at..end, at + SLOT);
-        self.0[at..at + SLOT].copy_from_slice(&slot.0.to_le_bytes());
+        self.0[at..at + SLOT].copy_from_slice(&slot.to_bytes());
         CELLS_START.set(self.0, slot.cell());
         COUNT.set(self.0, count + 1);
         self.refresh_hints(if (count + 1) % (HINTS + 1) == 0 {

@@ -2,25 +2,29 @@
 //!
 //! ```text
 //! header | hints | prefix | slots ->      <- cells
-//! slot:  head (4 bytes), cell offset (2), suffix length (2)
 //! cell:  value descriptor (2), suffix, value
 //! ```
 //!
-//! Every key is the *prefix* and then its *suffix*. A *head* is the first four bytes of a suffix, so
-//! most comparisons touch no cell. The *hints* are the heads of evenly spaced slots, so a search
-//! touches few slots. In an inner node the values are children: child `i + 1` holds the keys from
-//! key `i` on, and the header holds child 0.
+//! Every key is the *prefix* and then its *suffix*. A [`Slot`] says enough of its suffix that most
+//! comparisons touch no cell. The *hints* are the heads of evenly spaced slots, so a search touches
+//! few slots. In an inner node the values are children: child `i + 1` holds the keys from key `i` on,
+//! and the header holds child 0.
 
 mod codec;
 mod edit;
+mod slot;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use codec::{decode, encode};
 pub(crate) use edit::{Key, NodeMut, Writer};
 
+use crate::interface::MAX_TREE_KEY;
 use crate::layout::{Link, Number};
 use crate::overflow::Stored;
 use nought_pagecache::coding::common_prefix;
 use nought_pagecache::{PAGE_SIZE, Page, PageId, prefetch};
+use slot::{LONG_SUFFIX, SLOT, Slot, head_of};
 use std::cmp::Ordering;
 use std::hint::select_unpredictable;
 use std::ops::Range;
@@ -34,50 +38,9 @@ const FIRST_CHILD: Link = Link(16);
 const HINTS_START: usize = 20;
 const HINTS: usize = 16;
 const HEADER: usize = HINTS_START + 4 * HINTS;
-const SLOT: usize = 8;
 
 /// What an entry takes beyond its suffix and value.
 pub(crate) const ENTRY_OVERHEAD: usize = SLOT + 2;
-
-#[derive(Clone, Copy)]
-struct Slot(u64);
-
-impl Slot {
-    #[inline]
-    fn new(head: u32, cell: usize, suffix_length: usize) -> Self {
-        Self(u64::from(head) | (cell as u64) << 32 | (suffix_length as u64) << 48)
-    }
-
-    #[inline]
-    fn read(bytes: &[u8; SLOT]) -> Self {
-        Self(u64::from_le_bytes(*bytes))
-    }
-
-    #[inline]
-    fn head(self) -> u32 {
-        self.0 as u32
-    }
-
-    #[inline]
-    fn cell(self) -> usize {
-        usize::from((self.0 >> 32) as u16)
-    }
-
-    #[inline]
-    fn suffix_length(self) -> usize {
-        (self.0 >> 48) as usize
-    }
-}
-
-/// The first four bytes, padded with zeros, as a number that sorts as they do.
-#[inline]
-fn head_of(suffix: &[u8]) -> u32 {
-    match suffix.first_chunk() {
-        Some(bytes) => u32::from_be_bytes(*bytes),
-        None => (suffix.iter().zip([24, 16, 8]))
-            .fold(0, |head, (&byte, shift)| head | u32::from(byte) << shift),
-    }
-}
 
 /// As `a.cmp(b)`, without a call.
 #[inline]
@@ -225,6 +188,28 @@ impl<'a> Node<'a> {
             }
         }
         Err(low)
+    }
+
+    /// The index of `key`. Unlike [`Node::search`], this reads hardly any cell but the key's own.
+    #[inline]
+    pub(crate) fn find(self, key: &[u8]) -> Option<usize> {
+        let length = self.prefix.len();
+        if !(length + LONG_SUFFIX..=MAX_TREE_KEY).contains(&key.len()) {
+            return self.search(key).ok();
+        }
+        let suffix = &key[length..];
+        let wanted = Slot::new(suffix, 0);
+        let hinted = self.hinted(wanted.head());
+        self.prefetch_entries(hinted.clone());
+        if common_prefix(key, self.prefix) < length {
+            return None;
+        }
+        hinted.into_iter().find(|&index| {
+            self.slot(index).resembles(wanted) && {
+                self.prefetch_cell(index, suffix.len() + 16);
+                compare(self.suffix(index), suffix).is_eq()
+            }
+        })
     }
 
     /// Starts to bring in a few slots and, without waiting for them, the cells that they point at if
