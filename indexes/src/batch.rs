@@ -100,8 +100,13 @@ impl Batch {
         for (bytes, length) in parts {
             let end = self.bytes.len() + length;
             match bytes.first_chunk::<{ 2 * BLOCK }>() {
-                Some(blocks) if length <= BLOCK => self.bytes.extend_from_slice(&blocks[..BLOCK]),
-                Some(blocks) if length <= 2 * BLOCK => self.bytes.extend_from_slice(blocks),
+                // As three arms, these copies would be compiled to one call of any length.
+                Some(blocks) if length <= 2 * BLOCK => {
+                    self.bytes.extend_from_slice(&blocks[..BLOCK]);
+                    if length > BLOCK {
+                        self.bytes.extend_from_slice(&blocks[BLOCK..]);
+                    }
+                }
                 _ => self.bytes.extend_from_slice(&bytes[..length]),
             }
             self.bytes.truncate(end);

@@ -115,18 +115,18 @@ impl Iter {
     }
 
     /// Lends the next key and value, without allocating for them.
-    #[inline]
+    #[inline(always)]
     pub fn next_ref(&mut self) -> Option<Result<(&[u8], &[u8])>> {
         self.advance(Direction::Forward)
     }
 
     /// Lends the next key and value from the back, without allocating for them.
-    #[inline]
+    #[inline(always)]
     pub fn next_back_ref(&mut self) -> Option<Result<(&[u8], &[u8])>> {
         self.advance(Direction::Backward)
     }
 
-    #[inline]
+    #[inline(always)]
     fn advance(&mut self, direction: Direction) -> Option<Result<(&[u8], &[u8])>> {
         let near = usize::from(direction == Direction::Backward);
         let (end, index) = match self.ends[near].unread.next() {
@@ -138,7 +138,7 @@ impl Iter {
         };
         let (key, value) = self.ends[end].batch.get(index);
         if let Some(passage) = &self.passage {
-            passage.lock().note(direction, Some(key));
+            note(passage, direction, Some(key));
         }
         Some(Ok((
             if self.is_index {
@@ -177,10 +177,16 @@ impl Iter {
         }
         let index = self.ends[1 - near].unread.next_back();
         if let (None, Some(passage)) = (index, &self.passage) {
-            passage.lock().note(direction, None);
+            note(passage, direction, None);
         }
         Some(Ok((1 - near, index?)))
     }
+}
+
+/// Out of line, to keep the step from row to row small enough to inline.
+#[inline(never)]
+fn note(passage: &Mutex<Passage>, direction: Direction, key: Option<&[u8]>) {
+    passage.lock().note(direction, key);
 }
 
 impl Rest {
