@@ -233,15 +233,13 @@ struct Allowance {
 impl Allowance {
     fn new(effort: Effort, space: &Space) -> Self {
         let live = space.live_bytes();
-        let turnover = match effort {
-            Effort::Busy => (space.turnover_bytes() * 3 / 2).min(2 * live),
-            _ => 0,
+        let keeping = |turnover: u64| Self {
+            in_long_runs: turnover.max(live / 4) + SLACK_BYTES,
+            in_short_runs: (2 * live).saturating_sub(space.live_block_bytes()),
         };
         match effort {
-            Effort::Busy | Effort::Routine => Self {
-                in_long_runs: turnover.max(live / 4) + SLACK_BYTES,
-                in_short_runs: (2 * live).saturating_sub(space.live_block_bytes()),
-            },
+            Effort::Busy => keeping((space.turnover_bytes() * 3 / 2).min(2 * live)),
+            Effort::Routine => keeping(0),
             Effort::Thorough => Self {
                 in_long_runs: 0,
                 in_short_runs: live / 128,

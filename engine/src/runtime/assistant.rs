@@ -5,7 +5,7 @@
 //! the next. An assistant that is slow to wake, or busy with another commit, finds nothing left and
 //! has delayed no one.
 
-use super::division::{Division, is_worth_dividing};
+use super::division::{Division, Sample};
 use super::plan::apply_in_groups;
 use crate::concurrency::{Clock, Stamp};
 use crate::error::{Error, Result};
@@ -93,9 +93,9 @@ impl Assistant {
         table: ObjectId,
         changes: RowChanges<'_>,
     ) -> Option<Result<i64>> {
-        if !self.is_serving.load(Relaxed) || !is_worth_dividing(table, changes) {
-            return None;
-        }
+        let sample = (self.is_serving.load(Relaxed))
+            .then(|| Sample::new(table, changes))
+            .filter(Sample::is_worth_dividing)?;
         let job = Arc::new(Job {
             version: Arc::downgrade(version),
             stamp,
@@ -106,7 +106,9 @@ impl Assistant {
         let wait = Wait(&job);
         *self.job.lock() = Some(Arc::clone(&job));
         self.bell.ring();
-        let division = job.division.get_or_init(|| Division::new(table, changes));
+        let division = job
+            .division
+            .get_or_init(|| Division::new(table, changes, &sample));
         let own = job.work(clock, division, 0..division.parts());
         drop(wait);
         self.job.lock().take_if(|posted| Arc::ptr_eq(posted, &job));

@@ -50,7 +50,7 @@ impl Workers {
         if !engine.medium.has_threads || engine.log.get().is_none() {
             return Ok(());
         }
-        if engine.wants_assistant() {
+        if engine.wants_assistant {
             self.spawn(engine, "nought-apply", |engine| {
                 engine.assistant.serve(&engine.clock)
             })?;

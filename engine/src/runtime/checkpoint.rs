@@ -125,7 +125,7 @@ impl Engine {
         if let Some(running) = checkpointer
             .running
             .as_mut()
-            .filter(|_| self.wants_assistant())
+            .filter(|_| self.wants_assistant)
         {
             self.or_poison(&[], || Ok(running.pages.hurry()?))?;
         }

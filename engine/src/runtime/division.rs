@@ -11,17 +11,27 @@ const SAMPLE: usize = 128;
 /// Beyond this much of a change, the processor prefetches by itself.
 const PREFETCHED_BYTES: usize = 192;
 
-fn sample<'a>(table: ObjectId, changes: RowChanges<'a>) -> Vec<&'a [u8]> {
-    let own = changes.iter().filter(|change| change.table == table);
-    own.take(SAMPLE).map(|change| change.key).collect()
-}
+/// The first keys that a commit changes in a table.
+pub(super) struct Sample<'a>(Vec<&'a [u8]>);
 
-/// Whether the keys are many and come in no order. Keys in order are cheap to apply, and fill their
-/// pages only if they arrive in order.
-pub(super) fn is_worth_dividing(table: ObjectId, changes: RowChanges<'_>) -> bool {
-    let keys = sample(table, changes);
-    let rises = keys.windows(2).filter(|pair| pair[0] < pair[1]).count();
-    keys.len() == SAMPLE && (SAMPLE / 4..SAMPLE * 3 / 4).contains(&rises)
+impl<'a> Sample<'a> {
+    pub(super) fn new(table: ObjectId, changes: RowChanges<'a>) -> Self {
+        let own = changes.iter().filter(|change| change.table == table);
+        Self(own.take(SAMPLE).map(|change| change.key).collect())
+    }
+
+    /// Whether the keys are many and come in no order. Keys in order are cheap to apply, and fill
+    /// their pages only if they arrive in order.
+    pub(super) fn is_worth_dividing(&self) -> bool {
+        let rises = self.0.windows(2).filter(|pair| pair[0] < pair[1]).count();
+        self.0.len() == SAMPLE && (SAMPLE / 4..SAMPLE * 3 / 4).contains(&rises)
+    }
+
+    fn shared_bytes(&self) -> usize {
+        let keys = self.0.iter().copied();
+        keys.reduce(|shared, key| &shared[..common_prefix(shared, key)])
+            .map_or(0, <[u8]>::len)
+    }
 }
 
 /// The changes to one table. They are ordered by their *rank*, the first eight bytes in which keys
@@ -36,11 +46,8 @@ pub(super) struct Division {
 
 impl Division {
     /// Divides a record of under 4 GiB.
-    pub(super) fn new(table: ObjectId, changes: RowChanges<'_>) -> Self {
-        let shared = sample(table, changes)
-            .into_iter()
-            .reduce(|shared, key| &shared[..common_prefix(shared, key)]);
-        let skipped = shared.map_or(0, <[u8]>::len);
+    pub(super) fn new(table: ObjectId, changes: RowChanges<'_>, sample: &Sample<'_>) -> Self {
+        let skipped = sample.shared_bytes();
         let own = changes
             .with_offsets()
             .filter(|(_, change)| change.table == table);
@@ -119,7 +126,8 @@ mod tests {
                     expected.entry(&key[..]).or_default().push(value.to_vec());
                 }
             }
-            let division = Division::new(TABLE, RowChanges(&record));
+            let changes = RowChanges(&record);
+            let division = Division::new(TABLE, changes, &Sample::new(TABLE, changes));
             let mut found = BTreeMap::new();
             for part in 0..division.parts() {
                 for change in division.part(part) {

@@ -67,6 +67,8 @@ pub(crate) struct Engine {
     flush_bell: Bell,
     checkpoint_bell: Bell,
     assistant: Assistant,
+    /// Whether a second thread could run beside the one that it helps.
+    wants_assistant: bool,
 
     /// Why nothing more may be written.
     failure: OnceLock<String>,
@@ -151,11 +153,6 @@ impl Engine {
                 })
             }
         }
-    }
-
-    fn wants_assistant(&self) -> bool {
-        self.medium.has_threads
-            && std::thread::available_parallelism().is_ok_and(|cores| cores.get() > 1)
     }
 
     pub(crate) fn flush(&self) -> Result<()> {

@@ -246,6 +246,8 @@ impl Engine {
         })?;
         let catalog = open_tables(&cache, data.path(), &catalog)?;
         let engine = Self {
+            wants_assistant: medium.has_threads
+                && std::thread::available_parallelism().is_ok_and(|cores| cores.get() > 1),
             options,
             medium,
             data,

@@ -67,7 +67,7 @@ impl Engine {
             || self.cache.run_cleaner(),
         );
         std::thread::scope(|scope| {
-            let is_helped = self.wants_assistant();
+            let is_helped = self.wants_assistant;
             let _assistant = (is_helped && Builder::new().spawn_scoped(scope, assist).is_ok())
                 .then(|| Dismiss(|| self.assistant.stop()));
             let _cleaner = (is_helped && Builder::new().spawn_scoped(scope, clean).is_ok())
