@@ -7,7 +7,7 @@ use crate::layout::PageKind;
 use crate::row_keys::RowKeys;
 use crate::tree::{Builder, Cut, Leaf, Tree, separator_before};
 use nought_pagecache::coding::Compression;
-use nought_pagecache::{Page, PageId, Pages, Result, WriteGuard};
+use nought_pagecache::{Access, Page, PageId, Pages, Result, WriteGuard};
 use smallvec::SmallVec;
 use std::marker::PhantomData;
 
@@ -41,9 +41,6 @@ pub(crate) trait TrieLeaf: Send + Sync + 'static {
 
     /// The only row that may have `key`.
     fn candidate(page: &Page, key: &KeyBits) -> Option<RowId>;
-
-    /// Starts to bring in what [`TrieLeaf::candidate`] will read.
-    fn prefetch_for(page: &Page, key: &KeyBits);
 
     fn locate(page: &Page, key: &KeyBits, read_key: impl ReadKey) -> Result<Spot<Self::Gap>>;
 
@@ -264,15 +261,14 @@ impl<T: TrieLeaf> RowIndex for TrieTree<T> {
     }
 
     fn warm(&self, keys: &[&[u8]], candidate: &mut dyn FnMut(RowId)) {
-        self.0.warm(keys, 2, |round, index, leaf| {
-            let key = KeyBits::new(keys[index]);
-            match round {
-                0 => T::prefetch_for(leaf, &key),
-                _ => T::candidate(leaf, &key)
-                    .into_iter()
-                    .for_each(&mut *candidate),
+        for (key, id) in keys.iter().zip(self.0.warm(keys)) {
+            if let Some(leaf) = self.0.pages.try_read(id, Access::Scan)
+                && T::KIND.matches(&leaf)
+                && let Some(row) = T::candidate(&leaf, &KeyBits::new(key))
+            {
+                candidate(row);
             }
-        });
+        }
     }
 
     fn build(&self, next: &mut dyn FnMut(&mut Vec<u8>) -> Result<Option<RowId>>) -> Result<()> {

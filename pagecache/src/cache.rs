@@ -19,7 +19,7 @@ use crate::sync::{Backoff, Mutex, RwLock};
 use crate::write_back::Copy;
 use crossbeam::utils::CachePadded;
 use std::cell::RefCell;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 /// What a frame is wanted for.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -46,6 +46,8 @@ pub struct PageCache {
     /// What marked pages held before they were changed.
     pub(crate) copies: CachePadded<Mutex<Vec<Copy>>>,
     pub(crate) cleaner: CachePadded<Bell>,
+    /// The count of pages that have an image and no frame. It changes under the page's latch.
+    pub(crate) absent: CachePadded<AtomicUsize>,
     /// The parts of the page map that a read-only open could not read.
     pub(crate) map_damage: Vec<Error>,
     pub(crate) closed: AtomicBool,
@@ -60,6 +62,13 @@ impl PageCache {
     /// The parts of the page map that a read-only open could not read.
     pub fn map_damage(&self) -> &[Error] {
         &self.map_damage
+    }
+
+    /// Whether any page would have to be read. If none would, looking ahead for reads to overlap
+    /// only searches everything twice.
+    #[inline]
+    pub fn has_absent_pages(&self) -> bool {
+        self.absent.load(Relaxed) > 0
     }
 
     /// Ends all writing, and waits for the writes in flight. Dropped owners then free nothing.
@@ -201,6 +210,7 @@ impl PageCache {
         match self.codec.decode(image, bytes) {
             Ok(()) => {
                 frame.attach(latch);
+                self.absent.fetch_sub(1, Relaxed);
                 Ok(())
             }
             Err(Malformed(reason)) => {

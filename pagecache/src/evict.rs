@@ -6,6 +6,7 @@ use crate::latch::{Access, Flag};
 use crate::page::PageId;
 use crate::pool::{Pool, Queue};
 use crate::write_back::WriteBack;
+use std::sync::atomic::Ordering::Relaxed;
 
 const MAX_BATCH: usize = 32;
 
@@ -121,6 +122,7 @@ impl PageCache {
             if state.frame() == Some(frame) && !state.has(Flag::Dirty) && !state.has(Flag::Writing)
             {
                 pool.evictions += 1;
+                self.absent.fetch_add(1, Relaxed);
                 if let Some(frame) = Frame::detach(&mut held, pool.evictions) {
                     pool.give_back(frame);
                 }

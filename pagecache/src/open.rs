@@ -17,6 +17,7 @@ use crate::space::Space;
 use crate::sync::{Mutex, RwLock};
 use nought_disk::{Disk, File};
 use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
 
 /// Frames beyond the capacity, for when all the others are latched. They cost only addresses until
 /// they are used, and suffice for thousands of threads.
@@ -57,12 +58,14 @@ impl PageCache {
             size,
             slots: Slots::new(),
             map: Map::new(Space::new(options.reserved_blocks, blocks)),
+            pages: 0,
             damage: Vec::new(),
         };
         let payload = root.map_or(Ok(Vec::new()), |root| loading.load(root))?;
         let Loading {
             slots,
             mut map,
+            pages,
             mut damage,
             ..
         } = loading;
@@ -88,6 +91,7 @@ impl PageCache {
             map: Mutex::new(map).into(),
             copies: Mutex::new(Vec::new()).into(),
             cleaner: Default::default(),
+            absent: AtomicUsize::new(pages).into(),
             map_damage: damage,
             closed: false.into(),
         };
@@ -100,6 +104,7 @@ struct Loading<'a> {
     size: u64,
     slots: Slots,
     map: Map,
+    pages: usize,
     damage: Vec<Error>,
 }
 
@@ -237,6 +242,7 @@ impl Loading<'_> {
             }
         }
         self.map.ids.take_all(id, &taken);
+        self.pages += taken.len();
     }
 
     /// Pages that were lost with their entries may still be pointed at, so their ids stay unused.

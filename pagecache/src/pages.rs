@@ -194,10 +194,12 @@ impl Pages {
         }
         let mut pool = cache.pool.lock();
         let mut map = cache.map.lock();
+        let entry = cache.slots.of(id).1;
         if let Some(frame) = Frame::detach(&mut held, 0) {
             pool.give_back(frame);
+        } else if entry.image().is_some() {
+            cache.absent.fetch_sub(1, Relaxed);
         }
-        let entry = cache.slots.of(id).1;
         map.set_image(id, entry, None);
         entry.set_owner(Owner::NOBODY);
         map.ids.give_back(id, self.owner);

@@ -24,7 +24,7 @@ fn put_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
     out.extend_from_slice(bytes);
 }
 
-#[inline]
+#[inline(always)]
 fn get_bytes<'a>(decoder: &mut Decoder<'a>, longest: usize) -> Result<&'a [u8], Malformed> {
     let length = decoder.length(longest)?;
     decoder.raw(length)
@@ -34,6 +34,7 @@ fn get_text<'a>(decoder: &mut Decoder<'a>) -> Result<&'a str, Malformed> {
     str::from_utf8(get_bytes(decoder, usize::MAX)?).map_err(|_| Malformed("a name is not UTF-8"))
 }
 
+#[inline(always)]
 fn get_id(decoder: &mut Decoder<'_>) -> Result<ObjectId, Malformed> {
     // The bound leaves room for every later id.
     let id = decoder.number()?;

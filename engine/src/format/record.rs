@@ -43,7 +43,7 @@ impl<'a> Change<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn decode(decoder: &mut Decoder<'a>) -> Result<Self, Malformed> {
         let tag = decoder.raw(1)?[0];
         let (table, key) = (get_id(decoder)?, get_bytes(decoder, MAX_LONG_KEY)?);

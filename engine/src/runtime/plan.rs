@@ -205,7 +205,7 @@ pub(super) fn apply_in_groups<'a>(
             (keys[count], values[count], count) = (change.key, change.value, count + 1);
         }
         if count >= WARM_KEYS / 4 {
-            version.rows.store().warm(&keys[..count]);
+            version.rows.warm(&keys[..count]);
         }
         for (&key, &new) in keys[..count].iter().zip(&values) {
             added += version.apply(

@@ -39,6 +39,14 @@ impl Rows {
         }
     }
 
+    /// Reads the pages that operations on `keys` will need, all at once.
+    #[inline]
+    pub(crate) fn warm(&self, keys: &[&[u8]]) {
+        if self.store().pages().cache().has_absent_pages() {
+            self.store().warm(keys);
+        }
+    }
+
     #[inline]
     pub(crate) fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>> {
         let mut value = Vec::new();

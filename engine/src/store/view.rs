@@ -139,7 +139,6 @@ impl View {
         let possible = keys.filter(|key| key.len() <= self.table.max_key());
         self.version
             .rows
-            .store()
             .warm(&Vec::from_iter(possible.take(OVERLAPPED_KEYS)));
     }
 

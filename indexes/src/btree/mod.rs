@@ -153,9 +153,7 @@ impl Store for BTree {
     }
 
     fn warm(&self, keys: &[&[u8]]) {
-        self.0.warm(keys, 1, |_, index, leaf| {
-            Node::new(leaf).prefetch_for(keys[index])
-        });
+        self.0.warm(keys);
     }
 
     fn build(&self, pairs: &mut dyn Source) -> Result<()> {

@@ -31,7 +31,6 @@ use crate::tree::note_insert;
 use crate::trie_tree::{ReadKey, Spot, TrieLeaf};
 use list::{CAPACITY, Entry, Form, List, ListMut};
 use nought_pagecache::{Page, Result};
-use search::Goal;
 use smallvec::SmallVec;
 
 pub(crate) struct C0Leaf;
@@ -104,13 +103,7 @@ impl TrieLeaf for C0Leaf {
     #[inline]
     fn candidate(page: &Page, key: &KeyBits) -> Option<RowId> {
         let list = List(page);
-        (list.len() > 0).then(|| list.row(vector::find(list, key, Goal::Entry)))?
-    }
-
-    fn prefetch_for(page: &Page, key: &KeyBits) {
-        if List(page).len() > 0 {
-            vector::find(List(page), key, Goal::Prefetch);
-        }
+        (list.len() > 0).then(|| list.row(vector::find(list, key)))?
     }
 
     #[inline]
@@ -317,7 +310,7 @@ fn locate(
             gap: Some(Gap::First),
         });
     }
-    let mut entry = vector::find(list, key, Goal::Entry);
+    let mut entry = vector::find(list, key);
     let Some(row) = list.row(entry) else {
         return Ok(Spot {
             position: entry,

@@ -79,17 +79,9 @@ fn find_blind(lanes: &[Lane], positions: Range<usize>, key: &[u8], at_most: impl
     candidate
 }
 
-/// How far a search goes.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Goal {
-    Entry,
-    /// Only through the directory, to start bringing in the stretch.
-    Prefetch,
-}
-
 /// The position of the only entry that may hold `key`, in a list that is not empty.
 #[inline(always)]
-pub(super) fn find(list: List<'_>, key: &KeyBits, goal: Goal, at_most: impl AtMost) -> usize {
+pub(super) fn find(list: List<'_>, key: &KeyBits, at_most: impl AtMost) -> usize {
     let (directory, length) = list.directory();
     match list.form() {
         Form::Exact => {
@@ -97,17 +89,11 @@ pub(super) fn find(list: List<'_>, key: &KeyBits, goal: Goal, at_most: impl AtMo
             let mut one = ones.next();
             let stretch = list.stretch(find_exact(directory, 0, &mut one, &mut ones, at_most));
             list.prefetch(stretch.start..stretch.end.min(stretch.start + 2 * LANES));
-            if goal == Goal::Prefetch {
-                return stretch.start;
-            }
             find_exact(list.lanes(), stretch.start, &mut one, &mut ones, at_most)
         }
         Form::Blind => {
             let stretch = list.stretch(find_blind(directory, 0..length, key.as_bytes(), at_most));
             list.prefetch(stretch.start..stretch.end.min(stretch.start + 2 * LANES));
-            if goal == Goal::Prefetch {
-                return stretch.start;
-            }
             find_blind(list.lanes(), stretch, key.as_bytes(), at_most)
         }
     }

@@ -1,5 +1,4 @@
 use super::list::{Form, List, ListMut};
-use super::search::Goal;
 use super::vector::{self, portable_at_most};
 use super::{C0Leaf, Gap, search};
 use crate::Keyless;
@@ -88,7 +87,7 @@ impl Fixture {
 }
 
 fn find(list: List<'_>, key: &KeyBits) -> usize {
-    vector::find(list, key, Goal::Entry)
+    vector::find(list, key)
 }
 
 fn raw(key: u8) -> KeyBits {
@@ -192,10 +191,7 @@ fn assert_canonical(leaf: &Fixture, page: &Page, keys: &[KeyBits], probe: &KeyBi
         .chain([probe])
         .filter(|_| !keys.is_empty())
     {
-        assert_eq!(
-            find(list, key),
-            search::find(list, key, Goal::Entry, portable_at_most)
-        );
+        assert_eq!(find(list, key), search::find(list, key, portable_at_most));
         assert_eq!(
             leaf.key(C0Leaf::candidate(page, key).unwrap_or(list.row(list.len() - 1).unwrap()))
                 .unwrap()

@@ -17,13 +17,13 @@ pub fn vector_search() -> &'static str {
 }
 
 #[inline]
-pub(super) fn find(list: List<'_>, key: &KeyBits, goal: search::Goal) -> usize {
+pub(super) fn find(list: List<'_>, key: &KeyBits) -> usize {
     #[cfg(target_arch = "x86_64")]
     if avx2::is_available() {
         // SAFETY: the processor has the features, as just checked.
-        return unsafe { avx2::find(list, key, goal) };
+        return unsafe { avx2::find(list, key) };
     }
-    search::find(list, key, goal, portable_at_most)
+    search::find(list, key, portable_at_most)
 }
 
 pub(super) fn shallowest(lanes: &[Lane], positions: Range<usize>) -> usize {
@@ -76,8 +76,8 @@ mod avx2 {
     }
 
     #[target_feature(enable = "avx2,bmi1,bmi2")]
-    pub(super) fn find(list: List<'_>, key: &KeyBits, goal: search::Goal) -> usize {
-        search::find(list, key, goal, |block: &_, bound| at_most(block, bound))
+    pub(super) fn find(list: List<'_>, key: &KeyBits) -> usize {
+        search::find(list, key, |block: &_, bound| at_most(block, bound))
     }
 
     #[target_feature(enable = "avx2,bmi1,bmi2")]

@@ -104,10 +104,6 @@ impl TrieLeaf for CbLeaf {
         }
     }
 
-    fn prefetch_for(page: &Page, _: &KeyBits) {
-        Segment::new(page).prefetch();
-    }
-
     #[inline]
     fn locate(page: &Page, key: &KeyBits, read_key: impl ReadKey) -> Result<Spot<Gap>> {
         let absent = |position, depth, place| Spot {

@@ -239,14 +239,6 @@ impl<'a> Node<'a> {
         ]
     }
 
-    /// Starts to bring in what a search for `key` will read.
-    #[inline]
-    pub(crate) fn prefetch_for(self, key: &[u8]) {
-        self.prefetch_entries(
-            self.hinted(head_of(key.get(self.prefix.len()..).unwrap_or_default())),
-        );
-    }
-
     /// The slots outside which no head equals `head`.
     #[inline]
     fn hinted(self, head: u32) -> Range<usize> {

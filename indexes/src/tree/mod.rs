@@ -205,15 +205,9 @@ impl<L: Leaf> Tree<L> {
         }
     }
 
-    /// Brings in the leaves for `keys`, so that their misses overlap. Then, in each of `rounds`
-    /// rounds, it shows `visit` the round, the index of each key, and what was that key's leaf.
+    /// Brings in the leaves for `keys`, so that their reads overlap, and returns their ids.
     #[inline]
-    pub(crate) fn warm(
-        &self,
-        keys: &[&[u8]],
-        rounds: usize,
-        mut visit: impl FnMut(usize, usize, &Page),
-    ) {
+    pub(crate) fn warm(&self, keys: &[&[u8]]) -> SmallVec<[PageId; 64]> {
         let leaf_of = |key: &&[u8]| {
             let Ok(parent) = self.read_level(key, 1) else {
                 return PageId::NONE;
@@ -226,18 +220,8 @@ impl<L: Leaf> Tree<L> {
             self.pages.foresee(leaf, [FRONT]);
             leaf
         };
-        let leaves = SmallVec::<[PageId; 64]>::from_iter(keys.iter().map(leaf_of));
+        let leaves = SmallVec::from_iter(keys.iter().map(leaf_of));
         self.pages.fetch(leaves.iter().copied());
-        for round in 0..rounds {
-            for (index, &leaf) in leaves.iter().enumerate() {
-                if let Some(page) = self
-                    .pages
-                    .try_read(leaf, Access::Scan)
-                    .filter(|page| L::KIND.matches(page))
-                {
-                    visit(round, index, &page);
-                }
-            }
-        }
+        leaves
     }
 }

@@ -218,3 +218,26 @@ fn pages_that_are_laid_out_stay_in_order_through_packing() {
     assert!(seeks() < 40, "{} seeks", seeks());
     assert_eq!(contents(&pages), expected);
 }
+
+#[test]
+fn the_cache_knows_whether_any_page_is_absent() {
+    let (disk, mut random) = (SimDisk::new(1), SmallRng::seed_from_u64(1));
+    let cache = open(&disk, None, 64);
+    let (kept, _) = filled(&cache, 20);
+    assert!(!cache.has_absent_pages());
+
+    let (passing, _) = filled(&cache, 300);
+    churn(&passing, &mut random, 500);
+    assert!(cache.has_absent_pages());
+    drop(passing);
+    contents(&kept);
+    assert!(!cache.has_absent_pages());
+
+    let root = checkpoint(&cache);
+    let stored = open(&disk.power_loss(), Some(root), 64).claim(kept.owner());
+    for id in stored.ids() {
+        assert!(stored.cache().has_absent_pages());
+        read(&stored, id);
+    }
+    assert!(!stored.cache().has_absent_pages());
+}
