@@ -12,6 +12,8 @@ use std::sync::Arc;
 /// One epoch's log, open for appending from any number of threads. It starts none of its own.
 ///
 /// After a failed write or sync, every call fails. Dropping it writes nothing.
+// Every commit writes to it, so it shares no cache line with what its owner only reads.
+#[repr(align(128))]
 pub struct Log {
     id: LogId,
     group: Group,
