@@ -23,7 +23,7 @@ use std::sync::atomic::AtomicUsize;
 /// they are used, and suffice for thousands of threads.
 const OVERDRAFT_FRAMES: usize = if cfg!(loom) { 4 } else { 32 << 10 };
 
-const CHUNKS_PER_READ: usize = 256;
+const CHUNKS_PER_READ: usize = 64;
 
 /// How to open a cache.
 pub struct CacheOptions {
@@ -217,6 +217,9 @@ impl Loading<'_> {
             self.damage
                 .push(self.corrupt(chunk.images[0].extent(), reason));
             return self.withhold(id);
+        }
+        for image in &chunk.images {
+            self.map.space.foresee(image.extent());
         }
         let (mut taken, mut owners) = (Vec::with_capacity(CHUNK_PAGES), chunk.owners.iter());
         // Neighbouring pages are often written together, and then take their space in one step.

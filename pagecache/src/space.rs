@@ -4,6 +4,7 @@
 //! last checkpoint, and *frozen* if it is for the running one. It is written only when it is none
 //! of these, so no write can tear anything that recovery needs.
 
+use crate::frames::prefetch_value;
 use crate::image::{BLOCK, Extent};
 use std::ops::Range;
 
@@ -86,6 +87,15 @@ impl Space {
 
     fn group(&mut self, block: usize) -> (&mut Group, u64) {
         (&mut self.groups[block / 64], 1 << (block % 64))
+    }
+
+    /// Starts to bring in what is known of the blocks of `extent`.
+    #[inline]
+    pub(crate) fn foresee(&self, extent: Extent) {
+        if let Some(bytes) = self.bytes.get(extent.blocks().start) {
+            prefetch_value(bytes);
+            prefetch_value(&self.groups[extent.blocks().start / 64]);
+        }
     }
 
     /// Whether `extent` is inside the file and leaves no block more than full.
