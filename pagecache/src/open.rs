@@ -23,6 +23,7 @@ use std::sync::atomic::AtomicUsize;
 /// they are used, and suffice for thousands of threads.
 const OVERDRAFT_FRAMES: usize = if cfg!(loom) { 4 } else { 32 << 10 };
 
+/// Enough to keep the disk busy. A larger buffer would be fresh memory each time.
 const CHUNKS_PER_READ: usize = 64;
 
 /// How to open a cache.
@@ -104,6 +105,7 @@ struct Loading<'a> {
     size: u64,
     slots: Slots,
     map: Map,
+    /// The count of pages entered.
     pages: usize,
     damage: Vec<Error>,
 }

@@ -43,6 +43,7 @@ impl<'a> Change<'a> {
         }
     }
 
+    /// A commit passes over its changes several times.
     #[inline(always)]
     fn decode(decoder: &mut Decoder<'a>) -> Result<Self, Malformed> {
         let tag = decoder.raw(1)?[0];
