@@ -1,5 +1,5 @@
 use super::list::{Form, List, ListMut};
-use super::vector::{self, portable_at_most};
+use super::vector::{find, portable_at_most};
 use super::{C0Leaf, Gap, search};
 use crate::Keyless;
 use crate::bits::KeyBits;
@@ -84,10 +84,6 @@ impl Fixture {
         };
         Vec::from_iter((0..list.len()).map(show)).join(" ")
     }
-}
-
-fn find(list: List<'_>, key: &KeyBits) -> usize {
-    vector::find(list, key)
 }
 
 fn raw(key: u8) -> KeyBits {
