@@ -3,8 +3,8 @@
 use crate::layout::PageKind;
 use crate::node::{Key, Node, Writer};
 use crate::overflow::Stored;
-use crate::testing::{Listed, cache, clustered, heap_table};
-use crate::{Batch, Clustered, Direction, KeyRange, Keyless, Progress, Store};
+use crate::testing::{Listed, cache, new_store};
+use crate::{Direction, KeyRange, Progress, RowBuffer, Store};
 use nought_pagecache::coding::Compression::Auto;
 use nought_pagecache::{Access, Error, Page, PageId};
 
@@ -24,11 +24,14 @@ fn a_scan_that_would_go_round_for_ever_fails() {
     let pairs = Vec::from_iter((0..9000u32).map(|key| (key.to_be_bytes().to_vec(), Vec::new())));
     for (store, leaf) in [
         (
-            clustered(Clustered::BTree, &cache, Auto),
+            new_store(crate::btree::KIND, &cache, Auto),
             PageKind::BTreeLeaf,
         ),
-        (heap_table(Keyless::C0, &cache, Auto), PageKind::C0Leaf),
-        (heap_table(Keyless::CbTrie, &cache, Auto), PageKind::CbLeaf),
+        (new_store(crate::c0::KIND, &cache, Auto), PageKind::C0Leaf),
+        (
+            new_store(crate::cbtrie::KIND, &cache, Auto),
+            PageKind::CbLeaf,
+        ),
     ] {
         store.build(&mut Listed(&pairs)).unwrap();
         let leaves = pages_of(&*store, leaf);
@@ -40,7 +43,7 @@ fn a_scan_that_would_go_round_for_ever_fails() {
                     start: &start,
                     end: None,
                 },
-                Batch::with_limit(7),
+                RowBuffer::with_limit(7),
             );
             match store.scan(range, Direction::Forward, &mut batch) {
                 Ok(progress) => assert_eq!(progress, Progress::Paused),
@@ -59,7 +62,7 @@ fn a_split_ends_when_its_separator_belongs_under_another_parent() {
     // Leaves of two keys, under full parents of three leaves.
     let key = |number: u8| [&[number.div_ceil(2); 3000][..], &[number]].concat();
     let pairs = Vec::from_iter((0..18).map(|number| (key(number), Vec::new())));
-    let store = clustered(Clustered::BTree, &cache(64), Auto);
+    let store = new_store(crate::btree::KIND, &cache(64), Auto);
     store.build(&mut Listed(&pairs)).unwrap();
     let is_under_second_parent =
         |&id: &PageId| Node::new(&copy_of(&*store, id)).key(0).to_vec() == key(6);

@@ -1,11 +1,11 @@
 //! A store made of a heap and a keyless index.
 
-use crate::batch::Batch;
 use crate::heap::{Heap, RowId};
 use crate::interface::{
     Anchor, Direction, KeyRange, Progress, RowIndex, Salvager, Shape, Source, Store,
 };
 use crate::overflow::Stored;
+use crate::row_buffer::RowBuffer;
 use crate::row_keys::RowKeys;
 use nought_pagecache::{Access, Pages, Result};
 use smallvec::SmallVec;
@@ -111,14 +111,19 @@ impl Store for HeapTable {
         Ok(removed.is_some())
     }
 
-    fn scan(&self, range: KeyRange<'_>, direction: Direction, out: &mut Batch) -> Result<Progress> {
+    fn scan(
+        &self,
+        range: KeyRange<'_>,
+        direction: Direction,
+        out: &mut RowBuffer,
+    ) -> Result<Progress> {
         self.keys.scan(&*self.index, range, direction, out)
     }
 
-    fn warm(&self, keys: &[&[u8]]) {
+    fn prefetch(&self, keys: &[&[u8]]) {
         let mut rows = SmallVec::<[RowId; 64]>::new();
-        self.index.warm(keys, &mut |row| rows.push(row));
-        self.heap().warm(&rows);
+        self.index.prefetch(keys, &mut |row| rows.push(row));
+        self.heap().prefetch(&rows);
     }
 
     fn build(&self, pairs: &mut dyn Source) -> Result<()> {

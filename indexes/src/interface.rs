@@ -1,7 +1,7 @@
 //! What every kind of index offers.
 
-use crate::batch::Batch;
 use crate::heap::RowId;
+use crate::row_buffer::RowBuffer;
 use nought_pagecache::{Owner, PageId, Pages, Result};
 
 /// The longest key that a tree or trie takes. Two fit in a page.
@@ -68,8 +68,8 @@ pub(crate) fn resumable(
     pages: &Pages,
     root: PageId,
     range: KeyRange<'_>,
-    out: &mut Batch,
-    scan: impl FnOnce(&mut Batch) -> Result<Progress>,
+    out: &mut RowBuffer,
+    scan: impl FnOnce(&mut RowBuffer) -> Result<Progress>,
 ) -> Result<Progress> {
     let before = out.len();
     let progress = scan(out)?;
@@ -124,11 +124,16 @@ pub trait Store: Send + Sync {
     fn remove(&self, key: &[u8]) -> Result<bool>;
 
     /// Adds the pairs at one end of `range` to `out`, in the order of the scan, until
-    /// [`Batch::is_full`].
-    fn scan(&self, range: KeyRange<'_>, direction: Direction, out: &mut Batch) -> Result<Progress>;
+    /// [`RowBuffer::is_full`].
+    fn scan(
+        &self,
+        range: KeyRange<'_>,
+        direction: Direction,
+        out: &mut RowBuffer,
+    ) -> Result<Progress>;
 
     /// Starts to bring in what operations on `keys` will need, with overlapping reads.
-    fn warm(&self, keys: &[&[u8]]);
+    fn prefetch(&self, keys: &[&[u8]]);
 
     /// Fills an empty store, which no other thread uses yet, with full pages.
     fn build(&self, pairs: &mut dyn Source) -> Result<()>;
@@ -187,7 +192,7 @@ pub trait RowIndex: Send + Sync {
 
     /// Brings in the pages of the index that `keys` lead to, and reports the rows that they may have.
     /// It is only a hint: the rows may be gone by then.
-    fn warm(&self, keys: &[&[u8]], candidate: &mut dyn FnMut(RowId));
+    fn prefetch(&self, keys: &[&[u8]], candidate: &mut dyn FnMut(RowId));
 
     /// Fills an empty index from `next`, which replaces its argument with the next key, ascending,
     /// and returns that key's row.

@@ -1,64 +1,35 @@
-//! The kinds of index, and how to make or open one.
+//! What the rest of the program needs to know of a kind of index.
 
-use crate::btree::BTree;
-use crate::c0::C0Leaf;
-use crate::cbtrie::CbLeaf;
-use crate::cosb::Cosb;
 use crate::interface::{RowIndex, Store};
 use crate::row_keys::RowKeys;
-use crate::stratified::Stratified;
-use crate::trie_tree::TrieTree;
 use nought_pagecache::coding::Compression;
 use nought_pagecache::{PageId, Pages, Result};
 
-/// The indexes that point at rows in a heap.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Keyless {
-    /// The compact 0-complete tree.
-    C0,
-    /// The compact balanced trie.
-    CbTrie,
-    /// The stratified PATRICIA index.
-    Stratified,
+/// Describes a kind of index. Each kind's folder exports one, and [`KINDS`](crate::KINDS) lists them.
+#[derive(Clone, Copy, Debug)]
+pub struct IndexKind {
+    /// The name that users know it by.
+    pub name: &'static str,
+    /// Where it keeps its rows, and how it is opened.
+    pub structure: Structure,
+    /// The longest key that it takes. A heap, and so a keyless index, takes no more than
+    /// [`MAX_TREE_KEY`](crate::MAX_TREE_KEY).
+    pub max_key: usize,
+    /// Whether its writers take turns, so that a second writing thread gains nothing.
+    pub is_single_writer: bool,
 }
 
-impl Keyless {
-    /// Opens the index at `root` without reading it, or creates one if there is no root.
-    pub fn open(
-        self,
-        pages: Pages,
-        root: Option<PageId>,
-        compression: Compression,
-        keys: RowKeys,
-    ) -> Result<Box<dyn RowIndex>> {
-        Ok(match self {
-            Self::C0 => Box::new(TrieTree::<C0Leaf>::open(pages, root, compression, keys)?),
-            Self::CbTrie => Box::new(TrieTree::<CbLeaf>::open(pages, root, compression, keys)?),
-            Self::Stratified => Box::new(Stratified::open(pages, root, compression, keys)?),
-        })
-    }
+/// Where a kind keeps its rows.
+#[derive(Clone, Copy, Debug)]
+pub enum Structure {
+    /// In a heap. The index points at them, and stores no keys.
+    Keyless(OpenKeyless),
+    /// In the index's own pages.
+    Clustered(OpenClustered),
 }
 
-/// The indexes that hold their rows.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Clustered {
-    /// The B+-tree.
-    BTree,
-    /// The cache-oblivious string B-tree.
-    Cosb,
-}
+/// Opens the index at a root page without reading it, or creates one if there is no root.
+pub type OpenKeyless = fn(Pages, Option<PageId>, Compression, RowKeys) -> Result<Box<dyn RowIndex>>;
 
-impl Clustered {
-    /// Opens the store at `root` without reading it, or creates one if there is no root.
-    pub fn open(
-        self,
-        pages: Pages,
-        root: Option<PageId>,
-        compression: Compression,
-    ) -> Result<Box<dyn Store>> {
-        Ok(match self {
-            Self::BTree => Box::new(BTree::open(pages, root, compression)?),
-            Self::Cosb => Box::new(Cosb::open(pages, root, compression)?),
-        })
-    }
-}
+/// Opens the store at a root page without reading it, or creates one if there is no root.
+pub type OpenClustered = fn(Pages, Option<PageId>, Compression) -> Result<Box<dyn Store>>;

@@ -2,13 +2,12 @@
 //!
 //! This crate is internal to nought and makes no promise of stability: use the `nought` crate.
 //!
-//! A [`Store`] maps keys to values. A [`Clustered`] index is one by itself; a [`HeapTable`] makes
-//! one of a [`Heap`] of rows and a [`Keyless`] index. Nothing here knows of logs, commits or files.
+//! A [`Store`] maps keys to values. A clustered index is one by itself; a [`HeapTable`] makes
+//! one of a [`Heap`] of rows and a keyless index. Nothing here knows of logs, commits or files.
 //!
 //! Latches are taken in this order: primary index, secondary index, heap, overflow pages; within a
 //! tree, parent before child and left before right.
 
-mod batch;
 mod bits;
 mod btree;
 mod c0;
@@ -21,10 +20,12 @@ mod heap;
 mod heap_table;
 mod interface;
 mod kind;
+mod kinds;
 mod layout;
 mod node;
 mod overflow;
 mod piece;
+mod row_buffer;
 mod row_column;
 mod row_keys;
 mod salvage;
@@ -37,7 +38,6 @@ mod tests;
 mod tree;
 mod trie_tree;
 
-pub use batch::Batch;
 pub use btree::BTree;
 pub use c0::vector_search;
 pub use codec::PageCodec;
@@ -47,6 +47,8 @@ pub use heap_table::{HeapTable, Placed};
 pub use interface::{
     Anchor, Direction, KeyRange, MAX_TREE_KEY, Progress, RowIndex, Salvager, Shape, Source, Store,
 };
-pub use kind::{Clustered, Keyless};
+pub use kind::{IndexKind, OpenClustered, OpenKeyless, Structure};
+pub use kinds::KINDS;
+pub use row_buffer::RowBuffer;
 pub use row_keys::{DeriveKey, RowKeys};
 pub use sorter::{Sorted, Sorter};

@@ -1,9 +1,9 @@
 //! How a keyless index learns the key of a row.
 
-use crate::batch::Batch;
 use crate::bits::KeyBits;
 use crate::heap::{Heap, Row, RowId};
 use crate::interface::{Direction, KeyRange, MAX_TREE_KEY, Progress, RowIndex, resumable};
+use crate::row_buffer::RowBuffer;
 use nought_pagecache::{Access, Error, Result};
 use std::sync::Arc;
 
@@ -84,13 +84,13 @@ impl RowKeys {
     }
 
     /// Adds a row's key and value to `out`.
-    pub fn push_to(&self, id: RowId, out: &mut Batch) -> Result<()> {
+    pub fn push_to(&self, id: RowId, out: &mut RowBuffer) -> Result<()> {
         self.heap
             .read(id, Access::Scan, |row| self.push_row(id, row, out))
     }
 
     #[inline]
-    fn push_row(&self, id: RowId, row: Row<'_>, out: &mut Batch) -> Result<()> {
+    fn push_row(&self, id: RowId, row: Row<'_>, out: &mut RowBuffer) -> Result<()> {
         match self.derive {
             None if !row.value.is_chain => out.push(row.key, row.value.bytes),
             None => {
@@ -108,7 +108,7 @@ impl RowKeys {
         index: &dyn RowIndex,
         range: KeyRange<'_>,
         direction: Direction,
-        out: &mut Batch,
+        out: &mut RowBuffer,
     ) -> Result<Progress> {
         resumable(index.pages(), index.anchor().root, range, out, |out| {
             index.scan(range, direction, out.room(), &mut |rows| {

@@ -1,8 +1,8 @@
 //! Sorts any amount of pairs in bounded memory, spilling sorted runs to temporary pages.
 
-use crate::batch::Batch;
 use crate::interface::Source;
 use crate::piece::{self, CAPACITY};
+use crate::row_buffer::RowBuffer;
 use nought_pagecache::coding::Compression;
 use nought_pagecache::{PageCache, PageId, Pages, Result};
 use std::cmp::Reverse;
@@ -169,7 +169,7 @@ impl Merge {
 pub struct Sorter {
     pages: Pages,
     memory_bytes: usize,
-    pending: Batch,
+    pending: RowBuffer,
     runs: Vec<Run>,
 }
 
@@ -179,7 +179,7 @@ impl Sorter {
         Self {
             pages: cache.create_temporary(),
             memory_bytes,
-            pending: Batch::default(),
+            pending: RowBuffer::default(),
             runs: Vec::new(),
         }
     }
@@ -228,7 +228,7 @@ impl Sorter {
     }
 
     /// The pairs, if all of them are still in memory.
-    pub fn in_memory(&self) -> Option<&Batch> {
+    pub fn in_memory(&self) -> Option<&RowBuffer> {
         self.runs.is_empty().then_some(&self.pending)
     }
 
@@ -236,7 +236,7 @@ impl Sorter {
     pub fn finish(mut self) -> Result<Sorted> {
         if !self.runs.is_empty() {
             self.spill(None)?;
-            self.pending = Batch::default();
+            self.pending = RowBuffer::default();
         }
         self.pending.sort_and_deduplicate();
         let merge = Merge::new(&self.pages, self.runs)?;
@@ -253,7 +253,7 @@ impl Sorter {
 pub struct Sorted {
     pages: Pages,
     merge: Merge,
-    in_memory: Batch,
+    in_memory: RowBuffer,
     given: usize,
 }
 

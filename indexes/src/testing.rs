@@ -1,8 +1,8 @@
 //! Fixtures for this crate's tests.
 
 use crate::{
-    Batch, Clustered, Direction, Heap, HeapTable, KeyRange, Keyless, PageCodec, Progress, RowKeys,
-    Source, Store,
+    Direction, Heap, HeapTable, IndexKind, KeyRange, PageCodec, Progress, RowBuffer, RowKeys,
+    Source, Store, Structure,
 };
 use nought_disk::{Disk, OpenMode, SimDisk, Usage};
 use nought_pagecache::coding::Compression;
@@ -31,27 +31,21 @@ pub(crate) fn cache(frames: usize) -> Arc<PageCache> {
     PageCache::open(file, None, options).unwrap().0
 }
 
-pub(crate) fn heap_table(
-    kind: Keyless,
+/// An empty store of `kind`, with a heap if it needs one.
+pub(crate) fn new_store(
+    kind: IndexKind,
     cache: &Arc<PageCache>,
     compression: Compression,
 ) -> Box<dyn Store> {
-    let heap = Arc::new(Heap::open(cache.create(), compression));
-    let index = kind.open(
-        cache.create(),
-        None,
-        compression,
-        RowKeys::primary(heap.clone()),
-    );
-    Box::new(HeapTable::new(heap, index.unwrap()))
-}
-
-pub(crate) fn clustered(
-    kind: Clustered,
-    cache: &Arc<PageCache>,
-    compression: Compression,
-) -> Box<dyn Store> {
-    kind.open(cache.create(), None, compression).unwrap()
+    match kind.structure {
+        Structure::Keyless(open) => {
+            let heap = Arc::new(Heap::open(cache.create(), compression));
+            let keys = RowKeys::primary(heap.clone());
+            let index = open(cache.create(), None, compression, keys).unwrap();
+            Box::new(HeapTable::new(heap, index))
+        }
+        Structure::Clustered(open) => open(cache.create(), None, compression).unwrap(),
+    }
 }
 
 /// Keys that are prefixes of each other, share long runs, or differ only at the very end.
@@ -82,7 +76,7 @@ pub(crate) fn scan(
     let (mut start, mut end) = (range.start.to_vec(), range.end.map(Vec::from));
     let mut pairs = Vec::new();
     loop {
-        let mut batch = Batch::with_limit(step);
+        let mut batch = RowBuffer::with_limit(step);
         let rest = KeyRange {
             start: &start,
             end: end.as_deref(),

@@ -1,8 +1,8 @@
 //! What every kind of store must do, in a cache so small that pages keep passing through the codec.
 
 use crate::piece::CAPACITY;
-use crate::testing::{Listed, Pair, awkward_key, cache, clustered, heap_table, scan};
-use crate::{Clustered, Direction, KeyRange, Keyless, MAX_TREE_KEY, Sorter, Source, Store};
+use crate::testing::{Listed, Pair, awkward_key, cache, new_store, scan};
+use crate::{Direction, KeyRange, MAX_TREE_KEY, Sorter, Source, Store};
 use nought_pagecache::coding::Compression;
 use nought_pagecache::{PAGE_SIZE, PageCache};
 use rand::{Rng, SeedableRng, rngs::SmallRng};
@@ -29,11 +29,11 @@ macro_rules! suite {
 }
 
 suite! {
-    btree: |cache, compression| clustered(Clustered::BTree, cache, compression);
-    c0: |cache, compression| heap_table(Keyless::C0, cache, compression);
-    cbtrie: |cache, compression| heap_table(Keyless::CbTrie, cache, compression);
-    stratified: |cache, compression| heap_table(Keyless::Stratified, cache, compression);
-    cosb: |cache, compression| clustered(Clustered::Cosb, cache, compression);
+    btree: |cache, compression| new_store(crate::btree::KIND, cache, compression);
+    c0: |cache, compression| new_store(crate::c0::KIND, cache, compression);
+    cbtrie: |cache, compression| new_store(crate::cbtrie::KIND, cache, compression);
+    stratified: |cache, compression| new_store(crate::stratified::KIND, cache, compression);
+    cosb: |cache, compression| new_store(crate::cosb::KIND, cache, compression);
 }
 
 fn some_value(random: &mut SmallRng) -> Vec<u8> {
@@ -80,7 +80,7 @@ fn exercise(store: &dyn Store, seed: u64, steps: usize, tag: &[u8]) -> BTreeMap<
                 model.insert(key, value).is_none()
             );
         } else if random.random_bool(0.9) {
-            store.warm(&[&key]);
+            store.prefetch(&[&key]);
             assert_eq!(get(store, &key), model.get(&key).cloned());
         } else {
             let end = model.range(key.clone()..).nth(random.random_range(0..30));
@@ -284,7 +284,7 @@ fn the_sorter_does_not_read_a_superseded_value() {
 
 #[test]
 fn a_tree_of_the_longest_separators_stays_low_and_empties() {
-    let store = clustered(Clustered::BTree, &cache(4096), Compression::Auto);
+    let store = new_store(crate::btree::KIND, &cache(4096), Compression::Auto);
     let converging = (0..300u16).flat_map(|group| [group, 599 - group]);
     let key = |group: u16, row: u8| [&group.to_be_bytes()[..], &[7; 3000], &[row; 400]].concat();
     let keys = Vec::from_iter(converging.flat_map(|group| (0..30).map(move |row| key(group, row))));

@@ -182,8 +182,8 @@ impl<T: TrieLeaf> TrieTree<T> {
         root: Option<PageId>,
         compression: Compression,
         keys: RowKeys,
-    ) -> Result<Self> {
-        Tree::open(
+    ) -> Result<Box<dyn RowIndex>> {
+        let tree = Tree::open(
             pages,
             root,
             compression,
@@ -191,8 +191,8 @@ impl<T: TrieLeaf> TrieTree<T> {
                 keys,
                 kind: PhantomData,
             },
-        )
-        .map(Self)
+        )?;
+        Ok(Box::new(Self(tree)))
     }
 }
 
@@ -260,8 +260,8 @@ impl<T: TrieLeaf> RowIndex for TrieTree<T> {
         })
     }
 
-    fn warm(&self, keys: &[&[u8]], candidate: &mut dyn FnMut(RowId)) {
-        for (key, id) in keys.iter().zip(self.0.warm(keys)) {
+    fn prefetch(&self, keys: &[&[u8]], candidate: &mut dyn FnMut(RowId)) {
+        for (key, id) in keys.iter().zip(self.0.prefetch(keys)) {
             if let Some(leaf) = self.0.pages.try_read(id, Access::Scan)
                 && T::KIND.matches(&leaf)
                 && let Some(row) = T::candidate(&leaf, &KeyBits::new(key))
@@ -301,7 +301,7 @@ impl<T: TrieLeaf> RowIndex for TrieTree<T> {
             let rows = Vec::from_iter(rows::<T>(leaf, 0..T::positions(leaf)).map(|(_, row)| row));
             let mut keys = Vec::new();
             for group in rows.chunks(32) {
-                self.0.leaf.keys.heap.warm(group);
+                self.0.leaf.keys.heap.prefetch(group);
                 for &row in group {
                     keys.push(self.0.leaf.keys.key(row)?);
                 }

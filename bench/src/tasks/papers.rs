@@ -7,8 +7,9 @@ use crate::measure::{Bench, on_threads, timed};
 use crate::results::Unit;
 use crate::store::{AMPLE_CACHE, Store};
 use crate::{Result, os};
+use nought::Kind;
 use nought_disk::{Disk, OpenMode, SimDisk, Usage};
-use nought_indexes::{Heap, HeapTable, Keyless, PageCodec, RowKeys, Store as _};
+use nought_indexes::{Heap, HeapTable, KINDS, PageCodec, RowKeys, Store as _, Structure};
 use nought_pagecache::coding::Compression;
 use nought_pagecache::{CacheOptions, PageCache};
 use std::sync::Arc;
@@ -19,9 +20,9 @@ const LEAST_CACHE: usize = 4 << 20;
 pub fn shape(bench: &Bench) -> Result {
     let job = &bench.job;
     let kind = if job.engine == C0 {
-        Keyless::C0
+        Kind::C0
     } else {
-        Keyless::CbTrie
+        Kind::CbTrie
     };
     let table = bare_table(kind)?;
     let (mut record, mut value) = (Record::default(), Vec::new());
@@ -41,7 +42,7 @@ pub fn shape(bench: &Bench) -> Result {
         )?;
     }
     let shape = table.shape()?;
-    if kind == Keyless::C0 {
+    if kind == Kind::C0 {
         let percent = 100.0 * shape.dummies as f64 / (shape.dummies + shape.keys) as f64;
         job.emit("dummies, % of entries", percent, Unit::Number);
     } else {
@@ -51,7 +52,10 @@ pub fn shape(bench: &Bench) -> Result {
     Ok(())
 }
 
-fn bare_table(kind: Keyless) -> Result<HeapTable> {
+fn bare_table(kind: Kind) -> Result<HeapTable> {
+    let Structure::Keyless(open) = KINDS[kind as usize].structure else {
+        return Err(format!("{kind} has no heap").into());
+    };
     let file = SimDisk::new(0).open("data", OpenMode::Create, Usage::Pages)?;
     let options = CacheOptions {
         size_bytes: AMPLE_CACHE,
@@ -64,7 +68,7 @@ fn bare_table(kind: Keyless) -> Result<HeapTable> {
     let keys = RowKeys::primary(heap.clone());
     Ok(HeapTable::new(
         heap,
-        kind.open(cache.create(), None, Compression::Auto, keys)?,
+        open(cache.create(), None, Compression::Auto, keys)?,
     ))
 }
 

@@ -6,7 +6,7 @@ use super::{Readable, Snapshot};
 use crate::error::{Error, Result};
 use crate::range::Span;
 use crate::store::{View, Writes, lay_over, split_entry};
-use nought_indexes::{Batch, Direction};
+use nought_indexes::{Direction, RowBuffer};
 use parking_lot::Mutex;
 use std::cell::Cell;
 use std::fmt;
@@ -46,7 +46,7 @@ struct Rest {
 #[derive(Default)]
 struct End {
     /// In the order of the scan that fetched them.
-    batch: Batch,
+    batch: RowBuffer,
     unread: Range<usize>,
     /// The count of rows in the batches before.
     passed: usize,
@@ -54,7 +54,7 @@ struct End {
 
 thread_local! {
     /// The memory of a finished iterator, for the thread's next one.
-    static SPARE: Cell<Batch> = Cell::default();
+    static SPARE: Cell<RowBuffer> = Cell::default();
     /// How many rows it gave.
     static LAST_LENGTH: Cell<usize> = const { Cell::new(0) };
 }
@@ -191,7 +191,7 @@ fn note(passage: &Mutex<Passage>, direction: Direction, key: Option<&[u8]>) {
 
 impl Rest {
     /// Takes a batch from one end, and says whether anything may be left.
-    fn fetch(&mut self, direction: Direction, batch: &mut Batch) -> Result<bool> {
+    fn fetch(&mut self, direction: Direction, batch: &mut RowBuffer) -> Result<bool> {
         self.snapshot.db().engine().open_for_reading()?;
         if batch.capacity_bytes() == 0 {
             *batch = SPARE.try_with(Cell::take).unwrap_or_default();

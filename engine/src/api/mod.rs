@@ -21,7 +21,6 @@ pub use db::{Db, salvage};
 pub use index::Index;
 pub use iter::Iter;
 pub use loader::Loader;
-pub(crate) use options::Structure;
 pub use options::{Compression, Durability, IndexOptions, IoMode, Kind, Options, TableOptions};
 pub use readable::Readable;
 pub use reports::{CheckReport, Loss, Problem, SalvageReport};

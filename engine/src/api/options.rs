@@ -6,7 +6,7 @@ use crate::field::Field;
 use crate::format::{IndexDefinition, ObjectId};
 use crate::limits::{MAX_KEY, MAX_LONG_KEY};
 use crate::runtime::{Engine, Medium};
-use nought_indexes::{Clustered, Keyless};
+use nought_indexes::{IndexKind, KINDS, Structure};
 use nought_pagecache::coding;
 use std::fmt;
 use std::path::Path;
@@ -160,10 +160,7 @@ pub enum Kind {
     Cosb = 4,
 }
 
-pub(crate) enum Structure {
-    Keyless(Keyless),
-    Clustered(Clustered),
-}
+const _: () = assert!(Kind::ALL.len() == KINDS.len());
 
 impl Kind {
     pub(crate) const ALL: [Self; 5] = [
@@ -174,23 +171,18 @@ impl Kind {
         Self::Cosb,
     ];
 
-    pub(crate) fn structure(self) -> Structure {
-        match self {
-            Self::C0 => Structure::Keyless(Keyless::C0),
-            Self::CbTrie => Structure::Keyless(Keyless::CbTrie),
-            Self::Stratified => Structure::Keyless(Keyless::Stratified),
-            Self::BTree => Structure::Clustered(Clustered::BTree),
-            Self::Cosb => Structure::Clustered(Clustered::Cosb),
-        }
+    #[inline]
+    pub(crate) fn descriptor(self) -> &'static IndexKind {
+        &KINDS[self as usize]
     }
 
     pub(crate) fn has_heap(self) -> bool {
-        matches!(self.structure(), Structure::Keyless(_))
+        matches!(self.descriptor().structure, Structure::Keyless(_))
     }
 
     #[inline]
     pub(crate) fn max_key(self) -> usize {
-        if self == Self::Cosb {
+        if self.descriptor().max_key > MAX_LONG_KEY {
             MAX_LONG_KEY
         } else {
             MAX_KEY
@@ -200,7 +192,7 @@ impl Kind {
 
 impl fmt::Display for Kind {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.pad(&format!("{self:?}"))
+        formatter.pad(self.descriptor().name)
     }
 }
 
@@ -319,6 +311,18 @@ impl IndexOptions {
                 kind,
                 compression: self.compression,
             },
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Kind;
+
+    #[test]
+    fn each_kind_has_the_descriptor_of_its_name() {
+        for kind in Kind::ALL {
+            assert_eq!(kind.descriptor().name, format!("{kind:?}"));
         }
     }
 }

@@ -1,14 +1,13 @@
 //! What a record of row changes does to its tables and their indexes.
 
 use super::assistant::Assistant;
-use crate::api::Kind;
 use crate::concurrency::{Clock, Stamp, Stripe};
 use crate::error::Result;
 use crate::format::{Change, ObjectId, RowChanges};
 use crate::range::{Key, Span};
 use crate::store::{Current, RowUpdate, Secondary, TableState, Version, split_entry};
 use arc_swap::Guard;
-use nought_indexes::{Batch, Direction};
+use nought_indexes::{Direction, RowBuffer};
 use smallvec::SmallVec;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -137,7 +136,7 @@ impl<'a> Plan<'a> {
             let changed = rows.filter(|[old, new]| old != new);
             let leaving =
                 BTreeSet::from_iter(changed.clone().filter_map(|[old, _]| old.as_deref()));
-            let (mut taken, mut holder) = (BTreeSet::new(), Batch::default());
+            let (mut taken, mut holder) = (BTreeSet::new(), RowBuffer::default());
             for entry in changed.filter_map(|[_, new]| new.as_deref()) {
                 let field = split_entry(entry).0;
                 holder.reset(1);
@@ -175,7 +174,7 @@ impl<'a> Plan<'a> {
                     .map(|update| version.apply(clock, stamp, indexes, update))
                     .sum::<Result<i64>>()?
             } else if SHARED_BYTES.contains(&self.changes.0.len())
-                && table.options.kind != Kind::Cosb
+                && !table.options.kind.descriptor().is_single_writer
                 && let Some(added) = assistant.share(version, clock, stamp, table.id, self.changes)
             {
                 added?

@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::format::{ObjectId, Record, RowChanges, Superblock};
 use crate::range::{Key, Span};
 use crate::store::{SetAside, TableState, Version};
-use nought_indexes::{BTree, Batch, Direction, KeyRange, Store};
+use nought_indexes::{BTree, Direction, KeyRange, RowBuffer, Store};
 use nought_pagecache::coding::{Compression, Malformed};
 use nought_wal::Reader;
 use smallvec::SmallVec;
@@ -256,7 +256,7 @@ impl Engine {
 
 /// Adds what `record` does to one table to that table's unapplied records.
 fn keep(records: &BTree, table: ObjectId, record: Record<'_>) -> Result<()> {
-    let mut last = Batch::with_limit(1);
+    let mut last = RowBuffer::with_limit(1);
     records.scan(KeyRange::ALL, Direction::Backward, &mut last)?;
     let last = last
         .last_key()

@@ -11,7 +11,9 @@ use crate::error::Result;
 use crate::limits::{MAX_KEY, MAX_LONG_KEY};
 use crate::range::{Key, Span};
 use crossbeam::utils::CachePadded;
-use nought_indexes::{Batch, Clustered, Direction, KeyRange, MAX_COSB_KEY, MAX_TREE_KEY, Store};
+use nought_indexes::{
+    Direction, KeyRange, MAX_COSB_KEY, MAX_TREE_KEY, OpenClustered, RowBuffer, Store,
+};
 use nought_pagecache::PageCache;
 use nought_pagecache::coding::Compression;
 use parking_lot::RwLock;
@@ -79,7 +81,7 @@ struct Trees {
 
 pub(crate) struct History {
     cache: Arc<PageCache>,
-    kind: Clustered,
+    open_store: OpenClustered,
     /// No entry has a later epoch.
     newest: AtomicU64,
     /// The same for each class of keys, which spares most lookups of a short snapshot.
@@ -88,11 +90,11 @@ pub(crate) struct History {
 }
 
 impl History {
-    pub(crate) fn new(cache: &Arc<PageCache>, kind: Clustered) -> Arc<Self> {
+    pub(crate) fn new(cache: &Arc<PageCache>, open_store: OpenClustered) -> Arc<Self> {
         let (cache, newest) = (Arc::clone(cache), AtomicU64::new(Epoch::ORIGIN.0));
         Arc::new(Self {
             cache,
-            kind,
+            open_store,
             newest,
             newest_by_hash: OnceLock::new(),
             trees: CachePadded::default(),
@@ -144,9 +146,7 @@ impl History {
     }
 
     fn open_tree(&self) -> Result<()> {
-        let store = self
-            .kind
-            .open(self.cache.create_temporary(), None, Compression::Auto)?;
+        let store = (self.open_store)(self.cache.create_temporary(), None, Compression::Auto)?;
         self.trees.write().open.get_or_insert(Tree {
             store,
             size_bytes: AtomicUsize::new(0),
@@ -196,7 +196,7 @@ impl Since<'_> {
         mut visit: impl FnMut(&[u8], &[u8]) -> bool,
     ) -> Result<()> {
         let trees = self.history.trees.read();
-        let mut first = Batch::default();
+        let mut first = RowBuffer::default();
         for tree in trees.sealed.iter().chain(&trees.open) {
             first.reset(1);
             tree.store.scan(range, direction, &mut first)?;

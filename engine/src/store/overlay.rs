@@ -2,7 +2,7 @@
 
 use crate::error::Result;
 use crate::range::{Key, Span};
-use nought_indexes::{Batch, Direction};
+use nought_indexes::{Direction, RowBuffer};
 use std::collections::BTreeMap;
 use std::ops::Bound;
 
@@ -46,7 +46,7 @@ pub(crate) fn lay_over(
     span: &Span,
     direction: Direction,
     reached: &mut Option<Key>,
-    batch: &mut Batch,
+    batch: &mut RowBuffer,
 ) -> Result<()> {
     let mut rest = span.clone();
     reached.as_ref().inspect(|key| rest.stop_at(key, direction));
@@ -54,7 +54,7 @@ pub(crate) fn lay_over(
     if next.is_none() {
         return Ok(());
     }
-    let scanned = std::mem::replace(batch, Batch::with_limit(batch.len() + batch.room()));
+    let scanned = std::mem::replace(batch, RowBuffer::with_limit(batch.len() + batch.room()));
     let mut pairs = scanned.iter().peekable();
     while let Some(key) = next {
         let comes_first = |(other, _): &(&[u8], _)| {

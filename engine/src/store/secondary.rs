@@ -4,15 +4,14 @@ use super::entry::{append_entry, field_of, split_entry};
 use super::history::History;
 use super::version::Rows;
 use super::view::scan_all;
-use crate::api::Structure;
 use crate::concurrency::Epoch;
 use crate::error::{Error, Result};
 use crate::format::{IndexDefinition, StoredIndex};
 use crate::limits::MAX_KEY;
 use crate::range::Span;
 use nought_indexes::{
-    Anchor, Batch, Clustered, Direction, KeyRange, Progress, RowId, RowIndex, RowKeys, Shape,
-    Sorter, Source, Store,
+    Anchor, BTree, Direction, KeyRange, Progress, RowBuffer, RowId, RowIndex, RowKeys, Shape,
+    Sorter, Source, Store, Structure,
 };
 use nought_pagecache::{PageCache, PageId, Pages};
 use std::sync::Arc;
@@ -49,18 +48,16 @@ impl Secondary {
             anchor.map(|anchor| anchor.root),
             definition.storage.compression.for_pages(),
         );
-        let entries = match (definition.storage.kind.structure(), rows) {
-            (Structure::Keyless(kind), Rows::Heap(table)) => {
+        let entries = match (definition.storage.kind.descriptor().structure, rows) {
+            (Structure::Keyless(open), Rows::Heap(table)) => {
                 let field = definition.field.clone();
                 let derive = move |key: &_, value: &_, out: &mut _| {
                     append_entry(&field, key, value, out).is_some()
                 };
                 let keys = RowKeys::derived(Arc::clone(table.heap()), Arc::new(derive));
-                Entries::Keyless(kind.open(pages, root, compression, keys.clone())?, keys)
+                Entries::Keyless(open(pages, root, compression, keys.clone())?, keys)
             }
-            (Structure::Clustered(kind), _) => {
-                Entries::Clustered(kind.open(pages, root, compression)?)
-            }
+            (Structure::Clustered(open), _) => Entries::Clustered(open(pages, root, compression)?),
             (Structure::Keyless(_), Rows::Clustered(_)) => {
                 return Err(Error::invalid(format!(
                     "index {:?} cannot be of kind {}: a keyless index points at rows in a heap, and this table keeps \
@@ -72,7 +69,7 @@ impl Secondary {
         Ok(Self {
             definition,
             entries,
-            history: History::new(cache, Clustered::BTree),
+            history: History::new(cache, BTree::open_boxed),
             since: AtomicU64::new(Epoch::ORIGIN.0),
             is_dropped: AtomicBool::new(false),
         })
@@ -159,7 +156,7 @@ impl Secondary {
         &self,
         range: KeyRange<'_>,
         direction: Direction,
-        out: &mut Batch,
+        out: &mut RowBuffer,
     ) -> Result<Progress> {
         Ok(match &self.entries {
             Entries::Keyless(index, keys) => keys.scan(&**index, range, direction, out)?,

@@ -5,14 +5,17 @@ use super::history::History;
 use super::merged::Counted;
 use super::secondary::Secondary;
 use super::view::scan_all;
-use crate::api::{Structure, TableOptions};
+use crate::api::TableOptions;
 use crate::concurrency::{Clock, Epoch, Stamp};
 use crate::error::Result;
 use crate::format::{IndexDefinition, StoredTable};
 use crate::range::Span;
 use arc_swap::ArcSwap;
 use crossbeam::utils::CachePadded;
-use nought_indexes::{Batch, Clustered, Direction, Heap, HeapTable, RowId, RowKeys, Source, Store};
+use nought_indexes::{
+    BTree, Direction, Heap, HeapTable, OpenClustered, RowBuffer, RowId, RowKeys, Source, Store,
+    Structure,
+};
 use nought_pagecache::{PageCache, Pages};
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
@@ -43,7 +46,7 @@ impl Rows {
     #[inline]
     pub(crate) fn warm(&self, keys: &[&[u8]]) {
         if self.store().pages().cache().has_absent_pages() {
-            self.store().warm(keys);
+            self.store().prefetch(keys);
         }
     }
 
@@ -128,24 +131,23 @@ impl Version {
             pages(anchor.map(|anchor| anchor.owner)),
             anchor.map(|anchor| anchor.root),
         );
-        let (rows, history_kind) = match options.kind.structure() {
-            Structure::Keyless(kind) => {
+        let (rows, open_history): (_, OpenClustered) = match options.kind.descriptor().structure {
+            Structure::Keyless(open) => {
                 let heap = Arc::new(Heap::open(
                     pages(stored.and_then(|stored| stored.heap)),
                     compression,
                 ));
-                let index = kind.open(
+                let index = open(
                     index_pages,
                     root,
                     compression,
                     RowKeys::primary(Arc::clone(&heap)),
                 )?;
-                (Rows::Heap(HeapTable::new(heap, index)), Clustered::BTree)
+                (Rows::Heap(HeapTable::new(heap, index)), BTree::open_boxed)
             }
-            Structure::Clustered(kind) => (
-                Rows::Clustered(kind.open(index_pages, root, compression)?),
-                kind,
-            ),
+            Structure::Clustered(open) => {
+                (Rows::Clustered(open(index_pages, root, compression)?), open)
+            }
         };
         let mut indexes = Vec::new();
         for index in stored.iter().flat_map(|stored| &stored.indexes) {
@@ -160,7 +162,7 @@ impl Version {
             since: Epoch::ORIGIN,
             rows,
             indexes: ArcSwap::from_pointee(indexes),
-            history: History::new(cache, history_kind),
+            history: History::new(cache, open_history),
             count: AtomicU64::new(stored.map_or(0, |stored| stored.rows)).into(),
         })
     }
@@ -317,7 +319,7 @@ impl Version {
         let Rows::Heap(table) = &self.rows else {
             return Ok(());
         };
-        let mut pair = Batch::default();
+        let mut pair = RowBuffer::default();
         table.keys().push_to(row, &mut pair)?;
         let ((key, value), copy) = (pair.get(0), Some(table.heap().copy_row(row)?));
         table.index().update(key, &mut |_| Ok(copy))?;

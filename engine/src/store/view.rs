@@ -10,7 +10,7 @@ use crate::concurrency::Epoch;
 use crate::error::{Error, Result};
 use crate::format::{IndexDefinition, ObjectId};
 use crate::range::{Key, Span};
-use nought_indexes::{Batch, Direction, KeyRange, Progress};
+use nought_indexes::{Direction, KeyRange, Progress, RowBuffer};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Acquire;
 
@@ -20,10 +20,10 @@ const OVERLAPPED_KEYS: usize = 64;
 /// Visits all that `scan` finds in `span`, a batch at a time and under no latch.
 pub(crate) fn scan_all(
     mut span: Span,
-    scan: impl Fn(KeyRange<'_>, &mut Batch) -> Result<Progress>,
+    scan: impl Fn(KeyRange<'_>, &mut RowBuffer) -> Result<Progress>,
     mut visit: impl FnMut(&[u8], &[u8]) -> Result<()>,
 ) -> Result<()> {
-    let mut batch = Batch::default();
+    let mut batch = RowBuffer::default();
     loop {
         batch.reset(1024);
         let progress = scan(span.keys(), &mut batch)?;
@@ -148,7 +148,7 @@ impl View {
         &self,
         span: &Span,
         direction: Direction,
-        batch: &mut Batch,
+        batch: &mut RowBuffer,
     ) -> Result<Option<Key>> {
         let scanned = match &self.index {
             Some(index) => index.scan(span.keys(), direction, batch),
@@ -196,8 +196,13 @@ impl View {
     }
 
     /// Gives entries the values of their rows. An entry with no row is newer than the epoch.
-    fn add_values(&self, span: &Span, reached: &mut Option<Key>, batch: &mut Batch) -> Result<()> {
-        let entries = std::mem::replace(batch, Batch::with_limit(batch.len() + batch.room()));
+    fn add_values(
+        &self,
+        span: &Span,
+        reached: &mut Option<Key>,
+        batch: &mut RowBuffer,
+    ) -> Result<()> {
+        let entries = std::mem::replace(batch, RowBuffer::with_limit(batch.len() + batch.room()));
         self.warm(entries.iter().map(|(entry, _)| split_entry(entry).1));
         for (index, (entry, _)) in entries.iter().enumerate() {
             if let Some(value) = self.get(split_entry(entry).1)? {
@@ -272,7 +277,7 @@ impl Overlay for WithRows<'_> {
 pub(crate) struct Pairs<'a> {
     view: &'a View,
     rest: Span,
-    batch: Batch,
+    batch: RowBuffer,
     given: usize,
 }
 
@@ -281,7 +286,7 @@ impl<'a> Pairs<'a> {
         Self {
             view,
             rest: span,
-            batch: Batch::default(),
+            batch: RowBuffer::default(),
             given: 0,
         }
     }

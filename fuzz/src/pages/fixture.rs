@@ -1,26 +1,14 @@
 //! Real stores of every kind, each in a checkpoint on a simulated disk.
 
 use nought_disk::{Disk, OpenMode, SimDisk, Usage};
-use nought_indexes::{Anchor, Clustered, Heap, HeapTable, Keyless, PageCodec, RowKeys, Store};
+use nought_indexes::{
+    Anchor, Heap, HeapTable, IndexKind, KINDS, PageCodec, RowKeys, Store, Structure,
+};
 use nought_pagecache::coding::Compression;
 use nought_pagecache::{CacheOptions, Owner, PageCache, PageId, Pages, Root};
 use std::sync::{Arc, LazyLock};
 
 const FILE: &str = "data";
-
-#[derive(Clone, Copy)]
-enum Kind {
-    Keyless(Keyless),
-    Clustered(Clustered),
-}
-
-const KINDS: [Kind; 5] = [
-    Kind::Keyless(Keyless::C0),
-    Kind::Keyless(Keyless::CbTrie),
-    Kind::Keyless(Keyless::Stratified),
-    Kind::Clustered(Clustered::BTree),
-    Kind::Clustered(Clustered::Cosb),
-];
 
 /// The rows of a store.
 #[derive(Clone, Copy)]
@@ -65,17 +53,22 @@ pub struct Open {
 }
 
 impl Open {
-    fn new(kind: Kind, pages: Pages, root: Option<PageId>, heap: impl FnOnce() -> Pages) -> Self {
+    fn new(
+        kind: IndexKind,
+        pages: Pages,
+        root: Option<PageId>,
+        heap: impl FnOnce() -> Pages,
+    ) -> Self {
         let compression = Compression::Auto;
-        match kind {
-            Kind::Clustered(kind) => Self {
-                store: kind.open(pages, root, compression).unwrap(),
+        match kind.structure {
+            Structure::Clustered(open) => Self {
+                store: open(pages, root, compression).unwrap(),
                 heap: None,
             },
-            Kind::Keyless(kind) => {
+            Structure::Keyless(open) => {
                 let heap = Arc::new(Heap::open(heap(), compression));
                 let keys = RowKeys::primary(Arc::clone(&heap));
-                let index = kind.open(pages, root, compression, keys).unwrap();
+                let index = open(pages, root, compression, keys).unwrap();
                 Self {
                     store: Box::new(HeapTable::new(Arc::clone(&heap), index)),
                     heap: Some(heap),
@@ -102,7 +95,7 @@ impl Open {
 
 pub struct Fixture {
     pub contents: Contents,
-    kind: Kind,
+    kind: IndexKind,
     disk: SimDisk,
     root: Root,
     anchor: Anchor,
@@ -112,7 +105,7 @@ pub struct Fixture {
 pub static FIXTURES: LazyLock<Vec<Fixture>> = LazyLock::new(|| {
     let sizes = [Contents::Few, Contents::Many, Contents::Long];
     let of_kind = |kind| sizes.map(|contents| Fixture::new(kind, contents));
-    KINDS.into_iter().flat_map(of_kind).collect()
+    KINDS.iter().copied().flat_map(of_kind).collect()
 });
 
 fn open_cache(disk: &SimDisk, root: Option<Root>) -> Arc<PageCache> {
@@ -128,7 +121,7 @@ fn open_cache(disk: &SimDisk, root: Option<Root>) -> Arc<PageCache> {
 }
 
 impl Fixture {
-    fn new(kind: Kind, contents: Contents) -> Self {
+    fn new(kind: IndexKind, contents: Contents) -> Self {
         let disk = SimDisk::new(0);
         let cache = open_cache(&disk, None);
         let open = Open::new(kind, cache.create(), None, || cache.create());

@@ -8,7 +8,7 @@ mod fixture;
 use crate::input::Input;
 use fastrand::Rng;
 use fixture::{Contents, FIXTURES, Open, value};
-use nought_indexes::{Batch, Direction, Heap, KeyRange, PageCodec, Progress, Store};
+use nought_indexes::{Direction, Heap, KeyRange, PageCodec, Progress, RowBuffer, Store};
 use nought_pagecache::coding::Compression;
 use nought_pagecache::{Access, Codec, MAX_IMAGE, PAGE_SIZE, Page, Result};
 use std::collections::BTreeMap;
@@ -77,7 +77,7 @@ fn exercise(open: &Open, contents: Contents, random: &mut Rng) {
 }
 
 fn get(store: &dyn Store, keys: &[Vec<u8>]) -> Result<()> {
-    store.warm(&Vec::from_iter(keys.iter().map(Vec::as_slice)));
+    store.prefetch(&Vec::from_iter(keys.iter().map(Vec::as_slice)));
     let get = |key: &Vec<u8>| store.get(key, Some(&mut Vec::new())).map(drop);
     keys.iter().map(get).fold(Ok(()), Result::and)
 }
@@ -128,7 +128,7 @@ fn scan(
     let (mut start, mut end) = (bound().unwrap_or_default(), bound());
     let mut limit = random.usize(1..16);
     loop {
-        let mut batch = Batch::with_limit(limit);
+        let mut batch = RowBuffer::with_limit(limit);
         let range = KeyRange {
             start: &start,
             end: end.as_deref(),

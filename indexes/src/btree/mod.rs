@@ -2,28 +2,46 @@
 
 mod leaf;
 
-use crate::batch::Batch;
+use crate::interface::MAX_TREE_KEY;
 use crate::interface::{
     Anchor, Direction, KeyRange, Progress, Salvager, Shape, Source, Store, resumable,
 };
+use crate::kind::{IndexKind, Structure};
 use crate::layout::PageKind;
 use crate::node::{Node, NodeMut};
 use crate::overflow::{Chain, Stored};
+use crate::row_buffer::RowBuffer;
 use crate::tree::{Builder, Tree, separator_before};
 use leaf::BTreeLeaf;
 use nought_pagecache::coding::Compression;
 use nought_pagecache::{PAGE_SIZE, PageId, Pages, Result};
 
+pub(crate) const KIND: IndexKind = IndexKind {
+    name: "BTree",
+    structure: Structure::Clustered(BTree::open_boxed),
+    max_key: MAX_TREE_KEY,
+    is_single_writer: false,
+};
+
 /// A key and value above this size put the value in a chain.
 const MAX_INLINE: usize = PAGE_SIZE / 3 - 64;
 
-/// A B+-tree with keys of up to [`MAX_TREE_KEY`](crate::MAX_TREE_KEY) bytes.
+/// A B+-tree with keys of up to [`MAX_TREE_KEY`](MAX_TREE_KEY) bytes.
 pub struct BTree(Tree<BTreeLeaf>);
 
 impl BTree {
     /// Opens the tree at `root` without reading it, or creates one if there is no root.
     pub fn open(pages: Pages, root: Option<PageId>, compression: Compression) -> Result<Self> {
         Tree::open(pages, root, compression, BTreeLeaf).map(Self)
+    }
+
+    /// As [`BTree::open`], for a caller that holds any kind of store.
+    pub fn open_boxed(
+        pages: Pages,
+        root: Option<PageId>,
+        compression: Compression,
+    ) -> Result<Box<dyn Store>> {
+        Ok(Box::new(Self::open(pages, root, compression)?))
     }
 
     #[inline]
@@ -42,7 +60,7 @@ impl BTree {
         &self,
         node: Node<'_>,
         entries: impl Iterator<Item = usize> + Clone,
-        out: &mut Batch,
+        out: &mut RowBuffer,
     ) -> Result<Progress> {
         // A line for each small cell would be asked for several times over.
         let mean_cell = node.mean_cell().clamp(1, 256);
@@ -122,7 +140,12 @@ impl Store for BTree {
         Ok(removed.is_some())
     }
 
-    fn scan(&self, range: KeyRange<'_>, direction: Direction, out: &mut Batch) -> Result<Progress> {
+    fn scan(
+        &self,
+        range: KeyRange<'_>,
+        direction: Direction,
+        out: &mut RowBuffer,
+    ) -> Result<Progress> {
         resumable(self.pages(), self.anchor().root, range, out, |out| {
             self.0.scan(
                 range,
@@ -152,8 +175,8 @@ impl Store for BTree {
         })
     }
 
-    fn warm(&self, keys: &[&[u8]]) {
-        self.0.warm(keys);
+    fn prefetch(&self, keys: &[&[u8]]) {
+        self.0.prefetch(keys);
     }
 
     fn build(&self, pairs: &mut dyn Source) -> Result<()> {

@@ -25,13 +25,22 @@ pub use vector::vector_search;
 
 use crate::bits::{Depth, KeyBits};
 use crate::heap::RowId;
+use crate::interface::MAX_TREE_KEY;
 use crate::interface::Shape;
+use crate::kind::{IndexKind, Structure};
 use crate::layout::PageKind;
 use crate::tree::note_insert;
-use crate::trie_tree::{ReadKey, Spot, TrieLeaf};
+use crate::trie_tree::{ReadKey, Spot, TrieLeaf, TrieTree};
 use list::{CAPACITY, Entry, Form, List, ListMut};
 use nought_pagecache::{Page, Result};
 use smallvec::SmallVec;
+
+pub(crate) const KIND: IndexKind = IndexKind {
+    name: "C0",
+    structure: Structure::Keyless(TrieTree::<C0Leaf>::open),
+    max_key: MAX_TREE_KEY,
+    is_single_writer: false,
+};
 
 pub(crate) struct C0Leaf;
 

@@ -1,11 +1,10 @@
 use super::list::{Form, List, ListMut};
 use super::vector::{find, portable_at_most};
 use super::{C0Leaf, Gap, search};
-use crate::Keyless;
 use crate::bits::KeyBits;
 use crate::heap::RowId;
 use crate::layout::scratch_page;
-use crate::testing::{awkward_key, cache, heap_table};
+use crate::testing::{awkward_key, cache, new_store};
 use crate::trie_tree::{Spot, TrieLeaf};
 use nought_pagecache::coding::Compression;
 use nought_pagecache::{PAGE_SIZE, Page, PageId, Result};
@@ -164,7 +163,7 @@ fn the_blind_form_ranks_inserts_and_deletes() {
 #[test]
 fn random_keys_give_18_percent_dummies() {
     let mut random = SmallRng::seed_from_u64(0);
-    let table = heap_table(Keyless::C0, &cache(4096), Compression::Auto);
+    let table = new_store(crate::c0::KIND, &cache(4096), Compression::Auto);
     for _ in 0..50_000 {
         table.put(&random.random::<[u8; 16]>(), b"").unwrap();
     }

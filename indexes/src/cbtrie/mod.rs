@@ -39,14 +39,23 @@ pub(crate) use codec::{decode, encode};
 
 use crate::bits::KeyBits;
 use crate::heap::RowId;
+use crate::interface::MAX_TREE_KEY;
 use crate::interface::Shape;
+use crate::kind::{IndexKind, Structure};
 use crate::layout::PageKind;
 use crate::tree::{forget_insert, note_insert};
-use crate::trie_tree::{ReadKey, Spot, TrieLeaf};
+use crate::trie_tree::{ReadKey, Spot, TrieLeaf, TrieTree};
 use nought_pagecache::{Page, Result};
 use path::{Node, Nodes, Path, push_ascent, push_descent};
 use search::{Landing, find};
 use segment::{Segment, SegmentMut};
+
+pub(crate) const KIND: IndexKind = IndexKind {
+    name: "CbTrie",
+    structure: Structure::Keyless(TrieTree::<CbLeaf>::open),
+    max_key: MAX_TREE_KEY,
+    is_single_writer: false,
+};
 
 pub(crate) struct CbLeaf;
 

@@ -83,15 +83,25 @@ mod words;
 pub(crate) use codec::{decode_segment, encode_segment};
 pub(crate) use words::{decode_words, encode_words};
 
-use crate::batch::Batch;
 use crate::interface::{Anchor, Direction, KeyRange, Progress, Salvager, Shape, Source, Store};
+use crate::kind::{IndexKind, Structure};
 use crate::layout::PageKind;
 use crate::overflow::{Chain, Stored};
+use crate::row_buffer::RowBuffer;
 use crossbeam::utils::CachePadded;
 use nought_pagecache::coding::Compression;
 use nought_pagecache::{Access, Backoff, Page, PageId, Pages, ReadGuard, Result, WriteGuard};
 use segment::{MAX_INLINE_VALUE, Segment};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+pub(crate) const KIND: IndexKind = IndexKind {
+    name: "Cosb",
+    structure: Structure::Clustered(|pages, root, compression| {
+        Ok(Box::new(Cosb::open(pages, root, compression)?))
+    }),
+    max_key: MAX_COSB_KEY,
+    is_single_writer: true,
+};
 
 /// The longest key that a cache-oblivious string B-tree takes: 1.25 MiB.
 pub const MAX_COSB_KEY: usize = 5 << 18;
@@ -284,7 +294,12 @@ impl Store for Cosb {
         self.change(key, None)
     }
 
-    fn scan(&self, range: KeyRange<'_>, direction: Direction, out: &mut Batch) -> Result<Progress> {
+    fn scan(
+        &self,
+        range: KeyRange<'_>,
+        direction: Direction,
+        out: &mut RowBuffer,
+    ) -> Result<Progress> {
         if range.is_empty() {
             return Ok(Progress::Finished);
         }
@@ -295,7 +310,7 @@ impl Store for Cosb {
         }
     }
 
-    fn warm(&self, keys: &[&[u8]]) {
+    fn prefetch(&self, keys: &[&[u8]]) {
         if let Ok(root) = self.read_root() {
             let likely = |key: &&[u8]| self.likely_page(&root, key).ok()?;
             self.pages

@@ -3,10 +3,10 @@
 use super::find::Place;
 use super::segment::Segment;
 use super::{Cosb, Slot, words};
-use crate::batch::Batch;
 use crate::interface::{KeyRange, Progress};
 use crate::layout::PageKind;
 use crate::overflow::Stored;
+use crate::row_buffer::RowBuffer;
 use nought_pagecache::{Access, Page, ReadGuard, Result};
 
 /// The most segments that are read in one go when a walk along the array meets an absent one.
@@ -35,7 +35,7 @@ impl Cosb {
         &self,
         root: &Page,
         range: KeyRange<'_>,
-        out: &mut Batch,
+        out: &mut RowBuffer,
     ) -> Result<Progress> {
         let Some(place) = self.find(root, range.start, Access::Scan)? else {
             return Ok(Progress::Finished);
@@ -72,7 +72,7 @@ impl Cosb {
         &self,
         root: &Page,
         range: KeyRange<'_>,
-        out: &mut Batch,
+        out: &mut RowBuffer,
     ) -> Result<Progress> {
         let place = match range.end {
             Some(end) => self.find(root, end, Access::Scan)?,
@@ -122,7 +122,7 @@ impl Cosb {
         key: &[u8],
         value: Stored<'_>,
         in_order: bool,
-        out: &mut Batch,
+        out: &mut RowBuffer,
     ) -> Result<()> {
         if !in_order {
             return Err(self.corrupt("its keys are out of order"));

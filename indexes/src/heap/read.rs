@@ -85,7 +85,7 @@ impl Heap {
     }
 
     /// Starts to bring in `rows`, so that their misses overlap. The ids may be stale.
-    pub(crate) fn warm(&self, rows: &[RowId]) {
+    pub(crate) fn prefetch(&self, rows: &[RowId]) {
         rows.iter().for_each(|&row| self.foresee(row));
         if !rows
             .iter()

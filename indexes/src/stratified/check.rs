@@ -88,7 +88,7 @@ impl Checker<'_> {
         let mut previous: Option<Prefix> = None;
         for (position, entry) in leaf.entries().enumerate() {
             if position.is_multiple_of(32) {
-                index.keys.heap.warm(groups.next().unwrap_or_default());
+                index.keys.heap.prefetch(groups.next().unwrap_or_default());
             }
             let string = index.string_of(entry.target)?;
             let bits = string.bits();

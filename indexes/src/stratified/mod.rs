@@ -69,7 +69,9 @@ pub(crate) use codec::{decode_leaf, decode_upper, encode_leaf, encode_upper};
 
 use crate::bits::KeyBits;
 use crate::heap::RowId;
+use crate::interface::MAX_TREE_KEY;
 use crate::interface::{Anchor, Direction, KeyRange, Progress, RowIndex, Shape};
+use crate::kind::{IndexKind, Structure};
 use crate::row_keys::RowKeys;
 use block::{Address, Block};
 use leaf::{Leaf, Target};
@@ -79,6 +81,15 @@ use prefix::{Bits, Prefix};
 use route::Seek;
 use std::sync::atomic::AtomicBool;
 use upper::Out;
+
+pub(crate) const KIND: IndexKind = IndexKind {
+    name: "Stratified",
+    structure: Structure::Keyless(|pages, root, compression, keys| {
+        Ok(Box::new(Stratified::open(pages, root, compression, keys)?))
+    }),
+    max_key: MAX_TREE_KEY,
+    is_single_writer: false,
+};
 
 pub(crate) struct Stratified {
     pages: Pages,
@@ -169,7 +180,7 @@ impl RowIndex for Stratified {
         })
     }
 
-    fn warm(&self, keys: &[&[u8]], candidate: &mut dyn FnMut(RowId)) {
+    fn prefetch(&self, keys: &[&[u8]], candidate: &mut dyn FnMut(RowId)) {
         let guesses = keys.iter().filter_map(|key| self.first_guess(key).ok());
         let absent = Vec::from_iter(guesses.filter(|&page| !self.pages.prefetch(page, 0)));
         self.pages.fetch(absent);

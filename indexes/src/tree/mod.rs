@@ -207,7 +207,7 @@ impl<L: Leaf> Tree<L> {
 
     /// Brings in the leaves for `keys`, so that their reads overlap, and returns their ids.
     #[inline]
-    pub(crate) fn warm(&self, keys: &[&[u8]]) -> SmallVec<[PageId; 64]> {
+    pub(crate) fn prefetch(&self, keys: &[&[u8]]) -> SmallVec<[PageId; 64]> {
         let leaf_of = |key: &&[u8]| {
             let Ok(parent) = self.read_level(key, 1) else {
                 return PageId::NONE;

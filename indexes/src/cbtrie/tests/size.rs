@@ -1,8 +1,8 @@
 //! The size of the bit-map, and of the image.
 
 use super::*;
-use crate::testing::{cache, heap_table};
-use crate::{Keyless, PageCodec};
+use crate::PageCodec;
+use crate::testing::{cache, new_store};
 use nought_pagecache::Codec;
 use nought_pagecache::coding::{Coding, Decoder};
 use rand::{Rng, SeedableRng, rngs::SmallRng};
@@ -11,7 +11,7 @@ const KEYS: u32 = 30_000;
 
 /// The bit-map bits and the NILs for each key.
 fn per_key<const N: usize>(key: impl FnMut(u32) -> [u8; N]) -> (f64, f64) {
-    let store = heap_table(Keyless::CbTrie, &cache(1024), Compression::Auto);
+    let store = new_store(crate::cbtrie::KIND, &cache(1024), Compression::Auto);
     for key in (0..KEYS).map(key) {
         assert!(store.put(&key, &[]).unwrap());
     }

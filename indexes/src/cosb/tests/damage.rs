@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::layout::{PageKind, scratch_page};
-use crate::{Batch, PageCodec};
+use crate::{PageCodec, RowBuffer};
 use nought_pagecache::coding::Coding;
 use nought_pagecache::{Codec, MAX_IMAGE, Page};
 
@@ -118,7 +118,7 @@ fn every_operation_ends_on_damaged_pages() {
         for _ in 0..150 {
             let (key, value) = &pairs[random.random_range(0..pairs.len())];
             let (mut batch, longer) = (
-                Batch::with_limit(20),
+                RowBuffer::with_limit(20),
                 [key, &[random.random()][..]].concat(),
             );
             let (from, until) = (
@@ -131,7 +131,7 @@ fn every_operation_ends_on_damaged_pages() {
                     end: Some(key),
                 },
             );
-            cosb.warm(&[key]);
+            cosb.prefetch(&[key]);
             let _any = match random.random_range(0..40) {
                 0 => cosb.repack(key).map(drop),
                 1..4 => cosb.scan(from, Direction::Forward, &mut batch).map(drop),

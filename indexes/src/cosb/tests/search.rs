@@ -3,7 +3,7 @@
 use super::super::centroid::Node;
 use super::super::fingerprint::{Prints, Query};
 use super::*;
-use crate::Batch;
+use crate::RowBuffer;
 
 pub(super) fn nodes(cosb: &Cosb) -> Vec<Node> {
     let root = cosb.read_root().unwrap();
@@ -12,7 +12,7 @@ pub(super) fn nodes(cosb: &Cosb) -> Vec<Node> {
 }
 
 fn first_of(cosb: &Cosb, range: KeyRange<'_>, direction: Direction) -> Option<Vec<u8>> {
-    let mut batch = Batch::with_limit(1);
+    let mut batch = RowBuffer::with_limit(1);
     cosb.scan(range, direction, &mut batch).unwrap();
     batch.last_key().map(Vec::from)
 }

@@ -59,7 +59,7 @@ fn use_fully(index: &Stratified, keys: &[Vec<u8>], random: &mut SmallRng) -> boo
             end: Some(start.max(key)),
         };
         let direction = [Direction::Forward, Direction::Backward][random.random_range(0..2)];
-        index.warm(&[key], &mut |_| {});
+        index.prefetch(&[key], &mut |_| {});
         is_ok &= index.probe(key, &mut |_| Ok(true)).is_ok()
             & scan(index, range, direction, 50).is_ok()
             & insert(index, start).is_ok()

@@ -12,13 +12,13 @@ struct Pair {
 
 /// A list of keys and values in one buffer.
 #[derive(Clone, Debug, Default)]
-pub struct Batch {
+pub struct RowBuffer {
     bytes: Vec<u8>,
     pairs: Vec<Pair>,
     limit: usize,
 }
 
-impl Batch {
+impl RowBuffer {
     /// An empty batch that is full at `limit` pairs.
     pub fn with_limit(limit: usize) -> Self {
         Self {

@@ -1,0 +1,13 @@
+//! The one list of the kinds of index.
+
+use crate::kind::IndexKind;
+use crate::{btree, c0, cbtrie, cosb, stratified};
+
+/// Every kind of index. A kind's position here is its number in the catalog, so add only at the end.
+pub const KINDS: &[IndexKind] = &[
+    c0::KIND,
+    cbtrie::KIND,
+    stratified::KIND,
+    btree::KIND,
+    cosb::KIND,
+];
