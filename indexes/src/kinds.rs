@@ -1,7 +1,8 @@
 //! The one list of the kinds of index.
 
-use crate::kind::IndexKind;
-use crate::{btree, c0, cbtrie, cosb, stratified};
+use crate::descriptor::IndexKind;
+use crate::tree::{btree, c0, cbtrie};
+use crate::{cosb, stratified};
 
 /// Every kind of index. A kind's position here is its number in the catalog, so add only at the end.
 pub const KINDS: &[IndexKind] = &[

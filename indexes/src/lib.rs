@@ -8,47 +8,45 @@
 //! Latches are taken in this order: primary index, secondary index, heap, overflow pages; within a
 //! tree, parent before child and left before right.
 
+// Modules, in reading order. Each uses only those above it.
+//
+// bits         keys as the tries see them: strings of bits
+// page/        how a page is laid out, and what its codec supplies
+// interface/   what every kind of index offers
+// rows/        rows outside an index: the heap, large values, the sorter
+// descriptor   what the rest of the program needs to know of a kind
+// tree/        one tree, whose leaves make three kinds: btree/, c0/ and cbtrie/
+// stratified/  the stratified PATRICIA index
+// cosb/        the cache-oblivious string B-tree
+// kinds        the one list of the kinds
+// codec        codes any page, by the formats of the listed kinds
+
 mod bits;
-mod btree;
-mod c0;
-mod cbtrie;
 mod codec;
 mod cosb;
-#[cfg(test)]
-mod damage_tests;
-mod heap;
-mod heap_table;
+mod descriptor;
 mod interface;
-mod kind;
 mod kinds;
-mod layout;
-mod node;
-mod overflow;
-mod piece;
-mod row_buffer;
-mod row_column;
-mod row_keys;
-mod salvage;
-mod sorter;
+mod page;
+mod rows;
 mod stratified;
 #[cfg(test)]
 mod testing;
 #[cfg(test)]
 mod tests;
 mod tree;
-mod trie_tree;
 
-pub use btree::BTree;
-pub use c0::vector_search;
 pub use codec::PageCodec;
 pub use cosb::MAX_COSB_KEY;
-pub use heap::{Heap, RowId};
-pub use heap_table::{HeapTable, Placed};
+pub use descriptor::{IndexKind, OpenClustered, OpenKeyless, Structure};
 pub use interface::{
-    Anchor, Direction, KeyRange, MAX_TREE_KEY, Progress, RowIndex, Salvager, Shape, Source, Store,
+    Anchor, Direction, KeyRange, MAX_TREE_KEY, Progress, RowBuffer, RowId, RowIndex, Salvager,
+    Shape, Source, Store,
 };
-pub use kind::{IndexKind, OpenClustered, OpenKeyless, Structure};
 pub use kinds::KINDS;
-pub use row_buffer::RowBuffer;
-pub use row_keys::{DeriveKey, RowKeys};
-pub use sorter::{Sorted, Sorter};
+pub use rows::heap::Heap;
+pub use rows::heap_table::{HeapTable, Placed};
+pub use rows::keys::{DeriveKey, RowKeys};
+pub use rows::sorter::{Sorted, Sorter};
+pub use tree::btree::BTree;
+pub use tree::c0::vector_search;

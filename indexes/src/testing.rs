@@ -76,22 +76,22 @@ pub(crate) fn scan(
     let (mut start, mut end) = (range.start.to_vec(), range.end.map(Vec::from));
     let mut pairs = Vec::new();
     loop {
-        let mut batch = RowBuffer::with_limit(step);
+        let mut buffer = RowBuffer::with_limit(step);
         let rest = KeyRange {
             start: &start,
             end: end.as_deref(),
         };
-        let progress = store.scan(rest, direction, &mut batch).unwrap();
-        assert!(batch.len() <= step);
+        let progress = store.scan(rest, direction, &mut buffer).unwrap();
+        assert!(buffer.len() <= step);
         pairs.extend(
-            batch
+            buffer
                 .iter()
                 .map(|(key, value)| (key.to_vec(), value.to_vec())),
         );
         if progress == Progress::Finished {
             return pairs;
         }
-        let last = batch.last_key().expect("a paused scan has made progress");
+        let last = buffer.last_key().expect("a paused scan has made progress");
         match direction {
             Direction::Forward => start = [last, &[0]].concat(),
             Direction::Backward => end = Some(last.to_vec()),

@@ -2,10 +2,10 @@
 //!
 //! The root links to an array's first pages directly, and to the others through lists of links.
 
-use super::centroid::{Fork, Node};
+use super::fork::Fork;
 use super::words::{self, ARRAYS, Item, Word, item};
-use super::{Cosb, Slot};
-use crate::layout::PageKind;
+use super::{Cosb, DIRECTORY_PAGE, LINKS_PAGE, SEGMENT_PAGE, Slot};
+use crate::page::layout::PageKind;
 use nought_pagecache::{Access, Page, PageId, ReadGuard, Result};
 use std::marker::PhantomData;
 use std::ops::Range;
@@ -26,10 +26,10 @@ item! {
 pub(super) trait Paged: Item {
     const KIND: PageKind;
     /// The two arrays take the root's words in turn, so that a small root has a short image.
-    const TURN: usize;
+    const WORD_OFFSET: usize;
     const PER_PAGE: usize = words::CAPACITY / Self::WORDS;
     /// In the root: the count of the array's pages.
-    const PAGES: Word = Word(ARRAYS.0 + Self::TURN);
+    const PAGES: Word = Word(ARRAYS.0 + Self::WORD_OFFSET);
 
     /// In the root: a link to a page or to a list.
     fn link(index: usize) -> Word {
@@ -38,13 +38,8 @@ pub(super) trait Paged: Item {
 }
 
 impl Paged for Entry {
-    const KIND: PageKind = PageKind::CosbDirectory;
-    const TURN: usize = 0;
-}
-
-impl Paged for Node {
-    const KIND: PageKind = PageKind::CosbTree;
-    const TURN: usize = 1;
+    const KIND: PageKind = DIRECTORY_PAGE;
+    const WORD_OFFSET: usize = 0;
 }
 
 fn page_at(word: Word, page: &Page) -> PageId {
@@ -94,7 +89,7 @@ impl Cosb {
 
     #[inline]
     pub(super) fn segment(&self, root: &Page, slot: Slot, access: Access) -> Result<ReadGuard<'_>> {
-        self.read(self.segment_id(root, slot)?, PageKind::CosbSegment, access)
+        self.read(self.segment_id(root, slot)?, SEGMENT_PAGE, access)
     }
 
     /// For a page past the direct ones: the root's link to its list, and its link in that list.
@@ -113,7 +108,7 @@ impl Cosb {
             return Ok(page_at(T::link(number), root));
         }
         let (list, link) = self.listed::<T>(number)?;
-        let list = self.read(page_at(list, root), PageKind::CosbLinks, Access::Point)?;
+        let list = self.read(page_at(list, root), LINKS_PAGE, Access::Point)?;
         Ok(page_at(link, &list))
     }
 
@@ -156,9 +151,9 @@ impl Cosb {
         }
         let (list, link) = self.listed::<T>(number)?;
         if link.0 == 0 {
-            list.set(root, self.allocate(PageKind::CosbLinks)?.id().0 as usize);
+            list.set(root, self.allocate(LINKS_PAGE)?.id().0 as usize);
         }
-        let mut list = self.write(page_at(list, root), PageKind::CosbLinks)?;
+        let mut list = self.write(page_at(list, root), LINKS_PAGE)?;
         link.set(&mut list, id);
         Ok(())
     }
@@ -168,7 +163,7 @@ impl Cosb {
         if number < DIRECT {
             T::link(number).set(root, 0);
         } else if let (list, Word(0)) = self.listed::<T>(number)? {
-            self.free(page_at(list, root), PageKind::CosbLinks)?;
+            self.free(page_at(list, root), LINKS_PAGE)?;
             list.set(root, 0);
         }
         Ok(())

@@ -4,50 +4,17 @@
 //! is the ancestor of the others. Taking out a centroid leaves three parts of at most half the size:
 //! what is above it, and what is under each side. Their centroids are its children.
 
-use super::fingerprint::{Prints, Query, peek};
+use super::array::Paged;
+use super::fingerprint::{Query, peek};
+use super::fork::Fork;
 use super::words::{Item, NODES, item};
-use super::{Cosb, Slot};
-use nought_pagecache::coding::common_prefix;
+use super::{Cosb, Slot, TREE_PAGE};
+use crate::page::layout::PageKind;
 use nought_pagecache::{Page, Result};
 use std::cmp::Ordering::{Equal, Greater, Less};
 
 /// No tree is higher, since each level halves the count of forks.
 const MAX_HEIGHT: u32 = u32::BITS;
-
-item! {
-    /// Where two keys part.
-    Fork {
-        /// The count of bytes that they share, and the fingerprint of those.
-        shared: u32,
-        print: u32,
-        /// The peek at each key after those bytes.
-        left: u32,
-        right: u32,
-    }
-}
-
-impl Fork {
-    pub(super) fn between(left: &[u8], right: &[u8]) -> Self {
-        let shared = common_prefix(left, right);
-        Self {
-            shared: shared as u32,
-            print: Prints::new().of(left, shared),
-            left: peek(left, shared),
-            right: peek(right, shared),
-        }
-    }
-
-    /// The count of bits of the peeks that are alike.
-    #[inline]
-    fn bits(self) -> u32 {
-        (self.left ^ self.right).leading_zeros()
-    }
-
-    /// Orders forks by their depth in the trie.
-    pub(super) fn depth(self) -> (u32, u32) {
-        (self.shared, self.bits())
-    }
-}
 
 item! {
     /// The centroids of the parts that a fork leaves. Zero is none.
@@ -77,6 +44,11 @@ item! {
         middle: u32,
         high: u32,
     }
+}
+
+impl Paged for Node {
+    const KIND: PageKind = TREE_PAGE;
+    const WORD_OFFSET: usize = 1;
 }
 
 /// Where the tree expects a key.

@@ -1,13 +1,13 @@
 //! The operations that visit every segment: check, measure, list and salvage.
 
-use super::Cosb;
 use super::array::Entry;
-use super::centroid::{Fork, Node};
+use super::centroid::Node;
+use super::fork::Fork;
 use super::segment::Segment;
 use super::words::NODES;
+use super::{Cosb, SEGMENT_PAGE};
 use crate::interface::{Salvager, Shape};
-use crate::layout::PageKind;
-use crate::salvage::each_copy;
+use crate::rows::salvage::each_copy;
 use nought_pagecache::{Page, PageId, Result};
 
 impl Cosb {
@@ -40,7 +40,7 @@ impl Cosb {
         self.each_segment(root, self.all_slots(root)?, None, |segment| {
             ids.push(segment.id);
             for record in segment.records() {
-                ids.extend(record.pieces());
+                ids.extend(record.fragments());
                 if let Some(chain) = record.value.chain() {
                     chain.walk(&self.pages, |page| {
                         ids.push(page.id());
@@ -90,7 +90,7 @@ impl Cosb {
                 return fault("its hashdata does not match its keys");
             }
             key.clone_into(previous.get_or_insert_default());
-            owned += record.pieces().count() as u64;
+            owned += record.fragments().count() as u64;
             if let Some(chain) = record.value.chain() {
                 owned += chain.check(&self.pages)?;
             }
@@ -110,11 +110,11 @@ impl Cosb {
         while let Some((position, depth)) = waiting.pop() {
             let node = nodes.get(position)?;
             reached += 1;
-            let is_sound = reached <= count
+            let is_valid = reached <= count
                 && depth <= count.ilog2()
                 && (node.low < node.middle && node.middle < node.high)
                 && (node.children.present()).all(|child| position < child && child < count);
-            if !is_sound {
+            if !is_valid {
                 return Err(self.corrupt("the centroid tree is malformed"));
             }
             waiting.extend(node.children.present().map(|child| (child, depth + 1)));
@@ -137,6 +137,6 @@ impl Cosb {
                 visit(read.map(|()| (&key[..], &value[..])));
             }
         };
-        each_copy(&self.pages, PageKind::CosbSegment, visit, read_pairs);
+        each_copy(&self.pages, SEGMENT_PAGE, visit, read_pairs);
     }
 }

@@ -14,8 +14,8 @@ use super::pack::ROOM;
 use super::segment::{
     Draft, HASH_SIZE, Hash, MAX_INLINE_KEY, MAX_INLINE_VALUE, Record, Segment, part_size,
 };
-use crate::codec::{Columns, read_integers};
-use crate::overflow::Stored;
+use crate::page::codec::{Columns, read_integers};
+use crate::rows::overflow::Stored;
 use nought_pagecache::coding::{Decoder, Encoder, Malformed};
 use nought_pagecache::{Page, PageId};
 
@@ -29,7 +29,7 @@ fn form(record: &Record<'_>) -> u64 {
     (u64::from(is_copied) * WHOLE) | (u64::from(record.value.is_chain) * CHAIN) | long << LONG_SHIFT
 }
 
-pub(crate) fn encode_segment(page: &Page, encoder: &mut Encoder<'_>, columns: &mut Columns) {
+pub(super) fn encode_segment(page: &Page, encoder: &mut Encoder<'_>, columns: &mut Columns) {
     let records = Segment::new(PageId::NONE, page).records();
     let [shared, forms, outside] = &mut columns.integers;
     // The count of the key's first bytes that the cells hold.
@@ -114,7 +114,7 @@ impl Hasher<'_> {
     }
 }
 
-pub(crate) fn decode_segment(
+pub(super) fn decode_segment(
     decoder: &mut Decoder<'_>,
     page: &mut Page,
     columns: &mut Columns,

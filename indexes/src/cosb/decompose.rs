@@ -3,7 +3,8 @@
 
 use super::Cosb;
 use super::array::Entry;
-use super::centroid::{Children, Fork, Node};
+use super::centroid::{Children, Node};
+use super::fork::Fork;
 use super::spill::Spill;
 use super::words::{self, Item, NODES, STALE, item};
 use nought_pagecache::{Page, Result};

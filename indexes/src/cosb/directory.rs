@@ -3,7 +3,7 @@
 //! Unused slots before the first let the array grow at its front without moving the others.
 
 use super::array::{Entry, Paged};
-use super::centroid::Fork;
+use super::fork::Fork;
 use super::spill::Spill;
 use super::words::{self, END, FIRST, MAX_SLOTS, MOVING, STALE};
 use super::{Cosb, STALE_SHARE, Slot};
@@ -39,7 +39,7 @@ impl Cosb {
             stale += self.replace(root, slots.start..slots.start, Spill::new(self))?;
         }
         MOVING.set(root, 0);
-        self.age_tree(root, stale)
+        self.note_stale_heads(root, stale)
     }
 
     /// Replaces entries, and returns the count of heads that are new, gone or in another slot.
@@ -77,13 +77,13 @@ impl Cosb {
         self.fill(root, slots.start..first, |_| Ok(Entry::default()))?;
         FIRST.set(root, first);
         END.set(root, first + total);
-        self.mend_forks(root, start..start + count)?;
+        self.update_forks(root, start..start + count)?;
         // A window keeps its first head.
         Ok(entries.len().max(window.len()) - usize::from(count > 0 && !window.is_empty()))
     }
 
     /// Works out the forks at both ends of `slots` again.
-    pub(super) fn mend_forks(&self, root: &Page, slots: Range<Slot>) -> Result<()> {
+    pub(super) fn update_forks(&self, root: &Page, slots: Range<Slot>) -> Result<()> {
         let all = words::slots(root);
         for slot in [slots.start, slots.end] {
             if all.start < slot && slot < all.end {
@@ -98,7 +98,7 @@ impl Cosb {
     }
 
     /// Counts `changes` more against the centroid tree, and rebuilds it if they have paid for that.
-    pub(super) fn age_tree(&self, root: &mut Page, changes: usize) -> Result<()> {
+    pub(super) fn note_stale_heads(&self, root: &mut Page, changes: usize) -> Result<()> {
         let stale = STALE.get(root) + changes;
         if stale > words::slots(root).len() / STALE_SHARE {
             return self.rebuild_tree(root);

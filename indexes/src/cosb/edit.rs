@@ -4,9 +4,8 @@ use super::find::Place;
 use super::pack::Packer;
 use super::rebalance::{Changed, SPARSE_BYTES};
 use super::segment::{Draft, Record, Segment};
-use super::{Cosb, words};
-use crate::layout::PageKind;
-use crate::overflow::{Chain, Stored};
+use super::{Cosb, SEGMENT_PAGE, words};
+use crate::rows::overflow::{Chain, Stored};
 use nought_pagecache::{Access, PAGE_SIZE, PageId, Result, WriteGuard};
 use std::ops::Range;
 
@@ -51,7 +50,7 @@ impl Cosb {
             (None, None) => return Ok(None),
             (Some(old), Some(value)) => edit.draft.push(Record { value, ..old }),
             _ => {
-                edit.garbage.extend(old.iter().flat_map(Record::pieces));
+                edit.garbage.extend(old.iter().flat_map(Record::fragments));
                 self.recode_around(segment, value.map(|value| (key, value)), &mut edit)?;
             }
         }
@@ -95,28 +94,28 @@ impl Cosb {
         };
         let slots = words::slots(root);
         let is_inner = slots.start < slot && slot + 1 < slots.end;
-        let mut is_sound = !(changed.is_sparse && is_inner);
+        let mut is_valid = !(changed.is_sparse && is_inner);
         if size > PAGE_SIZE || is_empty {
             let mut bytes = page.to_vec();
             drop(place);
             bytes.resize(size.max(PAGE_SIZE), 0);
             edit.draft.splice(&mut bytes, range.clone());
-            (changed.unstored, is_sound) = (Some(bytes), false);
+            (changed.unstored, is_valid) = (Some(bytes), false);
         } else {
             drop(place);
-            let mut page = self.write(id, PageKind::CosbSegment)?;
+            let mut page = self.write(id, SEGMENT_PAGE)?;
             edit.draft.splice(&mut page[..], range.clone());
             let drafted = range.start..range.start + edit.draft.len();
-            is_sound &= !edit.changes_keys
+            is_valid &= !edit.changes_keys
                 || Segment::new(id, &page[..]).is_local(drafted, 2 * self.tuning.locality);
         }
-        if !is_sound {
+        if !is_valid {
             self.rebalance(root, &changed)?;
         } else if edit.changes_keys && range.start == 0 {
-            self.mend_forks(root, slot..slot + 1)?;
+            self.update_forks(root, slot..slot + 1)?;
             // The first head bounds no search, so the tree does not miss it.
-            self.age_tree(root, usize::from(slot > slots.start))?;
+            self.note_stale_heads(root, usize::from(slot > slots.start))?;
         }
-        self.free_pieces(edit.garbage)
+        self.free_fragments(edit.garbage)
     }
 }

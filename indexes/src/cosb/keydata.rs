@@ -2,16 +2,15 @@
 
 use super::segment::{Draft, Hash, LEAD, MAX_INLINE_KEY, Record, Segment};
 use super::{Cosb, Slot};
-use crate::layout::PageKind;
-use crate::overflow::Stored;
-use crate::piece::{self, CAPACITY};
+use crate::page::fragment::{self, CAPACITY, FRAGMENT_PAGE};
+use crate::rows::overflow::Stored;
 use nought_pagecache::coding::common_prefix;
 use nought_pagecache::{Access, Page, PageId, Result};
 use std::cmp::Ordering;
 use std::ops::ControlFlow::{self, Break, Continue};
 
 impl Cosb {
-    /// Hands `visit` a record's stored bytes before position `end` of its key, piece by piece, each
+    /// Hands `visit` a record's stored bytes before position `end` of its key, fragment by fragment, each
     /// with its position.
     #[inline]
     fn visit_stored(
@@ -24,15 +23,15 @@ impl Cosb {
         let (mut at, lead) = (record.hash.start(), record.lead());
         let mut flow = visit(at, &lead[..lead.len().min(end - at)]);
         at += lead.len();
-        for id in record.pieces() {
+        for id in record.fragments() {
             if at >= end || flow.is_break() {
                 break;
             }
             if id == holder {
                 return Err(self.pages.corrupt(id, "a long key points at its segment"));
             }
-            let page = self.read(id, PageKind::Overflow, Access::Scan)?;
-            let bytes = piece::bytes(&page);
+            let page = self.read(id, FRAGMENT_PAGE, Access::Scan)?;
+            let bytes = fragment::bytes(&page);
             if bytes.len() != CAPACITY.min(record.key_length() - at) {
                 return Err(self.pages.corrupt(id, "a long key has the wrong length"));
             }
@@ -155,7 +154,7 @@ impl Cosb {
             self.work.moved(bytes.len());
             part.extend_from_slice(&bytes[..LEAD]);
             for bytes in bytes[LEAD..].chunks(CAPACITY) {
-                let id = piece::write(&self.pages, self.compression, bytes, PageId::NONE)?;
+                let id = fragment::write(&self.pages, self.compression, bytes, PageId::NONE)?;
                 part.extend(id.0.to_le_bytes());
             }
             record.part = &part;
@@ -179,16 +178,16 @@ impl Cosb {
             draft.push(Record { hash, ..record });
             return Ok(());
         }
-        garbage.extend(record.pieces());
+        garbage.extend(record.fragments());
         if record.hash.is_whole() && record.stored <= MAX_INLINE_KEY {
             return self.push_key(draft, hash, record.part, record.value);
         }
         self.push_key(draft, hash, &self.key(segment, index)?, record.value)
     }
 
-    pub(super) fn free_pieces(&self, garbage: Vec<PageId>) -> Result<()> {
+    pub(super) fn free_fragments(&self, garbage: Vec<PageId>) -> Result<()> {
         for id in garbage {
-            self.free(id, PageKind::Overflow)?;
+            self.free(id, FRAGMENT_PAGE)?;
         }
         Ok(())
     }

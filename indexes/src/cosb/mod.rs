@@ -69,6 +69,7 @@ mod directory;
 mod edit;
 mod find;
 mod fingerprint;
+mod fork;
 mod hashdata;
 mod keydata;
 mod pack;
@@ -80,19 +81,24 @@ mod spill;
 mod tests;
 mod words;
 
-pub(crate) use codec::{decode_segment, encode_segment};
-pub(crate) use words::{decode_words, encode_words};
-
-use crate::interface::{Anchor, Direction, KeyRange, Progress, Salvager, Shape, Source, Store};
-use crate::kind::{IndexKind, Structure};
-use crate::layout::PageKind;
-use crate::overflow::{Chain, Stored};
-use crate::row_buffer::RowBuffer;
+use crate::descriptor::{IndexKind, Structure};
+use crate::interface::{
+    Anchor, Direction, KeyRange, Progress, RowBuffer, Salvager, Shape, Source, Store,
+};
+use crate::page::codec::PageFormat;
+use crate::page::layout::PageKind;
+use crate::rows::overflow::{Chain, Stored};
 use crossbeam::utils::CachePadded;
 use nought_pagecache::coding::Compression;
 use nought_pagecache::{Access, Backoff, Page, PageId, Pages, ReadGuard, Result, WriteGuard};
 use segment::{MAX_INLINE_VALUE, Segment};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+const ROOT_PAGE: PageKind = PageKind(10);
+const SEGMENT_PAGE: PageKind = PageKind(11);
+const DIRECTORY_PAGE: PageKind = PageKind(12);
+const TREE_PAGE: PageKind = PageKind(13);
+const LINKS_PAGE: PageKind = PageKind(14);
 
 pub(crate) const KIND: IndexKind = IndexKind {
     name: "Cosb",
@@ -101,6 +107,13 @@ pub(crate) const KIND: IndexKind = IndexKind {
     }),
     max_key: MAX_COSB_KEY,
     is_single_writer: true,
+    page_formats: &[
+        words::format::<u32>(ROOT_PAGE),
+        PageFormat::new(SEGMENT_PAGE, codec::encode_segment, codec::decode_segment),
+        words::format::<array::Entry>(DIRECTORY_PAGE),
+        words::format::<centroid::Node>(TREE_PAGE),
+        words::format::<u32>(LINKS_PAGE),
+    ],
 };
 
 /// The longest key that a cache-oblivious string B-tree takes: 1.25 MiB.
@@ -113,7 +126,7 @@ const LOCALITY: usize = 10;
 const STALE_SHARE: usize = 32;
 
 /// How many times a writer backs off for waiting readers: too few to sleep.
-const PATIENCE: usize = 80;
+const MAX_BACKOFFS: usize = 80;
 
 /// A position in the array.
 type Slot = usize;
@@ -159,7 +172,7 @@ impl Cosb {
             Some(root) => root,
             None => {
                 let mut page = pages.allocate()?;
-                PageKind::CosbRoot.stamp(&mut page, compression);
+                ROOT_PAGE.stamp(&mut page, compression);
                 page.id()
             }
         };
@@ -194,7 +207,7 @@ impl Cosb {
 
     fn write_root(&self) -> Result<WriteGuard<'_>> {
         let mut backoff = Backoff::default();
-        for _turn in 0..PATIENCE {
+        for _turn in 0..MAX_BACKOFFS {
             if self.waiting.load(Relaxed) == 0 {
                 break;
             }
@@ -207,7 +220,7 @@ impl Cosb {
 
     #[inline]
     fn check_root(&self, root: &Page) -> Result<()> {
-        if PageKind::CosbRoot.matches(root) && words::MOVING.get(root) == 0 {
+        if ROOT_PAGE.matches(root) && words::MOVING.get(root) == 0 {
             Ok(())
         } else {
             Err(self.corrupt("it is not the root of a complete packed array"))

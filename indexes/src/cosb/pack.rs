@@ -1,12 +1,11 @@
 //! Codes records in order into new segments, with locality-preserving front compression.
 
-use super::Cosb;
 use super::array::Entry;
-use super::centroid::Fork;
+use super::fork::Fork;
 use super::segment::{Draft, HASH_SIZE, HEADER, Hash, Segment, part_size, record_size};
 use super::spill::Spill;
-use crate::layout::PageKind;
-use crate::overflow::Stored;
+use super::{Cosb, SEGMENT_PAGE};
+use crate::rows::overflow::Stored;
 use nought_pagecache::{PAGE_SIZE, PageId, Result};
 
 /// The bytes of records that a segment has room for.
@@ -162,7 +161,7 @@ impl<'a> Packer<'a> {
         }
         #[cfg(test)]
         self.cosb.work.moved(self.draft.size());
-        let mut page = self.cosb.allocate(PageKind::CosbSegment)?;
+        let mut page = self.cosb.allocate(SEGMENT_PAGE)?;
         self.draft.write(&mut page[..]);
         let head = self.cosb.key(Segment::new(page.id(), &page[..]), 0)?;
         self.entries.push(Entry {

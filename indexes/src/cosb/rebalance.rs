@@ -7,8 +7,7 @@
 use super::pack::{FULL_BYTES, Load, Packer, ROOM, Spacing};
 use super::segment::Segment;
 use super::words::{MOVING, STALE};
-use super::{Cosb, STALE_SHARE, Slot};
-use crate::layout::PageKind;
+use super::{Cosb, SEGMENT_PAGE, STALE_SHARE, Slot};
 use nought_pagecache::{Access, Page, ReadGuard, Result};
 use std::ops::Range;
 
@@ -73,7 +72,7 @@ impl Cosb {
         Ok(())
     }
 
-    fn weigh(
+    fn add_load(
         &self,
         root: &Page,
         slots: Range<Slot>,
@@ -111,7 +110,7 @@ impl Cosb {
     ) -> Result<(Range<Slot>, Spacing, Load)> {
         let (slot, mut load) = (changed.slot, Load::default());
         let mut window = slot..slot + 1;
-        self.weigh(root, window.clone(), Some(changed), &mut load)?;
+        self.add_load(root, window.clone(), Some(changed), &mut load)?;
         let (is_first, is_last) = (slot == slots.start, slot + 1 == slots.end);
         if is_first || is_last {
             let spacing = if load.bytes <= FULL_BYTES {
@@ -127,8 +126,8 @@ impl Cosb {
         for level in 0..=height {
             let start = slot >> level << level;
             let wider = start.max(slots.start)..(start + (1 << level)).min(slots.end);
-            self.weigh(root, wider.start..window.start, None, &mut load)?;
-            self.weigh(root, window.end..wider.end, None, &mut load)?;
+            self.add_load(root, wider.start..window.start, None, &mut load)?;
+            self.add_load(root, window.end..wider.end, None, &mut load)?;
             window = wider;
             let segments = window.len();
             let bound = |[low, top]: [f64; 2]| {
@@ -156,8 +155,8 @@ impl Cosb {
             let page = self.walk_to(root, slot, slots.clone())?;
             let (id, garbage) = (page.id(), packer.take(Changed::view(changed, slot, &page))?);
             drop(page);
-            self.free(id, PageKind::CosbSegment)?;
-            self.free_pieces(garbage)?;
+            self.free(id, SEGMENT_PAGE)?;
+            self.free_fragments(garbage)?;
         }
         Ok(())
     }
@@ -179,7 +178,7 @@ impl Cosb {
             return Err(self.corrupt("its keys are out of order"));
         }
         let mut load = Load::default();
-        self.weigh(root, window.clone(), None, &mut load)?;
+        self.add_load(root, window.clone(), None, &mut load)?;
         if load.at_least() < PACKED * (window.len() - 1) as f64 {
             let mut packer = Packer::new(self);
             self.drain(root, window.clone(), None, &mut packer)?;

@@ -2,11 +2,9 @@
 
 use super::find::Place;
 use super::segment::Segment;
-use super::{Cosb, Slot, words};
-use crate::interface::{KeyRange, Progress};
-use crate::layout::PageKind;
-use crate::overflow::Stored;
-use crate::row_buffer::RowBuffer;
+use super::{Cosb, SEGMENT_PAGE, Slot, words};
+use crate::interface::{KeyRange, Progress, RowBuffer};
+use crate::rows::overflow::Stored;
 use nought_pagecache::{Access, Page, ReadGuard, Result};
 
 /// The most segments that are read in one go when a walk along the array meets an absent one.
@@ -28,7 +26,7 @@ impl Cosb {
             }
             self.pages.fetch(ids);
         }
-        self.read(id, PageKind::CosbSegment, Access::Scan)
+        self.read(id, SEGMENT_PAGE, Access::Scan)
     }
 
     pub(super) fn scan_forward(
@@ -57,7 +55,7 @@ impl Cosb {
                 if range.end.is_some_and(|end| end <= &key[..]) {
                     return Ok(Progress::Finished);
                 }
-                self.deliver(&key, record.value, range.start <= &key[..], out)?;
+                self.push_pair(&key, record.value, range.start <= &key[..], out)?;
             }
             let Some(slot) = rest.next() else {
                 return Ok(Progress::Finished);
@@ -94,7 +92,7 @@ impl Cosb {
                     return Ok(Progress::Finished);
                 }
                 let in_order = range.end.is_none_or(|end| &key[..] < end);
-                self.deliver(&key, segment.record(index).value, in_order, out)?;
+                self.push_pair(&key, segment.record(index).value, in_order, out)?;
             }
             let Some(slot) = rest.next() else {
                 return Ok(Progress::Finished);
@@ -117,7 +115,7 @@ impl Cosb {
 
     /// Adds a pair to `out`. A key from before the scan's start would send its caller in a circle.
     #[inline]
-    fn deliver(
+    fn push_pair(
         &self,
         key: &[u8],
         value: Stored<'_>,

@@ -4,8 +4,8 @@
 //! they are too many, the cell has the first few and then the ids of the pages that hold the others.
 
 use super::fingerprint::Prints;
-use crate::overflow::Stored;
-use crate::piece;
+use crate::page::fragment;
+use crate::rows::overflow::Stored;
 use nought_pagecache::coding::common_prefix;
 use nought_pagecache::{PageId, ReadGuard, prefetch};
 use std::ops::Range;
@@ -99,7 +99,7 @@ pub(super) fn part_size(stored: usize) -> usize {
     if stored <= MAX_INLINE_KEY {
         stored
     } else {
-        LEAD + 4 * (stored - LEAD).div_ceil(piece::CAPACITY)
+        LEAD + 4 * (stored - LEAD).div_ceil(fragment::CAPACITY)
     }
 }
 
@@ -144,7 +144,7 @@ impl<'a> Record<'a> {
 
     /// The pages that hold the other key bytes.
     #[inline]
-    pub(super) fn pieces(&self) -> impl Iterator<Item = PageId> + use<'a> {
+    pub(super) fn fragments(&self) -> impl Iterator<Item = PageId> + use<'a> {
         let ids = self.part[self.lead().len()..].as_chunks().0;
         ids.iter().map(|id| PageId(u32::from_le_bytes(*id)))
     }

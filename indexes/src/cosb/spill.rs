@@ -2,7 +2,7 @@
 
 use super::Cosb;
 use super::words::Item;
-use crate::piece::{self, CAPACITY};
+use crate::page::fragment::{self, CAPACITY};
 use nought_pagecache::coding::Compression;
 use nought_pagecache::{PageId, Pages, Result};
 use std::marker::PhantomData;
@@ -89,13 +89,13 @@ impl<'a, T: Item> Spill<'a, T> {
         let chunks = self.len.div_ceil(Self::PER_CHUNK);
         self.stored.resize(chunks, PageId::NONE);
         self.stored[chunk.number] =
-            piece::write(pages, Compression::None, &*chunk.bytes, PageId::NONE)?;
+            fragment::write(pages, Compression::None, &*chunk.bytes, PageId::NONE)?;
         chunk.number = number;
         let id = self.stored[number];
         if id != PageId::NONE {
             chunk
                 .bytes
-                .copy_from_slice(piece::bytes(&*piece::read(pages, id)?));
+                .copy_from_slice(fragment::bytes(&*fragment::read(pages, id)?));
             pages.free_unread(id)?;
         }
         Ok(())

@@ -2,11 +2,9 @@
 //!
 //! The image of each is its count of items and then one integer column for each word of an item.
 
-use super::Slot;
-use super::array::Entry;
-use super::centroid::Node;
-use crate::codec::{Columns, read_integers};
-use crate::layout::{Number, PageKind};
+use super::{ROOT_PAGE, Slot};
+use crate::page::codec::{Columns, PageFormat, read_integers};
+use crate::page::layout::{Number, PageKind};
 use nought_pagecache::coding::{Decoder, Encoder, Malformed};
 use nought_pagecache::{PAGE_SIZE, Page};
 use std::ops::Range;
@@ -134,17 +132,13 @@ pub(super) fn truncate<T: Item>(page: &mut Page, count: usize) {
     }
 }
 
-/// The words in each item of a page.
-fn width(page: &Page) -> usize {
-    match PageKind::from_byte(page[0]) {
-        Some(PageKind::CosbDirectory) => Entry::WORDS,
-        Some(PageKind::CosbTree) => Node::WORDS,
-        _ => 1,
-    }
+/// The format of a page of items.
+pub(super) const fn format<T: Item>(kind: PageKind) -> PageFormat {
+    PageFormat::new(kind, encode::<T>, decode::<T>)
 }
 
-pub(crate) fn encode_words(page: &Page, encoder: &mut Encoder<'_>, columns: &mut Columns) {
-    let (width, column) = (width(page), &mut columns.integers[0]);
+fn encode<T: Item>(page: &Page, encoder: &mut Encoder<'_>, columns: &mut Columns) {
+    let (width, column) = (T::WORDS, &mut columns.integers[0]);
     let count = USED.get(page) / width;
     encoder.number(count as u64);
     for field in 0..width {
@@ -154,13 +148,13 @@ pub(crate) fn encode_words(page: &Page, encoder: &mut Encoder<'_>, columns: &mut
     }
 }
 
-pub(crate) fn decode_words(
+fn decode<T: Item>(
     decoder: &mut Decoder<'_>,
     page: &mut Page,
     columns: &mut Columns,
 ) -> Result<(), Malformed> {
     page[USED.0..].fill(0);
-    let width = width(page);
+    let width = T::WORDS;
     let count = decoder.length(CAPACITY / width)?;
     for field in 0..width {
         let column = read_integers(decoder, &mut columns.integers[0], count)?;
@@ -170,7 +164,7 @@ pub(crate) fn decode_words(
         }
     }
     let Range { start, end } = slots(page);
-    if PageKind::CosbRoot.matches(page) && (start > end || end > MAX_SLOTS) {
+    if ROOT_PAGE.matches(page) && (start > end || end > MAX_SLOTS) {
         return Err(Malformed("a packed array has impossible bounds"));
     }
     Ok(())

@@ -1,13 +1,11 @@
 //! Checks and measures the whole index.
 
-use super::Stratified;
 use super::block::{Address, Block, Entry};
 use super::leaf::{self, Leaf, Target, used_bytes};
 use super::prefix::Prefix;
 use super::upper::{self, Out, Upper};
-use crate::heap::RowId;
-use crate::interface::Shape;
-use crate::layout::PageKind;
+use super::{LEAF_PAGE, Stratified};
+use crate::interface::{RowId, Shape};
 use nought_pagecache::{Access, Page, PageId, Result};
 
 struct Checker<'a> {
@@ -136,7 +134,7 @@ impl Stratified {
                 return Ok(shape);
             };
             let page = self.pages.read(id, Access::Scan)?;
-            if PageKind::StratifiedLeaf.matches(&page) {
+            if LEAF_PAGE.matches(&page) {
                 shape.leaves += 1;
                 shape.used_bytes += used_bytes(&page) as u64;
                 shape.keys += Leaf::all(&page).flat_map(|(_, leaf)| rows(leaf)).count() as u64;

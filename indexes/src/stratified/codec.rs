@@ -16,8 +16,8 @@ use super::leaf_edit::{LeafMut, clear};
 use super::prefix::{Bits, LONGEST, bytes_for};
 use super::upper::{self, MAX_LEVEL, Out, Upper};
 use crate::bits::Depth;
-use crate::codec::{Columns, page_id, read_integers};
-use crate::row_column;
+use crate::page::codec::{Columns, page_id, read_integers};
+use crate::rows::column;
 use nought_pagecache::coding::{Decoder, Encoder, Malformed};
 use nought_pagecache::{PAGE_SIZE, Page};
 
@@ -128,7 +128,7 @@ fn read_tries<T: Copy>(
     Ok(blocks)
 }
 
-pub(crate) fn encode_leaf(page: &Page, encoder: &mut Encoder<'_>, columns: &mut Columns) {
+pub(super) fn encode_leaf(page: &Page, encoder: &mut Encoder<'_>, columns: &mut Columns) {
     let [column, positions, addresses] = &mut columns.integers;
     encoder.number(Leaf::all(page).map(|(slot, _)| 1 << slot).sum());
     let blocks = Vec::from_iter(Leaf::all(page).map(|(_, leaf)| leaf.to_block()));
@@ -146,10 +146,10 @@ pub(crate) fn encode_leaf(page: &Page, encoder: &mut Encoder<'_>, columns: &mut 
     encoder.number(positions.len() as u64);
     encoder.integers(positions);
     encoder.integers(addresses);
-    row_column::write(encoder, rows.iter().copied(), column);
+    column::write(encoder, rows.iter().copied(), column);
 }
 
-pub(crate) fn decode_leaf(
+pub(super) fn decode_leaf(
     decoder: &mut Decoder<'_>,
     page: &mut Page,
     columns: &mut Columns,
@@ -165,7 +165,7 @@ pub(crate) fn decode_leaf(
         .iter()
         .zip(read_integers(decoder, addresses, count)?)
         .peekable();
-    let mut rows = row_column::read(decoder, total - count, rows)?;
+    let mut rows = column::read(decoder, total - count, rows)?;
     for (position, entry) in (0..).zip(blocks.iter_mut().flat_map(|block| &mut block.entries)) {
         entry.target = match links.next_if(|(at, _)| **at == position) {
             Some((_, &number)) => Target::Link(address(number)?),
@@ -184,7 +184,7 @@ pub(crate) fn decode_leaf(
     Ok(())
 }
 
-pub(crate) fn encode_upper(page: &Page, encoder: &mut Encoder<'_>, columns: &mut Columns) {
+pub(super) fn encode_upper(page: &Page, encoder: &mut Encoder<'_>, columns: &mut Columns) {
     let (column, blocks) = (&mut columns.integers[0], [Upper(page).to_block()]);
     encoder.number(Upper(page).level() as u64);
     write_tries(encoder, column, &blocks);
@@ -194,7 +194,7 @@ pub(crate) fn encode_upper(page: &Page, encoder: &mut Encoder<'_>, columns: &mut
     write(encoder, column, outs.map(|out| address_number(out.address)));
 }
 
-pub(crate) fn decode_upper(
+pub(super) fn decode_upper(
     decoder: &mut Decoder<'_>,
     page: &mut Page,
     columns: &mut Columns,

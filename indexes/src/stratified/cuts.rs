@@ -14,7 +14,7 @@ use std::ops::Range;
 /// More blocks in a page with only this much room would cost more above than they save.
 const SPARE_BYTES: usize = PAGE_SIZE / 20;
 
-pub(super) enum Relief {
+pub(super) enum Remedy {
     /// The block in this slot is split.
     Split(usize),
     /// The blocks in these slots move whole.
@@ -22,12 +22,12 @@ pub(super) enum Relief {
 }
 
 /// How to take between a third and two thirds out of a page.
-pub(super) fn relieve(page: &Page) -> Relief {
+pub(super) fn remedy_for(page: &Page) -> Remedy {
     let mut blocks = Vec::from_iter(Leaf::all(page));
     blocks.sort_by_key(|(_, leaf)| Reverse(leaf.size_bytes()));
     let (slot, largest) = blocks[0];
     if blocks.len() == 1 || 3 * ENTRY_BYTES * largest.len() > 2 * PAGE_SIZE {
-        return Relief::Split(slot);
+        return Remedy::Split(slot);
     }
     let (mut slots, mut moved) = (Vec::new(), 0);
     for (slot, leaf) in &blocks[..blocks.len() - 1] {
@@ -36,7 +36,7 @@ pub(super) fn relieve(page: &Page) -> Relief {
             moved += leaf.size_bytes();
         }
     }
-    Relief::Move(slots)
+    Remedy::Move(slots)
 }
 
 /// The subtries to cut from a block, for a new key at `position`. They fit in one page.

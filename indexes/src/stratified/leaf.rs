@@ -12,8 +12,8 @@
 use super::block::{Address, Block, Entry, SLOTS};
 use super::prefix::{Bits, bytes_for};
 use crate::bits::{BEYOND, Depth};
-use crate::heap::RowId;
-use crate::layout::Number;
+use crate::interface::RowId;
+use crate::page::layout::Number;
 use nought_pagecache::{PAGE_SIZE, Page, PageId, prefetch};
 use std::hint::select_unpredictable;
 

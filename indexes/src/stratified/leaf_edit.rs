@@ -6,7 +6,7 @@ use super::leaf::{
     position_in, size_bytes, start_of, used_bytes,
 };
 use crate::bits::{BEYOND, Depth};
-use crate::layout::Number;
+use crate::page::layout::Number;
 use nought_pagecache::{PAGE_SIZE, Page};
 use smallvec::SmallVec;
 use std::ops::Range;

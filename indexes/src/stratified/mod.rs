@@ -65,14 +65,14 @@ mod tests;
 mod update;
 mod upper;
 
-pub(crate) use codec::{decode_leaf, decode_upper, encode_leaf, encode_upper};
-
 use crate::bits::KeyBits;
-use crate::heap::RowId;
-use crate::interface::MAX_TREE_KEY;
-use crate::interface::{Anchor, Direction, KeyRange, Progress, RowIndex, Shape};
-use crate::kind::{IndexKind, Structure};
-use crate::row_keys::RowKeys;
+use crate::descriptor::{IndexKind, Structure};
+use crate::interface::{
+    Anchor, Direction, KeyRange, MAX_TREE_KEY, Progress, RowId, RowIndex, Shape,
+};
+use crate::page::codec::PageFormat;
+use crate::page::layout::PageKind;
+use crate::rows::keys::RowKeys;
 use block::{Address, Block};
 use leaf::{Leaf, Target};
 use nought_pagecache::coding::Compression;
@@ -82,6 +82,9 @@ use route::Seek;
 use std::sync::atomic::AtomicBool;
 use upper::Out;
 
+const LEAF_PAGE: PageKind = PageKind(7);
+const UPPER_PAGE: PageKind = PageKind(8);
+
 pub(crate) const KIND: IndexKind = IndexKind {
     name: "Stratified",
     structure: Structure::Keyless(|pages, root, compression, keys| {
@@ -89,6 +92,10 @@ pub(crate) const KIND: IndexKind = IndexKind {
     }),
     max_key: MAX_TREE_KEY,
     is_single_writer: false,
+    page_formats: &[
+        PageFormat::new(LEAF_PAGE, codec::encode_leaf, codec::decode_leaf),
+        PageFormat::new(UPPER_PAGE, codec::encode_upper, codec::decode_upper),
+    ],
 };
 
 pub(crate) struct Stratified {

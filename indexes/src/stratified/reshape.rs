@@ -1,13 +1,12 @@
 //! What splits and folds have in common: with the index to themselves, they copy blocks out of their
 //! pages, change them, and store them again.
 
-use super::Stratified;
 use super::block::{Address, Block, Gap, SLOTS};
 use super::leaf::{Leaf, Target};
 use super::leaf_edit::{LeafMut, clear};
 use super::prefix::Bits;
 use super::upper::{self, Out, Upper};
-use crate::layout::PageKind;
+use super::{LEAF_PAGE, Stratified, UPPER_PAGE};
 use nought_pagecache::{PageId, Result, WriteGuard};
 use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
@@ -48,7 +47,7 @@ impl Stratified {
 
     pub(super) fn new_leaf_page(&self) -> Result<PageId> {
         let mut page = self.pages.allocate()?;
-        PageKind::StratifiedLeaf.stamp(&mut page, self.compression);
+        LEAF_PAGE.stamp(&mut page, self.compression);
         clear(&mut page);
         Ok(page.id())
     }
@@ -59,14 +58,14 @@ impl Stratified {
             self.pages.free(page);
             return Err(self.mismatch(self.root));
         }
-        PageKind::StratifiedUpper.stamp(&mut page, self.compression);
+        UPPER_PAGE.stamp(&mut page, self.compression);
         Ok(page.id())
     }
 
     /// Puts a block in a page of level 0, if that has room.
     pub(super) fn add_leaf(&self, id: PageId, block: &Block<Target>) -> Result<Option<Address>> {
         let mut page = self.pages.write(id)?;
-        if !PageKind::StratifiedLeaf.matches(&page) {
+        if !LEAF_PAGE.matches(&page) {
             return Err(self.mismatch(id));
         }
         let vacant = (0..SLOTS).find(|&slot| Leaf::get(&page, slot).is_none());

@@ -1,13 +1,12 @@
 //! Finds the block of a key on any level, and the key's place in a block of level 0.
 
-use super::Stratified;
 use super::block::{Address, Gap, sharing};
 use super::leaf::{Leaf, Target, depth_in};
 use super::prefix::{Bits, Prefix};
 use super::upper::Upper;
+use super::{LEAF_PAGE, Stratified, UPPER_PAGE};
 use crate::bits::{Depth, KeyBits};
-use crate::heap::RowId;
-use crate::layout::PageKind;
+use crate::interface::RowId;
 use nought_pagecache::{Access, Error, Page, PageId, ReadGuard, Result};
 use std::ops::Deref;
 use std::sync::atomic::Ordering::Relaxed;
@@ -49,7 +48,7 @@ impl<'a> Seek<'a> {
 pub(super) enum Spot {
     Present(usize, RowId),
     Absent(Gap),
-    /// The search ends at a link. The caller lets go of the page, [learns](Stratified::learn) the
+    /// The search ends at a link. The caller lets go of the page, [reads](Stratified::read_link_prefix) the
     /// link's prefix, and tries again.
     Unknown(Address),
 }
@@ -73,7 +72,7 @@ impl Stratified {
             Err(self
                 .pages
                 .corrupt(self.root, "an earlier error left the index half changed"))
-        } else if PageKind::StratifiedUpper.matches(&page) && Upper(&page).prefix().length == 0 {
+        } else if UPPER_PAGE.matches(&page) && Upper(&page).prefix().length == 0 {
             Ok(page)
         } else {
             Err(self.mismatch(self.root))
@@ -96,9 +95,9 @@ impl Stratified {
         if address.page != self.root {
             let page = latch(address.page)?;
             let is_there = if level == 0 {
-                PageKind::StratifiedLeaf.matches(&page) && Leaf::get(&page, address.slot).is_some()
+                LEAF_PAGE.matches(&page) && Leaf::get(&page, address.slot).is_some()
             } else {
-                PageKind::StratifiedUpper.matches(&page) && Upper(&page).level() == level
+                UPPER_PAGE.matches(&page) && Upper(&page).level() == level
             };
             if is_there {
                 return Ok(page);
@@ -216,7 +215,7 @@ impl Stratified {
     }
 
     /// Compares a key with the prefix of a link in its block.
-    pub(super) fn learn(&self, seek: &mut Seek<'_>, link: Address) -> Result<()> {
+    pub(super) fn read_link_prefix(&self, seek: &mut Seek<'_>, link: Address) -> Result<()> {
         let page = self.read_block(0, link)?;
         let depth = Bits::of(seek.key).difference(Leaf::at(&page, link.slot).prefix());
         seek.link = Some((link, depth.ok_or_else(|| self.mismatch(link.page))?));

@@ -10,8 +10,7 @@ use super::leaf::{Leaf, Target};
 use super::prefix::{Bits, Prefix};
 use super::route::{Seek, Spot};
 use crate::bits::KeyBits;
-use crate::heap::RowId;
-use crate::interface::{Direction, KeyRange, Progress};
+use crate::interface::{Direction, KeyRange, Progress, RowId};
 use nought_pagecache::{Page, PageId, ReadGuard, Result};
 use smallvec::SmallVec;
 use std::ops::Range;
@@ -71,7 +70,7 @@ impl<'a> Walk<'a> {
                     Spot::Absent(gap) => gap.position,
                     Spot::Unknown(link) => {
                         drop(page);
-                        index.learn(&mut bound.seek, link)?;
+                        index.read_link_prefix(&mut bound.seek, link)?;
                         continue 'again;
                     }
                 };

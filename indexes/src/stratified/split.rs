@@ -1,7 +1,7 @@
 //! Splits blocks, and adds levels.
 
 use super::block::{Address, Block, Entry, Gap};
-use super::cuts::{self, Relief};
+use super::cuts::{self, Remedy};
 use super::leaf::{self, Leaf, Target};
 use super::prefix::{Bits, Prefix};
 use super::reshape::{Reshaper, UpperCopy};
@@ -16,13 +16,13 @@ impl Reshaper<'_> {
         let own = Leaf::at(&page, address.slot);
         let is_too_large = own.len() >= self.index.max_entries
             || !leaf::fits(own.deepest().max(gap.depth), own.len() + 1);
-        let relief = if is_too_large {
-            Relief::Split(address.slot)
+        let remedy = if is_too_large {
+            Remedy::Split(address.slot)
         } else {
-            cuts::relieve(&page)
+            cuts::remedy_for(&page)
         };
-        match relief {
-            Relief::Split(slot) => {
+        match remedy {
+            Remedy::Split(slot) => {
                 let leaf = Leaf::at(&page, slot);
                 let (block, last_insert) = (leaf.to_block(), leaf.last_insert());
                 drop(page);
@@ -35,7 +35,7 @@ impl Reshaper<'_> {
                 self.require(!prefixes.is_empty(), address.page)?;
                 self.split(0, &prefixes)
             }
-            Relief::Move(slots) => {
+            Remedy::Move(slots) => {
                 drop(page);
                 let to = self.index.new_leaf_page()?;
                 for slot in slots {

@@ -8,7 +8,7 @@ use super::leaf_edit::{LeafMut, has_room};
 use super::prefix::Bits;
 use super::reshape::Reshaper;
 use super::route::{Seek, Spot};
-use crate::heap::RowId;
+use crate::interface::RowId;
 use nought_pagecache::{Page, Result};
 
 /// A few splits on each level make room for any key, unless pages contradict each other.
@@ -71,7 +71,7 @@ impl Stratified {
             match self.locate(address.page, leaf, seek)? {
                 Spot::Unknown(link) => {
                     drop(page);
-                    self.learn(seek, link)?;
+                    self.read_link_prefix(seek, link)?;
                     continue;
                 }
                 Spot::Absent(gap) => {

@@ -10,7 +10,7 @@
 use super::block::{Address, Block, Entry};
 use super::prefix::{Bits, bytes_for};
 use crate::bits::Depth;
-use crate::layout::{Link, Number};
+use crate::page::layout::{Link, Number};
 use nought_pagecache::{PAGE_SIZE, Page};
 
 const LEVEL: Number = Number(2);

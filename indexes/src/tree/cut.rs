@@ -3,21 +3,9 @@
 //! Keys that arrive in order would leave every page half empty if it were cut in the middle. So a
 //! page remembers its last insert, and when the next is right beside it, the page is cut there.
 
-use crate::layout::Number;
+use super::header::last_insert;
 use nought_pagecache::Page;
 use nought_pagecache::coding::common_prefix;
-
-/// One more than the position of the last insert, or zero.
-const LAST_INSERT: Number = Number(4);
-
-#[inline]
-pub(crate) fn note_insert(page: &mut Page, position: usize) {
-    LAST_INSERT.set(page, position + 1);
-}
-
-pub(crate) fn forget_insert(page: &mut Page) {
-    LAST_INSERT.set(page, 0);
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Cut {
@@ -32,7 +20,7 @@ impl Cut {
     /// The cut for a key that comes after `before` and before `after`, the positions of its
     /// neighbours in the page. The key goes where its successors will find the most room.
     pub(crate) fn choose(page: &Page, before: Option<usize>, after: Option<usize>) -> Self {
-        match (LAST_INSERT.get(page).checked_sub(1), before, after) {
+        match (last_insert(page), before, after) {
             (None, ..) => Self::Middle,
             (last, _, None) if last == before => Self::BeforeKey,
             (last, None, _) if last == after => Self::AfterKey,

@@ -1,7 +1,9 @@
-//! Images, sound and damaged.
+//! Images, valid and damaged.
 
 use super::*;
-use crate::layout::{PageKind, scratch_page};
+use crate::cosb::{DIRECTORY_PAGE, ROOT_PAGE, SEGMENT_PAGE, TREE_PAGE};
+use crate::page::fragment::FRAGMENT_PAGE;
+use crate::page::layout::{PageKind, scratch_page};
 use crate::{PageCodec, RowBuffer};
 use nought_pagecache::coding::Coding;
 use nought_pagecache::{Codec, MAX_IMAGE, Page};
@@ -80,9 +82,9 @@ fn damage(cosb: &Cosb, kind: PageKind, random: &mut SmallRng) {
     } else {
         other
     };
-    let (sound, mut page) = (image_of(&read(source)).0, scratch_page());
+    let (valid, mut page) = (image_of(&read(source)).0, scratch_page());
     loop {
-        let mut image = sound.clone();
+        let mut image = valid.clone();
         for _ in 0..random.random_range(1..4) {
             let end = [200, usize::MAX][random.random_range(0..2)].min(image.len());
             image[random.random_range(0..end)] = random.random::<u8>() >> random.random_range(0..8);
@@ -95,7 +97,6 @@ fn damage(cosb: &Cosb, kind: PageKind, random: &mut SmallRng) {
 
 #[test]
 fn every_operation_ends_on_damaged_pages() {
-    use PageKind::{CosbDirectory, CosbRoot, CosbSegment, CosbTree, Overflow};
     let (pairs, rounds) = (mixed_pairs(150), if is_long_run() { 20_000 } else { 500 });
     let (cache, mut noticed) = (cache(1024), 0);
     for round in 0..rounds {
@@ -104,12 +105,12 @@ fn every_operation_ends_on_damaged_pages() {
         let cosb = Cosb::open(cache.create(), None, compression).unwrap();
         cosb.build(&mut Listed(&pairs)).unwrap();
         let kinds = [
-            CosbRoot,
-            CosbDirectory,
-            CosbTree,
-            CosbSegment,
-            CosbSegment,
-            Overflow,
+            ROOT_PAGE,
+            DIRECTORY_PAGE,
+            TREE_PAGE,
+            SEGMENT_PAGE,
+            SEGMENT_PAGE,
+            FRAGMENT_PAGE,
         ];
         damage(&cosb, kinds[round as usize % kinds.len()], &mut random);
         noticed += u64::from(cosb.check().is_err());
@@ -117,7 +118,7 @@ fn every_operation_ends_on_damaged_pages() {
         cosb.salvage(&mut |_| {});
         for _ in 0..150 {
             let (key, value) = &pairs[random.random_range(0..pairs.len())];
-            let (mut batch, longer) = (
+            let (mut buffer, longer) = (
                 RowBuffer::with_limit(20),
                 [key, &[random.random()][..]].concat(),
             );
@@ -134,8 +135,8 @@ fn every_operation_ends_on_damaged_pages() {
             cosb.prefetch(&[key]);
             let _any = match random.random_range(0..40) {
                 0 => cosb.repack(key).map(drop),
-                1..4 => cosb.scan(from, Direction::Forward, &mut batch).map(drop),
-                4..7 => cosb.scan(until, Direction::Backward, &mut batch).map(drop),
+                1..4 => cosb.scan(from, Direction::Forward, &mut buffer).map(drop),
+                4..7 => cosb.scan(until, Direction::Backward, &mut buffer).map(drop),
                 7..10 => cosb.get(key, Some(&mut Vec::new())).map(drop),
                 10..25 => cosb.put(&longer, value).map(drop),
                 _ => cosb.remove(key).map(drop),
@@ -157,9 +158,13 @@ fn a_rebalance_that_fails_leaves_errors_and_not_missing_keys() {
     for number in (1..100).filter(|number| number % 8 > 3) {
         cosb.remove(&key(number)).unwrap();
     }
-    let mut pieces = Vec::new();
-    each_segment(&cosb, |segment| pieces.extend(segment.record(0).pieces()));
-    cosb.pages.free_unread(pieces[pieces.len() - 3]).unwrap();
+    let mut fragments = Vec::new();
+    each_segment(&cosb, |segment| {
+        fragments.extend(segment.record(0).fragments())
+    });
+    cosb.pages
+        .free_unread(fragments[fragments.len() - 3])
+        .unwrap();
     assert!(cosb.repack(&[]).is_err());
     assert!(cosb.get(&key(0), None).is_err());
 }

@@ -5,7 +5,7 @@ mod damage;
 mod search;
 
 use super::segment::Segment;
-use super::{Cosb, MAX_COSB_KEY, Tuning, words};
+use super::{Cosb, MAX_COSB_KEY, SEGMENT_PAGE, Tuning, words};
 use crate::testing::{Listed, Pair, awkward_key, cache, is_long_run, scan};
 use crate::{Direction, KeyRange, Store};
 use nought_pagecache::coding::Compression;
@@ -273,7 +273,7 @@ fn the_file_order_has_every_page_and_the_segments_in_key_order() {
     }
     let mut order = cosb.file_order().unwrap();
     let head = |id: &PageId| {
-        let page = cosb.read(*id, crate::layout::PageKind::CosbSegment, Access::Scan);
+        let page = cosb.read(*id, SEGMENT_PAGE, Access::Scan);
         Some(cosb.key(Segment::of(&page.ok()?), 0).unwrap())
     };
     let heads = Vec::from_iter(order.iter().filter_map(head));

@@ -12,9 +12,9 @@ pub(super) fn nodes(cosb: &Cosb) -> Vec<Node> {
 }
 
 fn first_of(cosb: &Cosb, range: KeyRange<'_>, direction: Direction) -> Option<Vec<u8>> {
-    let mut batch = RowBuffer::with_limit(1);
-    cosb.scan(range, direction, &mut batch).unwrap();
-    batch.last_key().map(Vec::from)
+    let mut buffer = RowBuffer::with_limit(1);
+    cosb.scan(range, direction, &mut buffer).unwrap();
+    buffer.last_key().map(Vec::from)
 }
 
 /// The predecessor of `key`, and the first key from `key` on.

@@ -1,0 +1,144 @@
+//! Reads rows. Each read would be three memory misses in a row (latch, slot, bytes), so it guesses
+//! where the row is and asks for all three at once.
+
+use super::page::HEAP_PAGE;
+use super::{Heap, Row, page};
+use crate::interface::RowId;
+use nought_pagecache::{Access, PAGE_SIZE, Page, Result, prefetch};
+use std::ops::Range;
+use std::sync::atomic::Ordering::Relaxed;
+
+/// The typical size of a row is kept in these parts of a byte.
+const ROW_SCALE: usize = 16;
+
+/// Beyond this much of a row, the processor prefetches by itself.
+const PREFETCHED_BYTES: usize = 256;
+
+impl Heap {
+    /// Lends a row to `visit`.
+    #[inline]
+    pub(crate) fn read<R>(
+        &self,
+        row: RowId,
+        access: Access,
+        visit: impl FnOnce(Row<'_>) -> Result<R>,
+    ) -> Result<R> {
+        self.prefetch_likely(row);
+        let page = self.pages.read(row.page, access)?;
+        let offset = self.offset_of(&page, row)?;
+        self.prefetch_row(&page, row, offset);
+        visit(page::row_at(&page, offset))
+    }
+
+    /// Where `row` probably is. Rows fill a page from its end, in the order of their slots.
+    #[inline]
+    fn likely_place(&self, row: RowId) -> Range<usize> {
+        let size = self.typical_row.load(Relaxed);
+        let start = PAGE_SIZE.saturating_sub((usize::from(row.slot) + 1) * size / ROW_SCALE);
+        start..start + (size / ROW_SCALE).min(PREFETCHED_BYTES)
+    }
+
+    /// Starts to bring in the latch, the slot and the row at once, where each would wait for the last.
+    #[inline]
+    fn prefetch_likely(&self, row: RowId) {
+        let slot = page::slot_offset(row.slot.into());
+        self.pages
+            .foresee(row.page, [0..1, slot..slot + 1, self.likely_place(row)]);
+    }
+
+    /// Starts to bring in a row that is not where it was expected, and says whether it was near there.
+    #[inline]
+    fn prefetch_row(&self, page: &Page, row: RowId, offset: usize) -> bool {
+        let likely = self.likely_place(row);
+        if likely.start != offset {
+            prefetch(&page[offset..PAGE_SIZE.min(offset + likely.len() + 1)]);
+            if self.typical_row.load(Relaxed) == 0 {
+                self.sample_row_size(page);
+            }
+        }
+        likely.start.abs_diff(offset) < 32
+    }
+
+    /// Takes a page's rows as typical. Writers do this now and then, and readers only if none has,
+    /// since every reader loads this line.
+    pub(super) fn sample_row_size(&self, page: &Page) {
+        let (typical, seen) = (
+            self.typical_row.load(Relaxed),
+            page::row_bytes(page) * ROW_SCALE / page::count(page).max(1),
+        );
+        if seen.abs_diff(typical) > typical / 32 {
+            self.typical_row.store(seen, Relaxed);
+        }
+    }
+
+    /// As [`Heap::prefetch_row`], unless the page is absent or busy. The id may be stale.
+    #[inline]
+    fn prefetch_if_resident(&self, row: RowId) -> Option<bool> {
+        let page = self.pages.try_read(row.page, Access::Scan)?;
+        let offset = HEAP_PAGE
+            .matches(&page)
+            .then(|| page::row_offset(&page, row.slot.into()));
+        Some(
+            offset
+                .flatten()
+                .is_some_and(|offset| self.prefetch_row(&page, row, offset)),
+        )
+    }
+
+    /// Starts to bring in `rows`, so that their misses overlap. The ids may be stale.
+    pub(crate) fn prefetch(&self, rows: &[RowId]) {
+        rows.iter().for_each(|&row| self.prefetch_likely(row));
+        if !rows
+            .iter()
+            .all(|&row| self.prefetch_if_resident(row).is_some())
+        {
+            self.pages.fetch(rows.iter().map(|row| row.page));
+        }
+    }
+
+    /// Lends `visit` each row in turn until it returns false, with the next ones already on their
+    /// way. Says whether it took them all.
+    #[inline]
+    pub(crate) fn read_each(
+        &self,
+        rows: &[RowId],
+        mut visit: impl FnMut(RowId, Row<'_>) -> Result<bool>,
+    ) -> Result<bool> {
+        const AHEAD: usize = 12;
+        const TRUSTED: i32 = 4;
+        rows.iter()
+            .take(AHEAD)
+            .for_each(|&row| self.prefetch_likely(row));
+        let mut trust = 0;
+        for (index, &row) in rows.iter().enumerate() {
+            rows.get(index + AHEAD)
+                .inspect(|&&far| self.prefetch_likely(far));
+            // Until the guesses prove good, each row's slot is read early to find the row.
+            if trust < TRUSTED
+                && let Some(&near) = rows.get(index + AHEAD / 2)
+            {
+                trust = if self.prefetch_if_resident(near) == Some(true) {
+                    trust + 1
+                } else {
+                    trust.min(0) - 1
+                };
+            }
+            let page = match self.pages.try_read(row.page, Access::Scan) {
+                Some(page) => page,
+                None => {
+                    self.pages
+                        .fetch(rows[index..].iter().take(64).map(|row| row.page));
+                    self.pages.read(row.page, Access::Scan)?
+                }
+            };
+            let offset = self.offset_of(&page, row)?;
+            if !self.prefetch_row(&page, row, offset) {
+                trust -= 1;
+            }
+            if !visit(row, page::row_at(&page, offset))? {
+                return Ok(index + 1 == rows.len());
+            }
+        }
+        Ok(true)
+    }
+}

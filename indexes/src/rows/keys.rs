@@ -1,0 +1,129 @@
+//! How a keyless index learns the key of a row.
+
+use super::heap::{Heap, Row};
+use crate::bits::KeyBits;
+use crate::interface::{
+    Direction, KeyRange, MAX_TREE_KEY, Progress, RowBuffer, RowId, RowIndex, resumable,
+};
+use nought_pagecache::{Access, Error, Result};
+use std::sync::Arc;
+
+/// Given a row's key and value, appends its key in a secondary index, or returns false if it has
+/// none. It runs under latches, and its answer for a row never changes.
+pub type DeriveKey = Arc<dyn Fn(&[u8], &[u8], &mut Vec<u8>) -> bool + Send + Sync>;
+
+/// The rows of a heap, under their own keys or under derived ones.
+#[derive(Clone)]
+pub struct RowKeys {
+    pub(crate) heap: Arc<Heap>,
+    derive: Option<DeriveKey>,
+}
+
+impl RowKeys {
+    /// The rows under their own keys.
+    pub fn primary(heap: Arc<Heap>) -> Self {
+        Self { heap, derive: None }
+    }
+
+    /// The rows under the keys that `derive` gives them.
+    pub fn derived(heap: Arc<Heap>, derive: DeriveKey) -> Self {
+        Self {
+            heap,
+            derive: Some(derive),
+        }
+    }
+
+    /// Lends `visit` the key that this index files a row under, and the row's whole value.
+    fn with_pair<R>(
+        &self,
+        id: RowId,
+        row: Row<'_>,
+        visit: impl FnOnce(&[u8], &[u8]) -> R,
+    ) -> Result<R> {
+        let mut large = Vec::new();
+        if row.value.is_chain {
+            row.value.append_to(self.heap.pages(), &mut large)?;
+        }
+        let value = if row.value.is_chain {
+            &large
+        } else {
+            row.value.bytes
+        };
+        let Some(derive) = &self.derive else {
+            return Ok(visit(row.key, value));
+        };
+        let mut key = Vec::with_capacity(128);
+        if !derive(row.key, value, &mut key) || key.len() > MAX_TREE_KEY {
+            return Err(self.misfiled(id));
+        }
+        Ok(visit(&key, value))
+    }
+
+    /// Lends `visit` the key of a row.
+    #[inline]
+    pub(crate) fn with_key<R>(&self, id: RowId, visit: impl FnOnce(&[u8]) -> R) -> Result<R> {
+        self.heap.read(id, Access::Point, |row| match self.derive {
+            None => Ok(visit(row.key)),
+            Some(_) => self.with_pair(id, row, |key, _| visit(key)),
+        })
+    }
+
+    pub(crate) fn key(&self, row: RowId) -> Result<Vec<u8>> {
+        self.with_key(row, <[u8]>::to_vec)
+    }
+
+    #[inline]
+    pub(crate) fn bits(&self, row: RowId) -> Result<KeyBits> {
+        self.with_key(row, KeyBits::new)
+    }
+
+    /// The error for a row that does not yield the key that it was filed under.
+    pub(crate) fn misfiled(&self, row: RowId) -> Error {
+        self.heap
+            .pages()
+            .corrupt(row.page, "a row does not match its place in an index")
+    }
+
+    /// Adds a row's key and value to `out`.
+    pub fn push_to(&self, id: RowId, out: &mut RowBuffer) -> Result<()> {
+        self.heap
+            .read(id, Access::Scan, |row| self.push_row(id, row, out))
+    }
+
+    #[inline]
+    fn push_row(&self, id: RowId, row: Row<'_>, out: &mut RowBuffer) -> Result<()> {
+        match self.derive {
+            None if !row.value.is_chain => out.push(row.key, row.value.bytes),
+            None => {
+                out.push(row.key, &[]);
+                out.extend_value(|bytes| row.value.append_to(self.heap.pages(), bytes))?;
+            }
+            Some(_) => self.with_pair(id, row, |key, value| out.push(key, value))?,
+        }
+        Ok(())
+    }
+
+    /// As [`Store::scan`](crate::Store::scan), for an index over these keys.
+    pub fn scan(
+        &self,
+        index: &dyn RowIndex,
+        range: KeyRange<'_>,
+        direction: Direction,
+        out: &mut RowBuffer,
+    ) -> Result<Progress> {
+        resumable(index.pages(), index.anchor().root, range, out, |out| {
+            index.scan(range, direction, out.room(), &mut |rows| {
+                let is_taken = rows.is_empty()
+                    || (!out.is_full()
+                        && self.heap.read_each(rows, |id, row| {
+                            self.push_row(id, row, out).map(|()| !out.is_full())
+                        })?);
+                Ok(if is_taken {
+                    Progress::Finished
+                } else {
+                    Progress::Paused
+                })
+            })
+        })
+    }
+}

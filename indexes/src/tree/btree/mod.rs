@@ -1,0 +1,247 @@
+//! The B+-tree: whole keys, and their values, in the leaves.
+
+mod leaf;
+
+use super::cut::separator_before;
+use super::node::{self, Node, NodeMut};
+use super::skeleton::{Builder, Tree};
+use crate::descriptor::{IndexKind, Structure};
+use crate::interface::{
+    Anchor, Direction, KeyRange, MAX_TREE_KEY, Progress, RowBuffer, Salvager, Shape, Source, Store,
+    resumable,
+};
+use crate::page::codec::PageFormat;
+use crate::page::layout::PageKind;
+use crate::rows::overflow::{Chain, Stored};
+use leaf::BTreeLeaf;
+use nought_pagecache::coding::Compression;
+use nought_pagecache::{PAGE_SIZE, PageId, Pages, Result};
+
+pub(crate) const LEAF_PAGE: PageKind = PageKind(2);
+
+pub(crate) const KIND: IndexKind = IndexKind {
+    name: "BTree",
+    structure: Structure::Clustered(BTree::open_boxed),
+    max_key: MAX_TREE_KEY,
+    is_single_writer: false,
+    page_formats: &[PageFormat::new(LEAF_PAGE, node::encode, node::decode)],
+};
+
+/// A key and value above this size put the value in a chain.
+const MAX_INLINE: usize = PAGE_SIZE / 3 - 64;
+
+/// A B+-tree with keys of up to [`MAX_TREE_KEY`](MAX_TREE_KEY) bytes.
+pub struct BTree(Tree<BTreeLeaf>);
+
+impl BTree {
+    /// Opens the tree at `root` without reading it, or creates one if there is no root.
+    pub fn open(pages: Pages, root: Option<PageId>, compression: Compression) -> Result<Self> {
+        Tree::open(pages, root, compression, BTreeLeaf).map(Self)
+    }
+
+    /// As [`BTree::open`], for a caller that holds any kind of store.
+    pub fn open_boxed(
+        pages: Pages,
+        root: Option<PageId>,
+        compression: Compression,
+    ) -> Result<Box<dyn Store>> {
+        Ok(Box::new(Self::open(pages, root, compression)?))
+    }
+
+    #[inline]
+    fn chain_for(&self, key: &[u8], value: &[u8]) -> Result<Option<Chain>> {
+        let room = MAX_INLINE.saturating_sub(key.len());
+        Chain::unless_fits(&self.0.pages, self.0.compression, value, room)
+    }
+
+    fn free(&self, chain: Option<Chain>) -> Result<()> {
+        chain.map_or(Ok(()), |chain| chain.free(&self.0.pages))
+    }
+
+    /// Copies entries to `out` until it is full.
+    #[inline]
+    fn copy_out(
+        &self,
+        node: Node<'_>,
+        entries: impl Iterator<Item = usize> + Clone,
+        out: &mut RowBuffer,
+    ) -> Result<Progress> {
+        // A line for each small cell would be asked for several times over.
+        let mean_cell = node.mean_cell().clamp(1, 256);
+        let wanted = entries
+            .clone()
+            .take(out.room())
+            .step_by((48 / mean_cell).max(1));
+        wanted.for_each(|index| node.prefetch_cell(index, mean_cell));
+        let prefix = node.padded_prefix();
+        for index in entries {
+            if out.is_full() {
+                return Ok(Progress::Paused);
+            }
+            let (cell, suffix_length, value) = node.padded_cell(index);
+            let key_length = prefix.1 + suffix_length;
+            if value.is_chain {
+                out.push_padded([prefix, (cell, suffix_length)], key_length);
+                out.extend_value(|bytes| value.append_to(&self.0.pages, bytes))?;
+            } else {
+                out.push_padded(
+                    [prefix, (cell, suffix_length + value.bytes.len())],
+                    key_length,
+                );
+            }
+        }
+        Ok(Progress::Finished)
+    }
+}
+
+impl Store for BTree {
+    fn get(&self, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<bool> {
+        let leaf = self.0.read_leaf(key)?;
+        let node = Node::new(&leaf);
+        let Some(index) = node.find(key) else {
+            return Ok(false);
+        };
+        if let Some(value) = value {
+            value.clear();
+            node.value(index).append_to(&self.0.pages, value)?;
+        }
+        Ok(true)
+    }
+
+    fn put(&self, key: &[u8], value: &[u8]) -> Result<bool> {
+        let chain = self.chain_for(key, value)?;
+        let value = Stored::new(value, &chain);
+        let mut replaced = None;
+        self.0.change(key, |leaf| {
+            let node = Node::new(leaf);
+            match node.search(key) {
+                Ok(index) if node.has_room_to_replace(index, value.bytes.len()) => {
+                    replaced = Some(node.value(index).chain());
+                    NodeMut(leaf).replace(index, key, value);
+                }
+                Err(index) if node.has_room(key, value.bytes.len()) => {
+                    NodeMut(leaf).insert(index, key, value)
+                }
+                _ => return Ok(false),
+            }
+            Ok(true)
+        })?;
+        self.free(replaced.flatten())?;
+        Ok(replaced.is_none())
+    }
+
+    fn remove(&self, key: &[u8]) -> Result<bool> {
+        let mut removed = None;
+        self.0.change(key, |leaf| {
+            let node = Node::new(leaf);
+            if let Ok(index) = node.search(key) {
+                removed = Some(node.value(index).chain());
+                NodeMut(leaf).remove(index);
+            }
+            Ok(true)
+        })?;
+        self.free(removed.flatten())?;
+        Ok(removed.is_some())
+    }
+
+    fn scan(
+        &self,
+        range: KeyRange<'_>,
+        direction: Direction,
+        out: &mut RowBuffer,
+    ) -> Result<Progress> {
+        resumable(self.pages(), self.anchor().root, range, out, |out| {
+            self.0.scan(
+                range,
+                direction,
+                (out.room() / 128).min(16),
+                |leaf, part, next| {
+                    let node = Node::new(leaf);
+                    let start = if part.start.is_empty() {
+                        0
+                    } else {
+                        node.rank(part.start)
+                    };
+                    let entries = start..part.end.map_or(node.len(), |end| node.rank(end));
+                    if let Some(next) =
+                        next.filter(|_| part.end.is_none() && out.room() > entries.len())
+                    {
+                        self.0
+                            .pages
+                            .foresee(next, node.likely_parts(out.room() - entries.len()));
+                    }
+                    match direction {
+                        Direction::Forward => self.copy_out(node, entries, out),
+                        Direction::Backward => self.copy_out(node, entries.rev(), out),
+                    }
+                },
+            )
+        })
+    }
+
+    fn prefetch(&self, keys: &[&[u8]]) {
+        self.0.prefetch(keys);
+    }
+
+    fn build(&self, pairs: &mut dyn Source) -> Result<()> {
+        let mut builder = Builder::new(&self.0);
+        while let Some((key, value)) = pairs.next()? {
+            let chain = self.chain_for(key, value)?;
+            let value = Stored::new(value, &chain);
+            let node = Node::new(builder.leaf());
+            let mut end = node.len();
+            if !node.has_room(key, value.bytes.len()) {
+                let separator = separator_before(&node.key(end - 1).to_vec(), key);
+                builder.next_leaf(separator)?;
+                end = 0;
+            }
+            NodeMut(builder.leaf()).insert(end, key, value);
+        }
+        builder.finish()
+    }
+
+    fn repack(&self, from: &[u8]) -> Result<Option<Vec<u8>>> {
+        self.0.repack(from)
+    }
+
+    fn shape(&self) -> Result<Shape> {
+        self.0
+            .shape(|leaf, shape| shape.keys += Node::new(leaf).len() as u64)
+    }
+
+    fn check(&self) -> Result<u64> {
+        let mut keys = 0;
+        self.0.check(&mut |leaf, range| {
+            let (node, mut chained) = (Node::new(leaf), 0);
+            for index in 0..node.len() {
+                let key = node.key(index).to_vec();
+                let is_found = node.search(&key) == Ok(index) && node.find(&key) == Some(index);
+                if !range.contains(&key) || !is_found {
+                    return Err(self.0.pages.corrupt(leaf.id(), "a key is out of place"));
+                }
+                chained += node
+                    .value(index)
+                    .chain()
+                    .map_or(Ok(0), |chain| chain.check(&self.0.pages))?;
+            }
+            keys += node.len() as u64;
+            Ok(chained)
+        })?;
+        Ok(keys)
+    }
+
+    fn salvage(&self, visit: &mut Salvager<'_>) {
+        crate::rows::salvage::each_page(&self.0.pages, LEAF_PAGE, visit, |page, found| {
+            let node = Node::new(page);
+            (0..node.len()).for_each(|index| found(&node.key(index).to_vec(), node.value(index)));
+        });
+    }
+
+    fn anchor(&self) -> Anchor {
+        self.0.anchor()
+    }
+
+    fn pages(&self) -> &Pages {
+        &self.0.pages
+    }
+}

@@ -1,0 +1,138 @@
+//! Visits the leaves of a range, in either direction, latching one at a time.
+
+use super::{Leaf, Tree};
+use crate::interface::{Direction, KeyRange, Progress, Shape};
+use crate::tree::header::LEVEL;
+use crate::tree::node::Node;
+use nought_pagecache::{Access, Page, PageId, ReadGuard, Result};
+use smallvec::SmallVec;
+
+type Separator = SmallVec<[u8; 64]>;
+
+/// The separators around a leaf, and the leaf that a scan will probably read after it.
+#[derive(Default)]
+pub(super) struct Fences {
+    lower: Separator,
+    pub(super) upper: Option<Separator>,
+    next: Option<PageId>,
+}
+
+fn separator(node: Node<'_>, index: usize) -> Separator {
+    let mut key = Separator::from_slice(node.prefix());
+    key.extend_from_slice(node.suffix(index));
+    key
+}
+
+impl<L: Leaf> Tree<L> {
+    /// The leaf at one end of `range`. If it must be read, `read_ahead` more come with it.
+    pub(super) fn seek(
+        &self,
+        range: KeyRange<'_>,
+        direction: Direction,
+        read_ahead: usize,
+    ) -> Result<(ReadGuard<'_>, Fences)> {
+        let mut fences = Fences::default();
+        let mut page = self.read_root()?;
+        while LEVEL.get(&page) > 0 {
+            let node = Node::new(&page);
+            let index = match direction {
+                Direction::Forward => node.route(range.start),
+                Direction::Backward => range.end.map_or(node.len(), |end| node.rank(end)),
+            };
+            if index > 0 {
+                fences.lower = separator(node, index - 1);
+            }
+            if index < node.len() {
+                fences.upper = Some(separator(node, index));
+            }
+            let mut access = Access::Point;
+            if LEVEL.get(&page) == 1 {
+                access = Access::Scan;
+                fences.next = self.look_ahead(node, index, direction, read_ahead);
+            }
+            page = self.read_child(&page, index, access)?;
+        }
+        Ok((page, fences))
+    }
+
+    fn look_ahead(
+        &self,
+        parent: Node<'_>,
+        index: usize,
+        direction: Direction,
+        read_ahead: usize,
+    ) -> Option<PageId> {
+        let sibling = |distance: usize| match direction {
+            Direction::Forward => Some(index + distance).filter(|&index| index <= parent.len()),
+            Direction::Backward => index.checked_sub(distance),
+        };
+        if read_ahead > 0 && !self.pages.prefetch(parent.child(index), 0) {
+            self.pages.fetch(
+                (0..=read_ahead)
+                    .map_while(sibling)
+                    .map(|index| parent.child(index)),
+            );
+        }
+        sibling(1).map(|next| parent.child(next))
+    }
+
+    /// Hands `visit` each leaf of `range` in turn, until it answers `Paused`. With the leaf comes the
+    /// part of the range to take from it, which is open at each end where the leaf ends first, and
+    /// a guess at the next leaf.
+    pub(crate) fn scan(
+        &self,
+        range: KeyRange<'_>,
+        direction: Direction,
+        read_ahead: usize,
+        mut visit: impl FnMut(&ReadGuard<'_>, KeyRange<'_>, Option<PageId>) -> Result<Progress>,
+    ) -> Result<Progress> {
+        let mut resume: Option<Separator> = None;
+        loop {
+            let rest = match (&resume, direction) {
+                (None, _) => range,
+                (Some(start), Direction::Forward) => KeyRange { start, ..range },
+                (Some(end), Direction::Backward) => KeyRange {
+                    end: Some(end),
+                    ..range
+                },
+            };
+            if rest.is_empty() {
+                return Ok(Progress::Finished);
+            }
+            let (leaf, Fences { lower, upper, next }) = self.seek(rest, direction, read_ahead)?;
+            let part = KeyRange {
+                start: if rest.start > &lower[..] {
+                    rest.start
+                } else {
+                    &[]
+                },
+                end: rest
+                    .end
+                    .filter(|&end| upper.as_ref().is_none_or(|upper| end < &upper[..])),
+            };
+            if visit(&leaf, part, next)? == Progress::Paused {
+                return Ok(Progress::Paused);
+            }
+            resume = match direction {
+                Direction::Forward if upper.is_none() => return Ok(Progress::Finished),
+                Direction::Forward => upper,
+                Direction::Backward => Some(lower),
+            };
+        }
+    }
+
+    /// Measures the tree, with `measure` adding what is particular to a leaf.
+    pub(crate) fn shape(&self, measure: impl Fn(&Page, &mut Shape)) -> Result<Shape> {
+        let mut shape = Shape {
+            height: LEVEL.get(&*self.read_root()?) as u32 + 1,
+            ..Shape::default()
+        };
+        self.scan(KeyRange::ALL, Direction::Forward, 16, |leaf, _, _| {
+            shape.leaves += 1;
+            shape.used_bytes += L::used_bytes(leaf) as u64;
+            measure(leaf, &mut shape);
+            Ok(Progress::Finished)
+        })?;
+        Ok(shape)
+    }
+}
