@@ -116,6 +116,9 @@ pub(crate) const KIND: IndexKind = IndexKind {
     ],
 };
 
+#[cfg(test)]
+crate::tests::suite!(KIND);
+
 /// The longest key that a cache-oblivious string B-tree takes: 1.25 MiB.
 pub const MAX_COSB_KEY: usize = 5 << 18;
 

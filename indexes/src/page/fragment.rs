@@ -1,5 +1,5 @@
-//! A *fragment*: a page of plain bytes, with a link to another. Fragments hold large values, the ends of
-//! long keys, and what is spilled from memory.
+//! A *fragment*: a page of plain bytes, with a link to another. Fragments hold large values, the
+//! ends of long keys, and what is spilled from memory.
 
 use super::codec::{Columns, PageFormat, page_id};
 use super::layout::{Link, Number, PageKind};

@@ -98,6 +98,9 @@ pub(crate) const KIND: IndexKind = IndexKind {
     ],
 };
 
+#[cfg(test)]
+crate::tests::suite!(KIND);
+
 pub(crate) struct Stratified {
     pages: Pages,
     root: PageId,

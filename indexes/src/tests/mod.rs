@@ -4,39 +4,29 @@ mod damage;
 
 use crate::page::fragment::CAPACITY;
 use crate::testing::{Listed, Pair, awkward_key, cache, new_store, scan};
-use crate::{Direction, KeyRange, MAX_TREE_KEY, Sorter, Source, Store};
+use crate::{Direction, IndexKind, KeyRange, MAX_TREE_KEY, Sorter, Source, Store};
+use nought_pagecache::PAGE_SIZE;
 use nought_pagecache::coding::Compression;
-use nought_pagecache::{PAGE_SIZE, PageCache};
 use rand::{Rng, SeedableRng, rngs::SmallRng};
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
-type Make = fn(&Arc<PageCache>, Compression) -> Box<dyn Store>;
-
+/// Makes a module of the tests that every kind must pass. Each kind's folder calls it.
 macro_rules! suite {
-    ($($kind:ident: $make:expr;)*) => {$(
-        mod $kind {
-            use super::*;
-            suite!(@tests $make; agrees_with_a_model, agrees_with_a_model_under_threads,
-                ordered_inserts_fill_pages, builds_full_pages, gives_pages_back, repacks_sparse_pages,
-                salvages_every_row);
+    ($kind:ident) => {
+        mod suite {
+            $crate::tests::suite!(@tests super::$kind; agrees_with_a_model,
+                agrees_with_a_model_under_threads, ordered_inserts_fill_pages, builds_full_pages,
+                gives_pages_back, repacks_sparse_pages, salvages_every_row);
         }
-    )*};
-    (@tests $make:expr; $($test:ident),*) => {$(
+    };
+    (@tests $kind:expr; $($test:ident),*) => {$(
         #[test]
         fn $test() {
-            super::$test($make);
+            $crate::tests::$test($kind);
         }
     )*};
 }
-
-suite! {
-    btree: |cache, compression| new_store(crate::tree::btree::KIND, cache, compression);
-    c0: |cache, compression| new_store(crate::tree::c0::KIND, cache, compression);
-    cbtrie: |cache, compression| new_store(crate::tree::cbtrie::KIND, cache, compression);
-    stratified: |cache, compression| new_store(crate::stratified::KIND, cache, compression);
-    cosb: |cache, compression| new_store(crate::cosb::KIND, cache, compression);
-}
+pub(crate) use suite;
 
 fn some_value(random: &mut SmallRng) -> Vec<u8> {
     let longest = [10, 10, 10, 200, 200, 200, 5000, 20_000][random.random_range(0..8)];
@@ -110,17 +100,18 @@ fn exercise(store: &dyn Store, seed: u64, steps: usize, tag: &[u8]) -> BTreeMap<
     model
 }
 
-fn agrees_with_a_model(make: Make) {
+pub(crate) fn agrees_with_a_model(kind: IndexKind) {
     for (seed, compression) in (0..).zip(Compression::ALL) {
         let cache = cache(96);
-        let store = make(&cache, compression);
+        let store = new_store(kind, &cache, compression);
         assert_holds(&*store, &exercise(&*store, seed, 12_000, &[]));
+        assert!(cache.stats().read.pages > 0, "no page was decoded");
         assert!(cache.verify().unwrap().is_empty());
     }
 }
 
-fn agrees_with_a_model_under_threads(make: Make) {
-    let store = make(&cache(64), Compression::Auto);
+pub(crate) fn agrees_with_a_model_under_threads(kind: IndexKind) {
+    let store = new_store(kind, &cache(64), Compression::Auto);
     let models = std::thread::scope(|scope| {
         let work = |thread: u8| {
             let store = &*store;
@@ -146,10 +137,10 @@ fn fill(store: &dyn Store) -> f64 {
     shape.used_bytes as f64 / (shape.leaves * PAGE_SIZE as u64) as f64
 }
 
-fn ordered_inserts_fill_pages(make: Make) {
+pub(crate) fn ordered_inserts_fill_pages(kind: IndexKind) {
     let mut pairs = numbered(60_000);
     for _direction in 0..2 {
-        let store = make(&cache(4096), Compression::Auto);
+        let store = new_store(kind, &cache(4096), Compression::Auto);
         pairs
             .iter()
             .for_each(|(key, value)| assert!(store.put(key, value).unwrap()));
@@ -159,7 +150,7 @@ fn ordered_inserts_fill_pages(make: Make) {
     }
 }
 
-fn builds_full_pages(make: Make) {
+pub(crate) fn builds_full_pages(kind: IndexKind) {
     let mut random = SmallRng::seed_from_u64(1);
     let awkward = BTreeMap::from_iter((0..4000).map(|_| {
         (
@@ -173,7 +164,7 @@ fn builds_full_pages(make: Make) {
         Vec::from_iter(awkward),
         numbered(60_000),
     ] {
-        let store = make(&cache(256), Compression::Auto);
+        let store = new_store(kind, &cache(256), Compression::Auto);
         store.build(&mut Listed(&pairs)).unwrap();
         assert!(
             pairs.len() < 60_000 || fill(&*store) >= 0.9,
@@ -184,9 +175,9 @@ fn builds_full_pages(make: Make) {
     }
 }
 
-fn gives_pages_back(make: Make) {
+pub(crate) fn gives_pages_back(kind: IndexKind) {
     let cache = cache(256);
-    let store = make(&cache, Compression::Auto);
+    let store = new_store(kind, &cache, Compression::Auto);
     let owners = || cache.owners().len();
     for key in exercise(&*store, 9, 6000, &[]).keys() {
         assert!(store.remove(key).unwrap());
@@ -209,8 +200,8 @@ fn gives_pages_back(make: Make) {
     );
 }
 
-fn repacks_sparse_pages(make: Make) {
-    let store = make(&cache(4096), Compression::Auto);
+pub(crate) fn repacks_sparse_pages(kind: IndexKind) {
+    let store = new_store(kind, &cache(4096), Compression::Auto);
     let pairs = numbered(60_000);
     store.build(&mut Listed(&pairs)).unwrap();
     let (kept, removed): (Vec<_>, Vec<_>) = pairs
@@ -220,6 +211,7 @@ fn repacks_sparse_pages(make: Make) {
     removed
         .iter()
         .for_each(|(_, (key, _))| assert!(store.remove(key).unwrap()));
+    assert!(fill(&*store) < 0.5, "there is nothing to repack");
     let mut from = Some(Vec::new());
     while let Some(key) = from {
         from = store.repack(&key).unwrap();
@@ -228,8 +220,8 @@ fn repacks_sparse_pages(make: Make) {
     assert_holds(&*store, &kept.into_iter().map(|(_, pair)| pair).collect());
 }
 
-fn salvages_every_row(make: Make) {
-    let store = make(&cache(64), Compression::Auto);
+pub(crate) fn salvages_every_row(kind: IndexKind) {
+    let store = new_store(kind, &cache(64), Compression::Auto);
     let model = exercise(&*store, 3, 2000, &[]);
     let mut found = Vec::new();
     store.salvage(&mut |pair| {

@@ -59,9 +59,8 @@ fn assert_compact(name: &str, keys: &BTreeSet<Vec<u8>>) {
 fn keys_take_little_more_than_plain_front_coding() {
     assert_compact("words", &words(30_000));
     assert_compact("paths", &paths(30_000));
-    if is_long_run()
-        && let Ok(list) = std::fs::read_to_string(WORD_LIST)
-    {
+    if is_long_run() {
+        let list = std::fs::read_to_string(WORD_LIST).expect("wamerican-insane is installed");
         assert_compact("word list", &list.lines().map(Vec::from).collect());
     }
 }

@@ -44,7 +44,7 @@ fn every_page_comes_back_from_its_image_in_every_coding() {
             for id in cosb.pages.ids() {
                 let page = cosb.pages.read(id, Access::Scan).unwrap();
                 let (image, coding) = image_of(&page);
-                assert_eq!(coding, forced.unwrap_or(coding));
+                assert!(forced.is_none_or(|forced| coding == forced), "{coding:?}");
                 let mut decoded = scratch_page();
                 PageCodec.decode(&image, &mut decoded).unwrap();
                 assert!(*decoded == *page);

@@ -1,4 +1,4 @@
-//! The pages of a heap that have room.
+//! The free-space map: the pages of a heap that have room.
 
 use super::page::CLASS_BYTES;
 use nought_pagecache::{Label, PageId};

@@ -271,7 +271,9 @@ fn threads_split_and_fold_tiny_blocks_under_a_scan() {
                 }
             })
         });
-        while writers.iter().any(|writer| !writer.is_finished()) {
+        let mut is_running = true;
+        while is_running {
+            is_running = writers.iter().any(|writer| !writer.is_finished());
             let mut rows = scan(index, KeyRange::ALL, Direction::Forward, usize::MAX).unwrap();
             rows.retain(|row| fixed_rows.contains(&row.to_bytes()));
             assert!(rows.iter().eq(fixed.values()));

@@ -27,6 +27,9 @@ pub(crate) const KIND: IndexKind = IndexKind {
     page_formats: &[PageFormat::new(LEAF_PAGE, node::encode, node::decode)],
 };
 
+#[cfg(test)]
+crate::tests::suite!(KIND);
+
 /// A key and value above this size put the value in a chain.
 const MAX_INLINE: usize = PAGE_SIZE / 3 - 64;
 

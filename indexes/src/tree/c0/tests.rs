@@ -111,6 +111,28 @@ fn the_papers_searches_find_their_entries() {
 }
 
 #[test]
+fn the_manuals_leaf_is_as_drawn() {
+    let leaf = Fixture::new(&[0b0010, 0b0100, 0b1100, 0b1101].map(|key| key << 4));
+    assert_eq!(leaf.depths(), "2 1 2* 4 0");
+    assert_eq!(find(List(&leaf.page), &raw(0b1101 << 4)), 4);
+    assert_eq!(leaf.locate(&raw(0b1001 << 4)).gap, Some(Gap::Dummy(2)));
+    assert_eq!(leaf.blinded().depths(), "2 1 4 0");
+}
+
+/// Other tests rely on `is_valid` to tell a wrong leaf.
+#[test]
+fn a_leaf_is_not_valid_for_other_keys() {
+    let keys = FIGURE_5.map(raw);
+    let mut other = keys.clone();
+    other[1] = raw(0b01100101);
+    for leaf in [Fixture::new(&FIGURE_5), Fixture::new(&FIGURE_5).blinded()] {
+        assert!(C0Leaf::is_valid(&leaf.page, &keys));
+        assert!(!C0Leaf::is_valid(&leaf.page, &keys[..4]));
+        assert!(!C0Leaf::is_valid(&leaf.page, &other));
+    }
+}
+
+#[test]
 fn the_papers_inserts_are_undone_by_deletes() {
     let mut leaf = Fixture::new(&FIGURE_5);
     leaf.insert(raw(0b01000110));

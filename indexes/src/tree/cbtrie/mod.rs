@@ -57,6 +57,9 @@ pub(crate) const KIND: IndexKind = IndexKind {
     page_formats: &[PageFormat::new(LEAF_PAGE, codec::encode, codec::decode)],
 };
 
+#[cfg(test)]
+crate::tests::suite!(KIND);
+
 pub(crate) struct CbLeaf;
 
 /// Where an absent key belongs.

@@ -1,4 +1,4 @@
-//! The paper's figures.
+//! The paper's figures, and the manual's.
 
 use super::super::change::{keep_before, keep_from};
 use super::super::path::Path;
@@ -46,6 +46,13 @@ fn the_keys_of_figure_1_give_figure_2_in_any_order() {
             assert_eq!(figure(&trie_of(&keys).1), FIGURE_2);
         }
     }
+}
+
+#[test]
+fn the_manuals_trie_is_as_drawn() {
+    let (_, page) = trie_of(&[0b0010, 0b0100, 0b1100, 0b1101].map(|key| key << 4));
+    assert_eq!(figure(&page), "001101001 / 0 0 1 0");
+    assert_eq!(edge(&page), "00");
 }
 
 #[test]
