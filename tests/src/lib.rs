@@ -11,6 +11,10 @@ use tempfile::TempDir;
 struct Guide;
 
 #[cfg(doctest)]
+#[doc = include_str!("../../docs/choosing-an-index.md")]
+struct ChoosingAnIndex;
+
+#[cfg(doctest)]
 #[doc = include_str!("../../README.md")]
 struct Readme;
 
