@@ -33,7 +33,7 @@ crate::tests::suite!(KIND);
 /// A key and value above this size put the value in a chain.
 const MAX_INLINE: usize = PAGE_SIZE / 3 - 64;
 
-/// A B+-tree with keys of up to [`MAX_TREE_KEY`](MAX_TREE_KEY) bytes.
+/// A B+-tree with keys of up to [`MAX_TREE_KEY`] bytes.
 pub struct BTree(Tree<BTreeLeaf>);
 
 impl BTree {
