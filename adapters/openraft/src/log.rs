@@ -4,6 +4,9 @@
 //! If the purge reached the disk first, a crash would leave the node with neither. So a purge hides
 //! its entries at once, and is *settled*, on disk, only when the state covers them or the log goes on
 //! beyond them. openraft appends nothing until the installation is over.
+//!
+//! A node that stops in between has a state which its log does not lead up to. openraft notices that
+//! only if the log's last entry is of an earlier term or index, so opening repeats the purge.
 
 use crate::state::{COMMIT_BYTES, State};
 use crate::store::Parts;
@@ -11,7 +14,7 @@ use crate::{Entry, LogId, NodeId, StorageResult, Store, TypeConfig, codec};
 use nought::{Db, Durability, Kind, Result, Table, TableOptions};
 use openraft::ErrorVerb::{Delete, Read, Write};
 use openraft::storage::{LogFlushed, RaftLogStorage};
-use openraft::{ErrorSubject, LogState, RaftLogReader, Vote};
+use openraft::{ErrorSubject, LogIdOptionExt, LogState, RaftLogReader, Vote};
 use std::fmt::Debug;
 use std::ops::{Bound, RangeBounds};
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -38,9 +41,9 @@ struct Purged {
 }
 
 impl Log {
-    pub(crate) fn open(db: &Db) -> Result<Self> {
+    pub(crate) fn open(db: &Db, applied: Option<LogId>) -> Result<Self> {
         let marks = db.table("raft.marks")?;
-        Ok(Self {
+        let log = Self {
             db: db.clone(),
             entries: db.create_table("raft.log", TableOptions::new().kind(Kind::BTree))?,
             purged: Mutex::new(Purged {
@@ -48,7 +51,40 @@ impl Log {
                 is_settled: true,
             }),
             marks,
-        })
+        };
+        if let Some(applied) = applied {
+            log.align_with(applied)?;
+        }
+        Ok(log)
+    }
+
+    /// Purges the log up to `applied`, unless it leads there without a gap. The state is durable, so
+    /// no entry is lost by that.
+    fn align_with(&self, applied: LogId) -> Result<()> {
+        if self.purged().up_to.map(|id| id.index) >= Some(applied.index) {
+            return Ok(());
+        }
+        let key = applied.index.to_be_bytes();
+        match codec::read::<Entry>(&self.entries, &key)? {
+            Some(entry) if entry.log_id == applied && !self.has_gap()? => return Ok(()),
+            // This entry was never committed, so neither were those that follow it.
+            Some(entry) if entry.log_id != applied => drop(self.entries.remove_range(key..)?),
+            _ => {}
+        }
+        self.hide(applied);
+        Ok(())
+    }
+
+    /// Release 0.1.0 could append after a lost purge, and leave a gap below the applied entry.
+    fn has_gap(&self) -> Result<bool> {
+        let extent = self.extent()?;
+        let start = extent.last_purged_log_id.next_index();
+        let mut count = self.entries.len()?;
+        for hidden in self.entries.range(..start.to_be_bytes()) {
+            hidden?;
+            count -= 1;
+        }
+        Ok(start + count != extent.last_log_id.next_index())
     }
 
     fn purged(&self) -> MutexGuard<'_, Purged> {
@@ -110,11 +146,15 @@ impl Log {
         batch.commit_with(Durability::Buffered)
     }
 
-    fn purge(&self, up_to: LogId, state: &State) -> Result<()> {
+    fn hide(&self, up_to: LogId) {
         *self.purged() = Purged {
             up_to: Some(up_to),
             is_settled: false,
         };
+    }
+
+    fn purge(&self, up_to: LogId, state: &State) -> Result<()> {
+        self.hide(up_to);
         if state.position()?.applied >= Some(up_to) {
             self.settle()?;
         }

@@ -29,9 +29,10 @@ impl Parts {
     fn open(path: &Path, options: &Options) -> Result<Self> {
         // First, because it creates `path` durably, and its lock also guards the snapshots.
         let db = options.open(path.join("db"))?;
+        let state = State::open(&db)?;
         Ok(Self {
-            log: Log::open(&db)?,
-            state: State::open(&db)?,
+            log: Log::open(&db, state.position()?.applied)?,
+            state,
             snapshots: Snapshots::open(path.join("snapshots"))?,
             db,
         })

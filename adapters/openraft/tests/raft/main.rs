@@ -2,6 +2,7 @@
 
 mod conformance;
 mod failover;
+mod restarts;
 mod storage;
 
 #[path = "../../examples/cluster/node.rs"]

@@ -11,14 +11,14 @@ use std::ops::Range;
 use tempfile::{TempDir, tempdir};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
-type Meta = SnapshotMeta<u64, BasicNode>;
+pub type Meta = SnapshotMeta<u64, BasicNode>;
 
 pub async fn open(directory: &TempDir) -> Store {
     let options = Options::new().cache_size(4 << 20);
     Store::open_with(directory, options).await.unwrap()
 }
 
-async fn reopen(store: Store, directory: &TempDir) -> Store {
+pub async fn reopen(store: Store, directory: &TempDir) -> Store {
     store.close().await.unwrap();
     open(directory).await
 }
@@ -35,21 +35,21 @@ fn inserts(indexes: Range<u64>, value_bytes: usize) -> Vec<Entry<TypeConfig>> {
     indexes.map(|index| entry(index, insert(index))).collect()
 }
 
-async fn apply(store: &Store, entries: Vec<Entry<TypeConfig>>) -> Vec<Response> {
+pub async fn apply(store: &Store, entries: Vec<Entry<TypeConfig>>) -> Vec<Response> {
     store.state_machine().apply(entries).await.unwrap()
 }
 
-async fn append(store: &Store, entries: Vec<Entry<TypeConfig>>) {
+pub async fn append(store: &Store, entries: Vec<Entry<TypeConfig>>) {
     store.log_store().blocking_append(entries).await.unwrap();
 }
 
-async fn applied(store: &Store) -> Option<u64> {
+pub async fn applied(store: &Store) -> Option<u64> {
     let (applied, _) = store.state_machine().applied_state().await.unwrap();
     applied.map(|id| id.index)
 }
 
 /// The purged index, and the indexes of the entries.
-async fn logged(store: &Store) -> (Option<u64>, Vec<u64>) {
+pub async fn logged(store: &Store) -> (Option<u64>, Vec<u64>) {
     let mut log = store.log_store();
     let purged = log.get_log_state().await.unwrap().last_purged_log_id;
     let entries = log.try_get_log_entries(..).await.unwrap();
@@ -57,14 +57,14 @@ async fn logged(store: &Store) -> (Option<u64>, Vec<u64>) {
     (purged.map(|id| id.index), indexes.collect())
 }
 
-async fn build(store: &Store) -> (Meta, Vec<u8>) {
+pub async fn build(store: &Store) -> (Meta, Vec<u8>) {
     let mut builder = store.state_machine().get_snapshot_builder().await;
     let (mut built, mut bytes) = (builder.build_snapshot().await.unwrap(), Vec::new());
     built.snapshot.read_to_end(&mut bytes).await.unwrap();
     (built.meta, bytes)
 }
 
-async fn install(store: &Store, meta: &Meta, bytes: &[u8]) -> bool {
+pub async fn install(store: &Store, meta: &Meta, bytes: &[u8]) -> bool {
     let mut state = store.state_machine();
     let mut file = state.begin_receiving_snapshot().await.unwrap();
     file.write_all(bytes).await.unwrap();
@@ -181,6 +181,9 @@ async fn a_damaged_snapshot_changes_nothing() {
     assert_eq!(store.scan("", 9).await.unwrap().len(), 3);
     let files = std::fs::read_dir(directory.path().join("snapshots"));
     assert_eq!(files.unwrap().count(), 1);
+
+    assert!(install(&store, &meta, &bytes).await);
+    assert_eq!(applied(&store).await, Some(1));
 }
 
 #[test]
@@ -190,6 +193,7 @@ fn the_disk_is_used_only_on_blocking_threads() {
     let directory = tempdir().unwrap();
     runtime.block_on(async {
         let store = open(&directory).await;
+        let (mut log, mut reader) = (store.log_store(), store.log_store());
         let (release, released) = std::sync::mpsc::channel::<()>();
         tokio::task::spawn_blocking(move || released.recv());
         // The only blocking thread is taken, so whatever finishes now has used the runtime's own.
@@ -197,7 +201,8 @@ fn the_disk_is_used_only_on_blocking_threads() {
             biased;
             () = append(&store, inserts(0..1, 1)) => panic!("append"),
             _ = apply(&store, inserts(0..1, 1)) => panic!("apply"),
-            _ = logged(&store) => panic!("reading the log"),
+            _ = log.get_log_state() => panic!("the log's state"),
+            _ = reader.try_get_log_entries(..) => panic!("reading the log"),
             _ = store.get("key") => panic!("get"),
             () = std::future::ready(()) => drop(release),
         }
