@@ -75,6 +75,11 @@ impl Entry {
         self.schema.column_defs.as_deref().unwrap_or_default()
     }
 
+    pub(crate) fn column_names(&self) -> Vec<String> {
+        let columns = self.columns().iter();
+        columns.map(|column| column.name.clone()).collect()
+    }
+
     pub(crate) fn primary_column(&self) -> Option<usize> {
         self.columns().iter().position(is_primary)
     }

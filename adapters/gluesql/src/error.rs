@@ -12,6 +12,12 @@ pub(crate) fn refusal(message: impl Into<String>) -> Error {
     Error::StorageMsg(message.into())
 }
 
+pub(crate) fn stale_plan(table: &str) -> Error {
+    refusal(format!(
+        "table {table:?} has changed since the statement was planned; plan it again"
+    ))
+}
+
 pub(crate) fn from_nought(error: nought::Error) -> Error {
     match error {
         // The catalog named the table when the transaction began, so another has dropped it since.

@@ -1,24 +1,20 @@
 //! Creating, dropping and scanning SQL indexes.
 
+use crate::bounds::{self, Fields};
 use crate::catalog::{Entry, slot_name};
 use crate::error::IntoSql;
-use crate::order::Class;
-use crate::row::{self, Layout};
+use crate::row;
 use crate::work::Work;
 use gluesql_core::ast::{DataType, Expr, IndexOperator, OrderByExpr};
 use gluesql_core::chrono::Utc;
 use gluesql_core::data::{SchemaIndex, SchemaIndexOrd, Value};
 use gluesql_core::error::{IndexError, Result};
-use gluesql_core::plan::plan_scalar_expr;
+use gluesql_core::plan::{ExprPlan, plan_scalar_expr};
 use gluesql_core::store::RowIter;
 use nought::Table;
-use std::net::IpAddr;
-use std::ops::Bound::{self, Excluded, Included, Unbounded};
 use std::ops::RangeBounds;
 
-type Fields = (Bound<Vec<u8>>, Bound<Vec<u8>>);
-
-type Pairs = Box<dyn Iterator<Item = nought::Result<(Vec<u8>, Vec<u8>)>>>;
+pub(crate) type Pairs = Box<dyn Iterator<Item = nought::Result<(Vec<u8>, Vec<u8>)>>>;
 
 impl Work {
     fn indexed(&self, table: &str) -> Result<Entry> {
@@ -48,6 +44,7 @@ impl Work {
         self.put_schema(&entry.schema)
     }
 
+    /// Serves a caller that names an index itself, as the query builder's `index_by` does.
     pub(crate) fn scan_index(
         &self,
         table: &str,
@@ -57,32 +54,38 @@ impl Work {
     ) -> Result<RowIter<'static>> {
         let entry = self.indexed(table)?;
         let (slot, expr) = find(&entry, name)?;
-        let fields = match condition {
-            None => (Unbounded, Unbounded),
-            Some((operator, value)) => match fit(value, self.type_of(&entry, slot, expr)?) {
-                Some(value) => fields(operator, row::field_of(value)?),
-                None => return Ok(Box::new(std::iter::empty())),
-            },
-        };
+        let mut fields = bounds::ALL;
+        if let Some((operator, value)) = condition {
+            let data_type = self.type_of(&entry, slot, &plan_scalar_expr(expr.clone()))?;
+            let Some(value) = bounds::coerce(value, data_type) else {
+                return Ok(Box::new(std::iter::empty()));
+            };
+            fields = bounds::compared_with(operator, value)?;
+        }
         let pairs = self.scan_slot(&entry, slot, fields, is_descending)?;
         Ok(Box::new(pairs.map(row::decode_pair)))
     }
 
     /// The type of an index's values. An expression declares none, so its least value tells.
-    fn type_of(&self, entry: &Entry, slot: usize, expr: &Expr) -> Result<Option<DataType>> {
-        if let Expr::Identifier(name) = expr {
+    pub(crate) fn type_of(
+        &self,
+        entry: &Entry,
+        slot: usize,
+        expr: &ExprPlan,
+    ) -> Result<Option<DataType>> {
+        if let ExprPlan::Identifier(name) = expr {
             let column = entry.columns().iter().find(|column| column.name == *name);
             return Ok(column.map(|column| column.data_type.clone()));
         }
-        let mut pairs = self.scan_slot(entry, slot, (Unbounded, Unbounded), false)?;
+        let mut pairs = self.scan_slot(entry, slot, bounds::ALL, false)?;
         let Some((_, values)) = pairs.next().map(row::decode_pair).transpose()? else {
             return Ok(None);
         };
-        let least = Layout::of(entry).evaluate(&plan_scalar_expr(expr.clone()), &values)?;
-        Ok(least.get_type())
+        Ok(row::evaluate(expr, &entry.column_names(), &values)?.get_type())
     }
 
-    fn scan_slot(
+    /// The stored rows, by field and then by key.
+    pub(crate) fn scan_slot(
         &self,
         entry: &Entry,
         slot: usize,
@@ -137,50 +140,5 @@ fn directed<T>(
         Box::new(items.rev())
     } else {
         Box::new(items)
-    }
-}
-
-/// GlueSQL requires `>` and `>=` to run on through the NULLs, which sort last.
-fn fields(operator: &IndexOperator, field: Vec<u8>) -> Fields {
-    match operator {
-        IndexOperator::Eq => (Included(field.clone()), Included(field)),
-        IndexOperator::Lt => (Unbounded, Excluded(field)),
-        IndexOperator::LtEq => (Unbounded, Included(field)),
-        IndexOperator::Gt => (Excluded(field), Unbounded),
-        IndexOperator::GtEq => (Included(field), Unbounded),
-    }
-}
-
-/// Reads a literal as a scan would beside a value of the type `wanted`: GlueSQL hands over
-/// `'2024-05-01'` as text and `0.1` as a float, whatever the index holds. `None` if the two cannot be
-/// compared.
-fn fit(value: Value, wanted: Option<DataType>) -> Option<Value> {
-    let (Some(given), Some(wanted)) = (value.get_type(), wanted) else {
-        return Some(value);
-    };
-    match (Class::of(&given)?, Class::of(&wanted)?) {
-        (Class::Text, Class::Moment | Class::Time | Class::Uuid | Class::Address) => {
-            value.cast(&wanted).ok()
-        }
-        (Class::Number, Class::Address) => {
-            let bits: u128 = String::from(value).parse().ok()?;
-            Some(Value::Inet(match u32::try_from(bits) {
-                Ok(bits) => IpAddr::V4(bits.into()),
-                Err(_) => IpAddr::V6(bits.into()),
-            }))
-        }
-        (Class::Number | Class::Decimal, _)
-            if matches!(wanted, DataType::Float32 | DataType::Float) =>
-        {
-            value.cast(&wanted).ok()
-        }
-        // Through the digits, because the float's binary value is not the decimal that was written.
-        (Class::Number, Class::Decimal) => Value::Str(value.into()).cast(&wanted).ok(),
-        (Class::Decimal, Class::Number) => {
-            let digits = Value::Str(value.into());
-            let whole = digits.cast(&DataType::Int128);
-            whole.or_else(|_| digits.cast(&DataType::Float)).ok()
-        }
-        (given, wanted) => (given == wanted).then_some(value),
     }
 }

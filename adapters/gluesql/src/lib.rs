@@ -20,12 +20,19 @@
 //! ```
 
 mod alter;
+mod bounds;
 mod catalog;
 mod database;
+mod decimal;
 mod error;
+mod expr;
+mod hint;
 mod index;
 mod order;
+mod plan;
 mod row;
+mod scan;
+mod select;
 mod storage;
 mod work;
 

@@ -76,8 +76,13 @@ pub(crate) fn encode(key: &Key) -> Vec<u8> {
         Key::Uuid(uuid) => Class::Uuid.with(uuid),
         Key::Inet(IpAddr::V4(address)) => Class::Address.with((4, address.to_bits())),
         Key::Inet(IpAddr::V6(address)) => Class::Address.with((6, address.to_bits())),
-        Key::None => key::encode(&(Class::Null as u8)),
+        Key::None => class_prefix(Class::Null as u8),
     }
+}
+
+/// What every value of the class with this number starts with.
+pub(crate) fn class_prefix(number: u8) -> Vec<u8> {
+    key::encode(&number)
 }
 
 /// The number of a row in a table that has no primary key.

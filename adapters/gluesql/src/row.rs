@@ -36,16 +36,10 @@ impl<'a> Layout<'a> {
             let index = entry.index(name.as_ref()?)?;
             Some((index.name.as_str(), plan_scalar_expr(index.expr.clone())))
         });
-        let columns = entry.columns().iter().map(|column| column.name.clone());
         Self {
-            columns: columns.collect(),
+            columns: entry.column_names(),
             slots: slots.collect(),
         }
-    }
-
-    pub(crate) fn evaluate(&self, expr: &ExprPlan, values: &[Value]) -> Result<Value> {
-        let columns = &self.columns;
-        evaluate_stateless(Some(RowContext::RefVecData { columns, values }), expr)?.try_into()
     }
 
     pub(crate) fn encode(&self, row: &Row) -> Result<Vec<u8>> {
@@ -55,7 +49,7 @@ impl<'a> Layout<'a> {
                 bytes.extend(key::encode(UNUSED));
                 continue;
             };
-            let field = field_of(self.evaluate(expr, &row.1)?)?;
+            let field = field_of(evaluate(expr, &self.columns, &row.1)?)?;
             if field.len() > MAX_FIELD_BYTES {
                 return Err(refusal(format!(
                     "a value of index {name:?} takes {} bytes, over the limit of {MAX_FIELD_BYTES}; shorten it, or drop the index",
@@ -67,6 +61,10 @@ impl<'a> Layout<'a> {
         bytes.push(END_OF_SLOTS);
         postcard::to_extend(row, bytes).sql()
     }
+}
+
+pub(crate) fn evaluate(expr: &ExprPlan, columns: &[String], values: &[Value]) -> Result<Value> {
+    evaluate_stateless(Some(RowContext::RefVecData { columns, values }), expr)?.try_into()
 }
 
 /// The element that an index files `value` under.

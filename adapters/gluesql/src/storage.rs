@@ -1,11 +1,13 @@
 //! A session, and GlueSQL's traits for it.
 
 use crate::database::Database;
-use crate::error::{IntoSql, refusal};
+use crate::error::{IntoSql, refusal, stale_plan};
+use crate::hint::Hint;
+use crate::plan::choose_indexes;
 use crate::work::Work;
 use gluesql_core::ast::{ColumnDef, IndexOperator, OrderByExpr};
 use gluesql_core::data::{Key, Schema, Value};
-use gluesql_core::error::Result;
+use gluesql_core::error::{FetchError, Result};
 use gluesql_core::plan::StatementPlan;
 use gluesql_core::planner;
 use gluesql_core::store::{
@@ -119,7 +121,12 @@ impl Transaction for NoughtStorage {
 
 impl Store for NoughtStorage {
     fn fetch_schema(&self, table: &str) -> Result<Option<Schema>> {
+        let (table, hint) = Hint::detach(table);
         let entry = self.read(|work| work.entry(table))?;
+        if entry.is_none() && hint.is_some() {
+            // GlueSQL would make the same error, but with the hint in its message.
+            return Err(FetchError::TableNotFound(table.to_owned()).into());
+        }
         Ok(entry.map(|entry| entry.schema))
     }
 
@@ -129,13 +136,23 @@ impl Store for NoughtStorage {
     }
 
     fn fetch_data(&self, table: &str, key: &Key) -> Result<Option<Vec<Value>>> {
-        self.read(|work| match work.entry(table)? {
-            Some(entry) => work.get(&entry, key),
-            None => Ok(None),
+        let (table, hint) = Hint::detach(table);
+        self.read(|work| {
+            let Some(entry) = work.entry(table)? else {
+                return Ok(None);
+            };
+            let primary = entry.primary_column().map(|at| &entry.columns()[at].name);
+            match &hint {
+                Some(Hint::PrimaryKey { column }) if primary != Some(column) => {
+                    Err(stale_plan(table))
+                }
+                _ => work.get(&entry, key),
+            }
         })
     }
 
     fn scan_data<'a>(&'a self, table: &str) -> Result<RowIter<'a>> {
+        let (table, _) = Hint::detach(table);
         self.read(|work| match work.entry(table)? {
             Some(entry) => work.scan(&entry),
             None => Ok(Box::new(std::iter::empty())),
@@ -194,7 +211,22 @@ impl Index for NoughtStorage {
         is_ascending: Option<bool>,
         condition: Option<(&IndexOperator, Value)>,
     ) -> Result<RowIter<'a>> {
-        self.read(|work| work.scan_index(table, index, is_ascending == Some(false), condition))
+        let (table, hint) = Hint::detach(table);
+        let is_descending = is_ascending == Some(false);
+        self.read(|work| match (hint, condition) {
+            (
+                Some(Hint::Filter {
+                    operand,
+                    constant,
+                    needs_key_order,
+                }),
+                Some((operator, _)),
+            ) => work.scan_filtered(table, &operand, operator, &constant, needs_key_order),
+            (Some(Hint::Order { operand }), None) => {
+                work.scan_sorted(table, operand, is_descending)
+            }
+            (_, condition) => work.scan_index(table, index, is_descending, condition),
+        })
     }
 }
 
@@ -219,15 +251,18 @@ impl Metadata for NoughtStorage {
 }
 
 impl Planner for NoughtStorage {
-    /// GlueSQL's default passes, with the one that chooses indexes among them.
+    /// GlueSQL's default passes, and then the one that chooses indexes.
     fn plan(&self, mut plan: StatementPlan) -> Result<StatementPlan> {
         let schemas = planner::fetch_schema_map(self, &plan)?;
         planner::validate(&schemas, &plan)?;
         plan = planner::plan_schemaless(&schemas, plan)?;
         plan = planner::plan_primary_key(&schemas, plan);
-        plan = planner::plan_index(&schemas, plan);
         plan = planner::plan_hash_join(&schemas, plan);
-        Ok(planner::plan_aggregate(plan))
+        plan = planner::plan_aggregate(plan);
+        if let StatementPlan::Query(query) = &mut plan {
+            choose_indexes(&schemas, query)?;
+        }
+        Ok(plan)
     }
 }
 

@@ -1,5 +1,6 @@
+use gluesql_core::plan::{SourcePlan, StatementPlan, TableAccessPlan};
 use gluesql_core::prelude::{Glue, Payload};
-use nought::{Durability, Options};
+use nought::{Durability, Index, Options};
 use nought_gluesql::NoughtStorage;
 use std::path::Path;
 use tempfile::TempDir;
@@ -36,12 +37,37 @@ pub fn failure(glue: &mut Session, sql: &str) -> String {
 /// The rows of a query, each with its values joined by spaces.
 #[track_caller]
 pub fn select(glue: &mut Session, sql: &str) -> Vec<String> {
-    let outcome = glue.execute(sql);
-    let Ok([Payload::Select { rows, .. }]) = outcome.as_deref() else {
-        panic!("{sql}: {outcome:?}");
+    match glue.execute(sql) {
+        Ok(mut payloads) if payloads.len() == 1 => rows_of(payloads.remove(0)),
+        outcome => panic!("{sql}: {outcome:?}"),
+    }
+}
+
+#[track_caller]
+pub fn rows_of(payload: Payload) -> Vec<String> {
+    let Payload::Select { rows, .. } = payload else {
+        panic!("{payload:?} has no rows");
     };
     let cells = rows.iter().map(|row| row.iter().map(String::from));
     cells.map(|row| Vec::from_iter(row).join(" ")).collect()
+}
+
+/// The index that a plan names for the table after `FROM`.
+pub fn index_used(plan: &StatementPlan) -> Option<&str> {
+    if let StatementPlan::Query(query) = plan
+        && let SourcePlan::Table(table) = query.project()?.input.base_source()
+        && let TableAccessPlan::Index { name, .. } = &table.access
+    {
+        return Some(name);
+    }
+    None
+}
+
+/// The rows of a query that must be planned through an index.
+#[track_caller]
+pub fn select_indexed(glue: &mut Session, sql: &str) -> Vec<String> {
+    assert!(index_used(&glue.plan(sql).unwrap()[0]).is_some(), "{sql}");
+    select(glue, sql)
 }
 
 /// For each nought table of rows, the count of entries in each of its secondary indexes.
@@ -52,7 +78,8 @@ pub fn stored(glue: &Session) -> Vec<Vec<usize>> {
     for name in db.table_names().unwrap() {
         if name.starts_with("sql.rows.") {
             let indexes = db.table(&name).unwrap().indexes().unwrap();
-            tables.push(indexes.iter().map(|index| index.iter().count()).collect());
+            let count = |index: &Index| index.iter().map(Result::unwrap).collect::<Vec<_>>().len();
+            tables.push(indexes.iter().map(count).collect());
         }
     }
     tables

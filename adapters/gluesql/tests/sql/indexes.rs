@@ -1,4 +1,6 @@
-use crate::fixture::{Session, failure, fresh, open, run, select, stored};
+use crate::fixture::{Session, failure, fresh, open, rows_of, run, select, select_indexed, stored};
+use gluesql_core::query_builder::{Execute, non_clustered, table};
+use nought_gluesql::is_conflict;
 
 /// A type, literals of it in rising order, and further literals to compare them with.
 const TYPES: &[(&str, &[&str], &[&str])] = &[
@@ -41,15 +43,11 @@ const TYPES: &[(&str, &[&str], &[&str])] = &[
 fn answers(glue: &mut Session, literals: &[&str], is_indexed: bool) -> Vec<Vec<String>> {
     let mut queries = vec!["ORDER BY v".to_owned(), "ORDER BY v DESC".to_owned()];
     for literal in literals {
-        for operator in ["<", "<=", ">", ">="] {
+        for operator in ["=", "<", "<=", ">", ">="] {
             queries.push(format!("WHERE v {operator} {literal} ORDER BY id"));
         }
-        // GlueSQL's own `=` finds no decimal equal to a literal, so a scan asks it the long way.
-        queries.push(match is_indexed {
-            true => format!("WHERE v = {literal}"),
-            false => format!("WHERE v >= {literal} AND v <= {literal}"),
-        });
     }
+    let select = if is_indexed { select_indexed } else { select };
     let answer = |query| select(glue, &format!("SELECT id FROM t {query}"));
     queries.iter().map(answer).collect()
 }
@@ -62,6 +60,11 @@ fn an_index_of_any_type_answers_as_a_scan_does() {
         for (id, value) in values.iter().enumerate().rev() {
             run(&mut glue, &format!("INSERT INTO t VALUES ({id}, {value})"));
         }
+        run(&mut glue, "INSERT INTO t VALUES (9, NULL)");
+        for (id, value) in values.iter().enumerate() {
+            let found = select(&mut glue, &format!("SELECT id FROM t WHERE v = {value}"));
+            assert_eq!(found, [id.to_string()], "{name}");
+        }
         let literals = [*values, *others].concat();
         let scanned = answers(&mut glue, &literals, false);
 
@@ -72,7 +75,7 @@ fn an_index_of_any_type_answers_as_a_scan_does() {
             "unbuilt, {name}"
         );
         run(&mut glue, "COMMIT");
-        assert_eq!(stored(&glue), [[values.len()]]);
+        assert_eq!(stored(&glue), [[values.len() + 1]]);
         assert_eq!(
             answers(&mut glue, &literals, true),
             scanned,
@@ -89,24 +92,69 @@ fn a_literal_takes_the_type_of_an_indexed_expression() {
          INSERT INTO t VALUES (NULL), ('2024-05-01'), ('2024-05-02')",
     );
     let query = "SELECT day FROM t WHERE CAST(day AS DATE) =";
-    let found = select(&mut glue, &format!("{query} '2024-05-02'"));
+    let found = select_indexed(&mut glue, &format!("{query} '2024-05-02'"));
     assert_eq!(found, ["2024-05-02"]);
     assert!(select(&mut glue, &format!("{query} 7")).is_empty());
 }
 
-#[test]
-fn an_indexed_query_reads_only_its_own_rows() {
+/// Whether `sql` reads the row with id 2. If it does, a change to that row makes it conflict.
+fn reads_another_row(sql: &str) -> bool {
     let (_directory, mut first) = fresh(
-        "CREATE TABLE t (id INT PRIMARY KEY, v INT); CREATE INDEX i ON t (v);
-         INSERT INTO t VALUES (1, 10), (2, 20)",
+        "CREATE TABLE t (id INT PRIMARY KEY, v INT, x FLOAT, d DECIMAL); CREATE TABLE u (n INT);
+         CREATE INDEX v ON t (v); CREATE INDEX x ON t (x); CREATE INDEX d ON t (d);
+         CREATE INDEX twice ON t (v * 2); INSERT INTO u VALUES (1);
+         INSERT INTO t VALUES (1, 10, 1, 1), (2, 900, 900, 900);
+         INSERT INTO t SELECT N + 10, N + 10, NULL, NULL FROM SERIES(500)",
     );
     let mut second = Session::new(first.storage.session());
-    run(&mut first, "BEGIN; INSERT INTO t VALUES (3, 10)");
-    let found = select(&mut first, "SELECT id FROM t WHERE v = 10");
+    run(
+        &mut first,
+        &format!("BEGIN; INSERT INTO u VALUES (2); {sql}"),
+    );
+    run(&mut second, "UPDATE t SET v = 901 WHERE id = 2");
+    let outcome = first.execute("COMMIT");
+    outcome.is_err_and(|error| is_conflict(&error) || panic!("{error}"))
+}
+
+#[test]
+fn an_indexed_query_reads_only_its_own_rows() {
+    for sql in [
+        "SELECT id FROM t WHERE v = 10",
+        "SELECT id FROM t WHERE id > 0 AND 12 > v",
+        "SELECT id FROM t WHERE v * 2 = 20",
+        "SELECT id FROM t WHERE x = 1",
+        "SELECT id FROM t WHERE d = 1.0",
+        "SELECT COUNT(*) FROM t WHERE v <= CAST(12 AS INT8)",
+        "SELECT id FROM t JOIN u ON n = id WHERE v = 10",
+        "SELECT id FROM t JOIN (SELECT n FROM u) AS o WHERE v = 10",
+        "SELECT n FROM u WHERE NOT EXISTS (SELECT * FROM t WHERE v = 10)",
+        "SELECT id FROM t ORDER BY v LIMIT 1",
+    ] {
+        assert!(!reads_another_row(sql), "{sql}");
+    }
+}
+
+#[test]
+fn updates_deletes_and_copies_scan_the_table() {
+    for sql in [
+        "UPDATE t SET x = 2 WHERE v = 10",
+        "UPDATE t SET x = 2 WHERE id = 1",
+        "DELETE FROM t WHERE v = 10",
+        "DELETE FROM t WHERE id = 1",
+        "INSERT INTO u SELECT id FROM t WHERE v = 10",
+    ] {
+        assert!(reads_another_row(sql), "{sql}");
+    }
+}
+
+#[test]
+fn an_index_shows_a_transaction_its_own_rows() {
+    let (_directory, mut glue) = fresh(
+        "CREATE TABLE t (id INT PRIMARY KEY, v INT); CREATE INDEX i ON t (v);
+         INSERT INTO t VALUES (1, 10), (2, 20); BEGIN; INSERT INTO t VALUES (3, 10)",
+    );
+    let found = select_indexed(&mut glue, "SELECT id FROM t WHERE v = 10");
     assert_eq!(found, ["1", "3"]);
-    // Had the query scanned the table, this would make the commit conflict.
-    run(&mut second, "UPDATE t SET v = 21 WHERE id = 2");
-    run(&mut first, "COMMIT");
 }
 
 #[test]
@@ -123,6 +171,8 @@ fn a_new_index_takes_over_the_slot_of_a_dropped_one() {
     let mut glue = open(directory.path());
     run(&mut glue, "INSERT INTO t VALUES (4, 5, 6)");
     assert_eq!(stored(&glue), [[4, 4]]);
+    let rows = glue.storage.db().table("sql.rows.0").unwrap();
+    assert!(rows.index("slot.0").unwrap().is_some() && rows.index("slot.2").unwrap().is_none());
     assert_eq!(select(&mut glue, "SELECT a FROM t WHERE b < 2"), ["3", "2"]);
     assert_eq!(select(&mut glue, "SELECT a FROM t WHERE c < 8"), ["4", "3"]);
 }
@@ -140,9 +190,71 @@ fn a_value_too_long_for_an_index_fails_only_its_statement() {
 }
 
 #[test]
-fn a_further_condition_keeps_nulls_out_of_a_range() {
-    let (_directory, mut glue) =
-        fresh("CREATE TABLE t (v INT); CREATE INDEX i ON t (v); INSERT INTO t VALUES (NULL), (2)");
-    let query = "SELECT v FROM t WHERE v > 1 AND v IS NOT NULL";
-    assert_eq!(select(&mut glue, query), ["2"]);
+fn null_satisfies_no_comparison() {
+    let (_directory, mut glue) = fresh(
+        "CREATE TABLE t (v INT); CREATE INDEX i ON t (v); INSERT INTO t VALUES (NULL), (3), (1)",
+    );
+    let cases: [(&str, &[&str]); 9] = [
+        ("v > 1", &["3"]),
+        ("v >= 1", &["1", "3"]),
+        ("3 < v", &[]),
+        ("v < 3", &["1"]),
+        ("v <= 3", &["1", "3"]),
+        ("v = 1", &["1"]),
+        ("v IS NULL", &["NULL"]),
+        ("v IS NOT NULL", &["1", "3"]),
+        ("v > 1 AND v IS NOT NULL", &["3"]),
+    ];
+    for (condition, expected) in cases {
+        let query = format!("SELECT v FROM t WHERE {condition}");
+        assert_eq!(select_indexed(&mut glue, &query), expected, "{condition}");
+    }
+    for operator in ["=", "<>", "<", "<=", ">", ">="] {
+        let query = format!("SELECT v FROM t WHERE v {operator} NULL");
+        assert!(select(&mut glue, &query).is_empty(), "{operator}");
+    }
+}
+
+#[test]
+fn a_lookup_that_names_its_index_converts_its_value_and_skips_nulls() {
+    let (_directory, mut glue) = fresh(
+        "CREATE TABLE t (v DATE); CREATE INDEX i ON t (v);
+         INSERT INTO t VALUES ('2024-05-02'), (NULL), ('2024-05-01')",
+    );
+    let lookup = non_clustered("i".to_owned()).gt("'2024-05-01'");
+    let found = table("t").index_by(lookup).select().execute(&mut glue);
+    assert_eq!(rows_of(found.unwrap()), ["2024-05-02"]);
+}
+
+#[test]
+fn a_column_of_several_types_answers_as_a_scan_does() {
+    let (_directory, mut glue) = fresh(
+        "CREATE TABLE s (n INT); INSERT INTO s VALUES (1), (2), (3);
+         CREATE TABLE t AS SELECT CASE WHEN n = 2 THEN '7' ELSE n END AS v FROM s WHERE n > 0",
+    );
+    let queries = ["WHERE v < '8'", "WHERE CAST(7 AS INT) = v", "ORDER BY v"];
+    let queries = queries.map(|clause| format!("SELECT v FROM t {clause}"));
+    let scanned = queries.each_ref().map(|query| select(&mut glue, query));
+    assert!(scanned.iter().all(|rows| rows.contains(&"7".to_owned())));
+    run(&mut glue, "CREATE INDEX i ON t (v)");
+    let indexed = queries.map(|query| select_indexed(&mut glue, &query));
+    assert_eq!(indexed, scanned);
+}
+
+#[test]
+fn a_range_too_large_to_hold_still_reaches_an_aggregate_in_key_order() {
+    let (_directory, mut glue) = fresh(
+        "CREATE TABLE t (id INT PRIMARY KEY, v INT, pad TEXT); CREATE INDEX i ON t (v);
+         INSERT INTO t SELECT N, -N, REPEAT('x', 1000000) FROM SERIES(20)",
+    );
+    for (least, expected) in [(-20, "1 20"), (-3, "1 3")] {
+        let query = format!("SELECT id, COUNT(*) FROM t WHERE v >= {least}");
+        assert_eq!(select_indexed(&mut glue, &query), [expected]);
+    }
+}
+
+#[test]
+fn a_constant_that_fails_needs_a_row_to_fail_on() {
+    let (_directory, mut glue) = fresh("CREATE TABLE t (v INT); CREATE INDEX i ON t (v)");
+    assert!(select(&mut glue, "SELECT v FROM t WHERE v = 1 / 0").is_empty());
 }

@@ -2,7 +2,10 @@
 
 mod conformance;
 mod crashes;
+mod differential;
 mod fixture;
 mod indexes;
+mod plans;
+mod released;
 mod schemas;
 mod sessions;

@@ -1,4 +1,4 @@
-use crate::fixture::{failure, fresh, open, run, select, stored};
+use crate::fixture::{failure, fresh, open, run, select, select_indexed, stored};
 use gluesql_core::prelude::Glue;
 use nought::{Db, Options};
 use nought_gluesql::NoughtStorage;
@@ -12,7 +12,7 @@ fn renames_carry_indexes_and_foreign_keys_along() {
          ALTER TABLE a RENAME COLUMN v TO w; ALTER TABLE a RENAME TO c;
          INSERT INTO c VALUES (2, 5); INSERT INTO b VALUES (2)",
     );
-    let found = select(&mut glue, "SELECT id FROM c WHERE -w + 1 = -4");
+    let found = select_indexed(&mut glue, "SELECT id FROM c WHERE -w + 1 = -4");
     assert_eq!(found, ["1", "2"]);
     assert!(failure(&mut glue, "DELETE FROM c").contains("referenc"));
     assert!(failure(&mut glue, "ALTER TABLE c RENAME TO b").contains("exists"));

@@ -1,4 +1,4 @@
-use crate::fixture::{Session, failure, fresh, run, select, stored};
+use crate::fixture::{Session, failure, fresh, run, select, select_indexed, stored};
 use nought_gluesql::is_conflict;
 use tempfile::TempDir;
 
@@ -43,7 +43,8 @@ fn a_transaction_outlives_the_index_that_it_began_with() {
     run(&mut first, "CREATE INDEX i ON t (v); BEGIN");
     for change in ["DROP INDEX t.i", "CREATE INDEX i ON t (-v)"] {
         run(&mut second, change);
-        assert_eq!(select(&mut first, "SELECT v FROM t WHERE v = 1"), ["1"]);
+        let found = select_indexed(&mut first, "SELECT v FROM t WHERE v = 1");
+        assert_eq!(found, ["1"]);
     }
 }
 
