@@ -85,6 +85,9 @@ fn may_repeat(bytes: &[u8]) -> bool {
 }
 
 /// Reads a column of `out.len()` bytes.
+///
+/// An image may be hostile, so the block goes to the decoder that has no `unsafe` code. The
+/// `safe-decode` feature of `lz4_flex` selects it.
 pub fn read(input: &mut Decoder, out: &mut [u8]) -> Result<(), Malformed> {
     if out.is_empty() {
         return Ok(());

@@ -108,3 +108,32 @@ fn impossible_strings_are_refused_and_leave_nothing() {
         assert!(strings.is_empty() && strings.bytes().is_empty());
     }
 }
+
+/// `lz4_flex` offers both of its decoders under one name, and only a feature tells them apart.
+#[test]
+fn lz4_blocks_go_to_the_safe_decoder() {
+    let decoder = std::any::type_name_of_val(&lz4_flex::block::decompress_into);
+    assert!(decoder.contains("::decompress_safe::"), "{decoder}");
+}
+
+#[test]
+fn an_lz4_block_stays_inside_its_input_and_its_column() {
+    let read = |block: &[u8]| {
+        let (image, mut column) = ([&[block.len() as u8], block].concat(), [0; 6]);
+        Decoder::new(&image).bytes(&mut column).map(|()| column)
+    };
+    // One literal, four bytes from one byte back, and a last literal.
+    assert_eq!(read(b"\x10a\x01\x00\x10b"), Ok(*b"aaaaab"));
+    let blocks: [&[u8]; 6] = [
+        b"\x10a\x00\x00\x10b", // a match at no distance, which would show stale bytes
+        b"\x10a\x02\x00\x10b", // a match from before the column
+        b"\x12a\x01\x00\x10b", // a match past its end
+        b"\x70abcdefg",        // literals past its end
+        b"\x60abc",            // literals past the end of the block
+        b"\x10a\x01",          // half a distance
+    ];
+    let refusal = Err(Malformed("an LZ4 block does not yield its column"));
+    for block in blocks {
+        assert_eq!(read(block), refusal, "{block:?}");
+    }
+}
