@@ -11,3 +11,4 @@ mod snapshots;
 mod space;
 mod threads;
 mod typed;
+mod unreadable;

@@ -4,8 +4,13 @@
 ///
 /// `Vec<u8>` and `String` are stored as they are. With the `serde` feature, any other type that
 /// serde can write and read is stored as JSON, so [`Field::json`](crate::Field::json) can index it.
-/// JSON has no NaN or infinity: a value with one is refused, except that `Some` of one is read back
-/// as `None`.
+///
+/// Each write parses its own JSON, and fails with [`Error::Encoding`](crate::Error::Encoding) if a
+/// read would. That refuses a NaN or an infinity, nesting of 128 levels or more, and whatever the
+/// type serializes but does not deserialize.
+///
+/// A value that can be read is stored even if it comes back changed. A skipped field comes back as
+/// its default, and `Some` of anything that JSON writes as `null`, such as NaN, as `None`.
 pub trait Value: sealed::Stored {}
 
 impl<V: sealed::Stored> Value for V {}
@@ -61,9 +66,10 @@ mod sealed {
                 return Ok(bytes.into());
             }
             let json = serde_json::to_vec(self).map_err(mismatch::<V>)?;
-            // JSON has no NaN or infinity. They are written as null, which could not be read back.
-            if json.windows(4).any(|word| word == b"null") {
-                serde_json::from_slice::<V>(&json).map_err(mismatch::<V>)?;
+            // Only the type's own `Deserialize` knows what it accepts.
+            if let Err(cause) = serde_json::from_slice::<V>(&json) {
+                let cause = format_args!("its JSON could not be read back: {cause}");
+                return Err(mismatch::<V>(cause));
             }
             Ok(json.into())
         }

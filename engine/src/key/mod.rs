@@ -71,7 +71,8 @@ pub fn decode<T: Decode>(mut bytes: &[u8]) -> Result<T, DecodeError> {
 
 /// A type whose encodings sort as its values do.
 ///
-/// Implement it, and [`Decode`], by delegating to the parts in the order they should sort by.
+/// Implement it, and [`Decode`], by delegating to the parts in the order they should sort by. A row
+/// whose key `Decode` rejects is still found by its key, but a typed iterator gives an error for it.
 ///
 /// ```
 /// use nought::key::{self, Decode, DecodeError, Encode};
