@@ -200,3 +200,29 @@ fn a_mapping_and_plain_writes_see_one_file() {
         assert_eq!(&bytes, b"\0plain\0");
     });
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+fn direct_io_is_on_when_it_is_asked_for_and_the_file_system_has_it() {
+    use rustix::fs::{AtFlags, CWD, StatxFlags, statx};
+
+    for direct in [false, true] {
+        let directory = tempfile::tempdir().unwrap();
+        let options = OsOptions {
+            direct,
+            ..OsOptions::default()
+        };
+        let disk = OsDisk::open(directory.path(), options).unwrap();
+        let file = disk.open("pages", OpenMode::Create, Usage::Pages).unwrap();
+        let path = directory.path().join("pages");
+        let status = statx(CWD, &path, AtFlags::empty(), StatxFlags::DIOALIGN);
+        if status.is_ok_and(|status| status.stx_dio_offset_align > 0) {
+            assert_eq!(disk.is_direct(), direct);
+        }
+        assert!(direct || !disk.is_direct());
+        assert_eq!(
+            file.write_at(0, b"less than a block").is_err(),
+            disk.is_direct()
+        );
+    }
+}

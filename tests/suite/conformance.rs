@@ -19,7 +19,6 @@ for_every_kind!(
     a_loader_merges_or_replaces,
     a_loader_counts_its_different_keys,
     an_abandoned_loader_changes_and_leaks_nothing,
-    a_forced_coding_is_what_eviction_writes,
 );
 
 fn keys_that_are_prefixes_of_each_other_stay_distinct(kind: Kind) {
@@ -179,7 +178,7 @@ fn a_cleared_table_is_empty_after_a_crash(kind: Kind) {
     table.insert("logged", "").unwrap();
     table.clear().unwrap();
     db.crash();
-    let table = db.table("t").unwrap();
+    let table = db.open_table("t").unwrap().expect("only its rows are gone");
     assert_eq!((table.len().unwrap(), table.iter().count()), (0, 0));
 }
 
@@ -332,30 +331,4 @@ fn an_abandoned_loader_changes_and_leaks_nothing(kind: Kind) {
         (0, before)
     );
     assert_eq!(nought::testing::detached_owners(&db), 0);
-}
-
-fn a_forced_coding_is_what_eviction_writes(kind: Kind) {
-    for (compression, name) in [
-        (Compression::Fibonacci, "fibonacci"),
-        (Compression::Invariable, "invariable"),
-        (Compression::None, "raw"),
-    ] {
-        let db = Fixture::new();
-        let table = db
-            .create_table("t", TableOptions::new().kind(kind).compression(compression))
-            .unwrap();
-        (0..6000u32).for_each(|number| table.insert(number.to_be_bytes(), [1; 1000]).unwrap());
-        assert_eq!(
-            Vec::from_iter(db.stats().cache.evicted.iter().map(|codec| codec.name)),
-            [name]
-        );
-        db.checkpoint().unwrap();
-        assert_eq!(table.compression(), compression);
-        let stats = table.stats().unwrap();
-        assert_eq!(
-            (stats.rows, stats.codecs.len(), stats.codecs[0].name),
-            (6000, 1, name)
-        );
-        assert_eq!(stats.codecs[0].bytes, stats.disk_bytes);
-    }
 }

@@ -76,7 +76,9 @@ fn an_index_is_built_on_a_filled_table(kind: Kind) {
         Err(Error::AlreadyExists { .. })
     ));
     db.crash();
-    let index = db.table("t").unwrap().create_index("i", options).unwrap();
+    let table = db.table("t").unwrap();
+    assert!(table.index("i").unwrap().is_some(), "the build is durable");
+    let index = table.create_index("i", options).unwrap();
     let expected = (7..20_000u32)
         .step_by(100)
         .map(|number| number.to_be_bytes().to_vec());
@@ -221,6 +223,7 @@ fn a_keyless_index_costs_a_few_bytes_a_row_however_long_its_field() {
         .unwrap()
         .stats()
         .unwrap();
+    assert!(stats.rows == 30_000 && stats.disk_bytes > 0, "{stats:?}");
     assert!(
         stats.disk_bytes * 2 <= stats.rows * 9 && stats.memory_bytes <= stats.rows * 12,
         "{stats:?}"

@@ -153,11 +153,11 @@ fn no_half_seen_batch(kind: Kind) {
             assert!(two.len().unwrap() >= first.into());
             let snapshot = db.snapshot();
             let rounds = snapshot.iter(&two).count() as u32;
-            assert!(
-                rows(snapshot.iter(&one))
-                    .into_iter()
-                    .all(|(_, value)| number(Some(value)) == rounds)
-            );
+            let values = rows(snapshot.iter(&one))
+                .into_iter()
+                .map(|(_, value)| number(Some(value)));
+            let count = if rounds == 0 { 0 } else { 100 };
+            assert_eq!(Vec::from_iter(values), vec![rounds; count]);
         }
     });
 }

@@ -1,5 +1,6 @@
 //! nought's tests across crates, in one program so that it is linked once.
 
+mod compression;
 mod conformance;
 mod indexes;
 mod isolation;

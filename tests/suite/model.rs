@@ -1,6 +1,7 @@
 //! Random work against a `BTreeMap`, in a cache far smaller than the data.
 
 use nought::{Field, IndexOptions, IoMode, Iter, Kind, Snapshot, Table};
+use nought_disk::{Disk, OpenMode, OsDisk, OsOptions, Usage};
 use nought_tests::{Fixture, Pair, awkward_key, for_every_kind, is_long, rows, small, some_value};
 use rand::{Rng, SeedableRng, rngs::SmallRng};
 use std::collections::{BTreeMap, VecDeque};
@@ -22,7 +23,20 @@ fn on_positional_io_with_an_index(kind: Kind) {
 #[test]
 fn on_direct_io() {
     let mut db = Fixture::with(small().direct_io(true));
-    Run::new(&db, Kind::C0, 7).go(&mut db, 6000);
+    // Not every file system has direct I/O.
+    let (directory, direct) = (tempfile::tempdir().unwrap(), true);
+    let disk = OsDisk::open(
+        directory.path(),
+        OsOptions {
+            direct,
+            ..OsOptions::default()
+        },
+    )
+    .unwrap();
+    disk.open("probe", OpenMode::Create, Usage::Pages).unwrap();
+    assert_eq!(db.stats().io.direct, disk.is_direct());
+    let evictions = Run::new(&db, Kind::C0, 7).go(&mut db, 6000);
+    assert!(evictions > 0, "nothing was evicted");
 }
 
 fn run(kind: Kind, io: IoMode, has_index: bool) {

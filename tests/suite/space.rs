@@ -42,7 +42,7 @@ fn loaded(kind: Kind, random: &mut SmallRng) -> Fixture {
 }
 
 fn data_bytes(db: &Fixture) -> u64 {
-    allocated_bytes(db.path()).saturating_sub(db.stats().log.file_bytes)
+    db.path().join("nought.data").metadata().unwrap().blocks() * 512
 }
 
 fn compaction_gives_back_the_space_of_removed_rows(kind: Kind) {

@@ -77,9 +77,12 @@ fn power_loss_among_threads_keeps_every_synced_batch() {
             }
         });
         let _stop = Stop(must_stop);
-        for _ in 0..crashes {
+        let mut counted = 0;
+        while counted < crashes {
             let (disk, promised) = receiver.recv_timeout(PATIENCE).unwrap();
             judge(&disk, promised);
+            // A crash before a writer's first promise cannot break one.
+            counted += usize::from(!promised.contains(&0));
         }
     });
 }
