@@ -6,7 +6,6 @@
 //! | `NOUGHT_SEED=7` | replays one run of the simulation |
 //! | `NOUGHT_SOAK_SECONDS=600` | the length of the soak |
 //! | `NOUGHT_SMALL_DISK=DIR` | an empty file system of 32 MiB to fill |
-//! | `NOUGHT_REGENERATE=1` | rewrites the stored database |
 
 mod backup;
 mod crashes;

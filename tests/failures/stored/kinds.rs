@@ -1,15 +1,17 @@
-//! A database that an earlier build wrote stays readable.
-//!
-//! A release that changes the format must keep reading these files: it adds a directory of its own.
+//! `format-1`: every kind of table, every codec, large values and every kind of log record.
 
-use crate::support::{assert_sound, files_in, files_of, open, roomy, setting, write_files};
-use nought::{Db, Field, IndexOptions, Kind, Options, Table, TableOptions};
-use nought_disk::SimDisk;
-use nought_tests::{COMPRESSIONS, KINDS, Pair, rows, small};
+use super::{KINDS, copy_of};
+use crate::support::assert_sound;
+use nought::{Compression, Db, Kind, Options};
+use nought_tests::{Pair, rows, small};
 use std::collections::{BTreeMap, BTreeSet};
-use std::path::Path;
 
-const DIRECTORY: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/stored/format-1");
+const COMPRESSIONS: [Compression; 4] = [
+    Compression::Auto,
+    Compression::Fibonacci,
+    Compression::Invariable,
+    Compression::None,
+];
 
 const CITIES: [&str; 3] = ["Oslo", "Lima", "Perth"];
 const PEOPLE: u32 = 2500;
@@ -40,80 +42,6 @@ fn path(number: u32) -> Pair {
         [key.as_bytes(), &vec![b'/'; number as usize % 2]].concat(),
         Vec::new(),
     )
-}
-
-fn load(db: &Db, name: &str, options: TableOptions, pairs: impl Iterator<Item = Pair>) -> Table {
-    let table = db.create_table(name, options).unwrap();
-    let mut loader = table.loader();
-    pairs.for_each(|(key, value)| loader.insert(key, value).unwrap());
-    loader.commit().unwrap();
-    table
-}
-
-fn write_checkpoint(db: &Db) {
-    for kind in KINDS {
-        let options = TableOptions::new().kind(kind);
-        let people = (0..PEOPLE).map(|number| person(number, 0));
-        let table = load(
-            db,
-            &format!("people {kind}"),
-            options,
-            people.chain([large(20_000)]),
-        );
-        let by_city = IndexOptions::new(Field::json("/city")).kind(kind);
-        table.create_index("by_city", by_city).unwrap();
-        for compression in COMPRESSIONS {
-            let name = format!("squares {kind} {compression:?}");
-            load(
-                db,
-                &name,
-                options.compression(compression),
-                (0..NUMBERS).map(square),
-            );
-        }
-    }
-    let options = TableOptions::new().kind(Kind::BTree);
-    let paths = load(db, "old name", options, (0..NUMBERS).map(path));
-    paths
-        .create_index("dropped", IndexOptions::new(Field::value()))
-        .unwrap();
-    load(db, "dropped", options, (0..NUMBERS).map(square));
-    db.compact().unwrap();
-}
-
-/// Every kind of record.
-fn write_log(db: &Db) {
-    load(
-        db,
-        "cleared",
-        TableOptions::new().kind(Kind::BTree),
-        (0..NUMBERS).map(square),
-    );
-    let mut batch = db.batch();
-    for kind in KINDS {
-        let table = db.table(&format!("people {kind}")).unwrap();
-        table.remove_range("/people/0100".."/people/0200").unwrap();
-        let (key, value) = person(7, 1);
-        batch.insert(&table, key, value);
-        batch.remove(&table, person(8, 0).0);
-    }
-    batch.commit().unwrap();
-    db.rename_table("old name", "paths").unwrap();
-    db.table("paths").unwrap().drop_index("dropped").unwrap();
-    db.table("cleared").unwrap().clear().unwrap();
-    db.drop_table("dropped").unwrap();
-    let (key, value) = large(9000);
-    db.table("created").unwrap().insert(key, value).unwrap();
-    db.flush().unwrap();
-}
-
-fn regenerate() {
-    let disk = SimDisk::new(0);
-    write_checkpoint(&open(&disk, roomy()).unwrap());
-    let db = open(&disk, roomy()).unwrap();
-    write_log(&db);
-    drop(std::fs::remove_dir_all(DIRECTORY));
-    write_files(&files_of(&disk), Path::new(DIRECTORY));
 }
 
 fn sorted(pairs: impl Iterator<Item = Pair>) -> Vec<Pair> {
@@ -175,12 +103,7 @@ fn assert_whole(db: &Db) {
 
 #[test]
 fn the_stored_database_is_read_whole() {
-    if setting("NOUGHT_REGENERATE") == Some(1) {
-        regenerate();
-    }
-    let copy = tempfile::tempdir().unwrap();
-    write_files(&files_in(Path::new(DIRECTORY)), copy.path());
-
+    let copy = copy_of("format-1");
     let db = Options::new().read_only(true).open(copy.path()).unwrap();
     let codecs = BTreeSet::from_iter(db.stats().codecs.iter().map(|codec| codec.name));
     let all = ["fibonacci", "front-coding", "invariable", "lz4", "raw"];
