@@ -1,6 +1,7 @@
 //! Drives the binary as a user does.
 
 mod commands;
+mod compatibility;
 mod loading;
 mod round_trips;
 

@@ -1,5 +1,6 @@
 //! GlueSQL's own suites, and what they leave out.
 
+mod compatibility;
 mod conformance;
 mod crashes;
 mod differential;

@@ -1,5 +1,6 @@
 //! openraft's own suite, what it leaves out, and a cluster of processes.
 
+mod compatibility;
 mod conformance;
 mod failover;
 mod restarts;
