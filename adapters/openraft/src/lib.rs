@@ -27,32 +27,35 @@
 //! # }
 //! ```
 
+// Modules, in reading order. Each uses only those above it.
+//
+// request        what clients write, and what they hear back
+// types          the types that openraft is instantiated with
+// codec          how a record is stored
+// stream         the bytes of a snapshot
+// state          the replicated map and its applied position
+// snapshot       building, keeping and installing a snapshot's file
+// log            the entries, the vote, and how far the log is committed and purged
+// parts          a node's log, state and snapshots, reached on blocking threads
+// log_store      openraft's traits for the log
+// state_machine  openraft's traits for the state and its snapshots
+// store          the handle that a program opens
+
 mod codec;
 mod log;
+mod log_store;
+mod parts;
 mod request;
 mod snapshot;
 mod state;
+mod state_machine;
 mod store;
 mod stream;
+mod types;
 
-pub use log::LogStore;
+pub use log_store::LogStore;
 pub use openraft;
 pub use request::{Request, Response};
-pub use snapshot::SnapshotBuilder;
-pub use state::StateMachine;
+pub use state_machine::{SnapshotBuilder, StateMachine};
 pub use store::Store;
-
-openraft::declare_raft_types!(
-    /// The types of a cluster. A node has a `u64` for its id and a string for its address.
-    pub TypeConfig:
-        D = Request,
-        R = Response,
-        SnapshotData = tokio::fs::File,
-);
-
-type NodeId = u64;
-type Entry = openraft::Entry<TypeConfig>;
-type LogId = openraft::LogId<NodeId>;
-type Membership = openraft::StoredMembership<NodeId, openraft::BasicNode>;
-type SnapshotMeta = openraft::SnapshotMeta<NodeId, openraft::BasicNode>;
-type StorageResult<T> = Result<T, openraft::StorageError<NodeId>>;
+pub use types::TypeConfig;

@@ -5,10 +5,10 @@
 
 use crate::codec::{self, malformed};
 use crate::state::{POSITION, Position, State};
-use crate::store::Parts;
-use crate::{SnapshotMeta, StorageResult, Store, TypeConfig, stream};
+use crate::stream;
+use crate::types::{SnapshotMeta, TypeConfig};
 use nought::{Error, Result};
-use openraft::{ErrorSubject, ErrorVerb, RaftSnapshotBuilder, Snapshot};
+use openraft::Snapshot;
 use std::fs::{self, File};
 use std::io::{self, Seek};
 use std::path::PathBuf;
@@ -19,15 +19,15 @@ const FILE_PREFIX: &str = "snapshot-";
 
 pub(crate) struct Snapshots {
     directory: PathBuf,
-    latest: Mutex<Option<Kept>>,
+    latest: Mutex<Option<SnapshotFile>>,
 }
 
-struct Kept {
+struct SnapshotFile {
     meta: SnapshotMeta,
     file: NamedTempFile,
 }
 
-impl Kept {
+impl SnapshotFile {
     /// The reader has its own offset, and outlives the file's name.
     fn open(&self) -> Result<Snapshot<TypeConfig>> {
         let file = self.file.reopen().map_err(Error::Io)?;
@@ -59,7 +59,7 @@ impl Snapshots {
         Ok(())
     }
 
-    fn latest(&self) -> MutexGuard<'_, Option<Kept>> {
+    fn latest(&self) -> MutexGuard<'_, Option<SnapshotFile>> {
         self.latest.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
@@ -68,12 +68,12 @@ impl Snapshots {
     }
 
     /// A file to receive into, which vanishes when it is closed.
-    pub(crate) fn blank(&self) -> Result<File> {
+    pub(crate) fn unnamed_file(&self) -> Result<File> {
         tempfile::tempfile_in(&self.directory).map_err(Error::Io)
     }
 
     pub(crate) fn current(&self) -> Result<Option<Snapshot<TypeConfig>>> {
-        self.latest().as_ref().map(Kept::open).transpose()
+        self.latest().as_ref().map(SnapshotFile::open).transpose()
     }
 
     pub(crate) fn discard(&self) {
@@ -81,34 +81,34 @@ impl Snapshots {
     }
 
     /// A build may finish after the installation of a later snapshot.
-    fn keep_if_latest(&self, new: Kept) {
+    fn keep_if_latest(&self, new: SnapshotFile) {
         let mut latest = self.latest();
-        let is_later = |old: &Kept| old.meta.last_log_id > new.meta.last_log_id;
+        let is_later = |old: &SnapshotFile| old.meta.last_log_id > new.meta.last_log_id;
         if !latest.as_ref().is_some_and(is_later) {
             *latest = Some(new);
         }
     }
 
-    fn build(&self, state: &State) -> Result<Snapshot<TypeConfig>> {
-        let moment = state.db.snapshot();
-        let position = moment.get(&state.table, POSITION)?;
+    pub(crate) fn build(&self, state: &State) -> Result<Snapshot<TypeConfig>> {
+        let view = state.db.snapshot();
+        let position = view.get(&state.table, POSITION)?;
         let position = position.as_deref().map(codec::decode::<Position>);
         let position = position.transpose()?.unwrap_or_default();
         let file = self.new_file()?;
-        stream::write(file.as_file(), moment.iter(&state.table))?;
+        stream::write(file.as_file(), view.iter(&state.table))?;
         let meta = SnapshotMeta {
             // Every node writes the same bytes for a position, so the position names them.
             snapshot_id: position.applied.map_or("empty".into(), |id| id.to_string()),
             last_log_id: position.applied,
             last_membership: position.membership,
         };
-        let kept = Kept { meta, file };
-        let snapshot = kept.open()?;
-        self.keep_if_latest(kept);
+        let built = SnapshotFile { meta, file };
+        let snapshot = built.open()?;
+        self.keep_if_latest(built);
         Ok(snapshot)
     }
 
-    /// Replaces the state in one commit, once the whole of `received` has been found sound.
+    /// Replaces the state in one commit, once the whole of `received` has been found valid.
     pub(crate) fn install(
         &self,
         state: &State,
@@ -132,19 +132,7 @@ impl Snapshots {
             return Err(malformed("the snapshot is not the one that was announced"));
         }
         loader.replace()?;
-        self.keep_if_latest(Kept { meta, file });
+        self.keep_if_latest(SnapshotFile { meta, file });
         Ok(())
-    }
-}
-
-/// Copies one moment of a [`Store`]'s map to a file, while entries go on being applied.
-#[derive(Debug)]
-pub struct SnapshotBuilder(pub(crate) Store);
-
-impl RaftSnapshotBuilder<TypeConfig> for SnapshotBuilder {
-    async fn build_snapshot(&mut self) -> StorageResult<Snapshot<TypeConfig>> {
-        let work = |parts: &Parts| parts.snapshots.build(&parts.state);
-        let subject = ErrorSubject::Snapshot(None);
-        self.0.access(ErrorVerb::Write, subject, work).await
     }
 }

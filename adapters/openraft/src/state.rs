@@ -3,17 +3,12 @@
 //! The applied position lives in the same table as the data, under the empty key. So the two change
 //! in one commit, even when a snapshot replaces the whole table.
 
-use crate::store::Parts;
-use crate::{
-    Entry, LogId, Membership, Request, Response, SnapshotBuilder, SnapshotMeta, StorageResult,
-    Store, TypeConfig, codec,
-};
+use crate::codec;
+use crate::request::{Request, Response};
+use crate::types::{Entry, LogId, Membership};
 use nought::{Db, Result, Table, Transaction};
-use openraft::ErrorVerb::{Read, Write};
-use openraft::storage::RaftStateMachine;
-use openraft::{EntryPayload, ErrorSubject, Snapshot};
+use openraft::EntryPayload;
 use serde::{Deserialize, Serialize};
-use tokio::fs::File;
 
 pub(crate) const POSITION: &[u8] = b"";
 
@@ -65,7 +60,7 @@ impl State {
         Ok(pairs)
     }
 
-    fn apply(&self, entries: Vec<Entry>) -> Result<Vec<Response>> {
+    pub(crate) fn apply(&self, entries: Vec<Entry>) -> Result<Vec<Response>> {
         let mut position = self.position()?;
         let mut responses = Vec::with_capacity(entries.len());
         let mut entries = entries.into_iter().peekable();
@@ -114,61 +109,5 @@ impl State {
             None => tx.remove(&self.table, key)?,
         }
         Ok(Response::Done)
-    }
-}
-
-/// Applies [`Request`]s to a [`Store`]'s map, and builds and installs snapshots of it.
-#[derive(Debug)]
-pub struct StateMachine(pub(crate) Store);
-
-impl RaftStateMachine<TypeConfig> for StateMachine {
-    type SnapshotBuilder = SnapshotBuilder;
-
-    async fn applied_state(&mut self) -> StorageResult<(Option<LogId>, Membership)> {
-        let work = |parts: &Parts| parts.state.position();
-        let position = self
-            .0
-            .access(Read, ErrorSubject::StateMachine, work)
-            .await?;
-        Ok((position.applied, position.membership))
-    }
-
-    async fn apply<I>(&mut self, entries: I) -> StorageResult<Vec<Response>>
-    where
-        I: IntoIterator<Item = Entry> + Send,
-        I::IntoIter: Send,
-    {
-        let entries = Vec::from_iter(entries);
-        let work = |parts: &Parts| parts.state.apply(entries);
-        self.0.access(Write, ErrorSubject::StateMachine, work).await
-    }
-
-    async fn get_snapshot_builder(&mut self) -> SnapshotBuilder {
-        SnapshotBuilder(self.0.clone())
-    }
-
-    async fn begin_receiving_snapshot(&mut self) -> StorageResult<Box<File>> {
-        let work = |parts: &Parts| Ok(Box::new(File::from_std(parts.snapshots.blank()?)));
-        self.0
-            .access(Write, ErrorSubject::Snapshot(None), work)
-            .await
-    }
-
-    async fn install_snapshot(
-        &mut self,
-        meta: &SnapshotMeta,
-        file: Box<File>,
-    ) -> StorageResult<()> {
-        let subject = ErrorSubject::Snapshot(Some(meta.signature()));
-        let (meta, file) = (meta.clone(), file.into_std().await);
-        let work = |parts: &Parts| parts.snapshots.install(&parts.state, meta, file);
-        self.0.access(Write, subject, work).await
-    }
-
-    async fn get_current_snapshot(&mut self) -> StorageResult<Option<Snapshot<TypeConfig>>> {
-        let work = |parts: &Parts| parts.snapshots.current();
-        self.0
-            .access(Read, ErrorSubject::Snapshot(None), work)
-            .await
     }
 }

@@ -14,7 +14,7 @@ const MAGIC: &[u8] = b"nought-raft-1\n";
 const END: u32 = u32::MAX;
 
 pub(crate) fn write(file: impl Write, mut rows: Iter) -> Result<()> {
-    let mut output = Summed::new(BufWriter::new(file));
+    let mut output = Checksummed::new(BufWriter::new(file));
     output.put(MAGIC)?;
     while let Some(row) = rows.next_ref() {
         let (key, value) = row?;
@@ -24,7 +24,7 @@ pub(crate) fn write(file: impl Write, mut rows: Iter) -> Result<()> {
         }
     }
     output.put(&END.to_le_bytes())?;
-    output.put(&output.sum().to_le_bytes())?;
+    output.put(&output.checksum().to_le_bytes())?;
     output.file.flush().map_err(Error::Io)
 }
 
@@ -33,7 +33,7 @@ pub(crate) fn read(
     file: impl Read,
     mut each: impl FnMut(&[u8], &[u8]) -> Result<()>,
 ) -> Result<()> {
-    let mut input = Summed::new(BufReader::new(file));
+    let mut input = Checksummed::new(BufReader::new(file));
     let (mut key, mut value) = (Vec::new(), Vec::new());
     input.take(MAGIC.len() as u32, &mut key)?;
     if key != MAGIC {
@@ -48,37 +48,37 @@ pub(crate) fn read(
         input.take(length, &mut value)?;
         each(&key, &value)?;
     }
-    if input.sum() != input.take_number()? {
+    if input.checksum() != input.take_number()? {
         return Err(malformed("the snapshot fails its checksum"));
     }
     Ok(())
 }
 
 /// A file, and the checksum of what has passed to or from it.
-struct Summed<F> {
+struct Checksummed<F> {
     file: F,
     hasher: Hasher,
 }
 
-impl<F> Summed<F> {
+impl<F> Checksummed<F> {
     fn new(file: F) -> Self {
         let hasher = Hasher::new();
         Self { file, hasher }
     }
 
-    fn sum(&self) -> u32 {
+    fn checksum(&self) -> u32 {
         self.hasher.clone().finalize()
     }
 }
 
-impl<F: Write> Summed<F> {
+impl<F: Write> Checksummed<F> {
     fn put(&mut self, bytes: &[u8]) -> Result<()> {
         self.hasher.update(bytes);
         self.file.write_all(bytes).map_err(Error::Io)
     }
 }
 
-impl<F: Read> Summed<F> {
+impl<F: Read> Checksummed<F> {
     /// The buffer grows only as bytes arrive, so a damaged length reserves nothing.
     fn take(&mut self, length: u32, buffer: &mut Vec<u8>) -> Result<()> {
         buffer.clear();

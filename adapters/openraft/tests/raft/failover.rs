@@ -10,12 +10,12 @@ const WRITES_PER_PHASE: usize = 40;
 
 /// What the clients have been promised.
 #[derive(Default)]
-struct Ledger {
+struct Writes {
     acknowledged: RefCell<BTreeMap<Vec<u8>, Vec<u8>>>,
     last_index: Cell<u64>,
 }
 
-impl Ledger {
+impl Writes {
     async fn write(&self, cluster: &Cluster, key: String) {
         let value = key.repeat(16);
         let index = cluster.insert(&key, &value).await.unwrap();
@@ -37,29 +37,29 @@ impl Ledger {
     }
 }
 
-/// Returns the node that was killed. The last entry in the ledger is one that it has never seen.
-async fn kill_the_leader_under_writes(cluster: &Cluster, ledger: &Ledger) -> NodeId {
+/// Returns the node that was killed. The last entry in `writes` is one that it has never seen.
+async fn kill_the_leader_under_writes(cluster: &Cluster, writes: &Writes) -> NodeId {
     let goes_on = Cell::new(true);
     let kill = async {
-        ledger.write_a_phase(cluster, "before").await;
+        writes.write_a_phase(cluster, "before").await;
         let (victim, old_term) = cluster.leader().await.unwrap();
         cluster.kill(victim);
-        ledger.write_a_phase(cluster, "after").await;
+        writes.write_a_phase(cluster, "after").await;
         let (leader, term) = cluster.leader().await.unwrap();
         assert!(leader != victim && term > old_term);
         goes_on.set(false);
         victim
     };
-    let first = ledger.write_while(cluster, "first", &goes_on);
-    let second = ledger.write_while(cluster, "second", &goes_on);
+    let first = writes.write_while(cluster, "first", &goes_on);
+    let second = writes.write_while(cluster, "second", &goes_on);
     tokio::join!(kill, first, second).0
 }
 
 /// Restarts `victim`, checks that every node holds just what was acknowledged, and returns its status.
-async fn restart_and_compare(cluster: &Cluster, ledger: &Ledger, victim: NodeId) -> Status {
+async fn restart_and_compare(cluster: &Cluster, writes: &Writes, victim: NodeId) -> Status {
     cluster.start_node(victim).unwrap();
-    ledger.write(cluster, "restarted".to_owned()).await;
-    let (index, expected) = (ledger.last_index.get(), ledger.acknowledged.take());
+    writes.write(cluster, "restarted".to_owned()).await;
+    let (index, expected) = (writes.last_index.get(), writes.acknowledged.take());
     assert!(expected.len() > 2 * WRITES_PER_PHASE);
     for id in NODES {
         let (_, rows) = cluster.caught_up(id, index).await.unwrap();
@@ -79,29 +79,29 @@ async fn start(test: &str) -> Cluster {
 #[tokio::test]
 async fn a_killed_leader_catches_up_from_the_log() {
     let cluster = start("a_killed_leader_catches_up_from_the_log").await;
-    let ledger = Ledger::default();
-    let victim = kill_the_leader_under_writes(&cluster, &ledger).await;
+    let writes = Writes::default();
+    let victim = kill_the_leader_under_writes(&cluster, &writes).await;
 
-    let status = restart_and_compare(&cluster, &ledger, victim).await;
+    let status = restart_and_compare(&cluster, &writes, victim).await;
     assert_eq!((status.snapshot_chunks_received, status.purged), (0, None));
 }
 
 #[tokio::test]
 async fn a_killed_leader_catches_up_from_a_snapshot() {
     let cluster = start("a_killed_leader_catches_up_from_a_snapshot").await;
-    let ledger = Ledger::default();
-    let victim = kill_the_leader_under_writes(&cluster, &ledger).await;
+    let writes = Writes::default();
+    let victim = kill_the_leader_under_writes(&cluster, &writes).await;
     for id in NODES.into_iter().filter(|id| *id != victim) {
-        cluster.compact(id, ledger.last_index.get()).await.unwrap();
+        cluster.compact(id, writes.last_index.get()).await.unwrap();
     }
 
-    let status = restart_and_compare(&cluster, &ledger, victim).await;
+    let status = restart_and_compare(&cluster, &writes, victim).await;
     assert!(status.snapshot_chunks_received > 1, "{status:?}");
 
     // What the snapshot installed must be durable without any help from the others.
     let (_, rows) = cluster.caught_up(victim, 0).await.unwrap();
     NODES.into_iter().for_each(|id| cluster.kill(id));
     cluster.start_node(victim).unwrap();
-    let index = ledger.last_index.get();
+    let index = writes.last_index.get();
     assert_eq!(cluster.caught_up(victim, index).await.unwrap().1, rows);
 }
