@@ -1,16 +1,16 @@
 //! `ALTER TABLE`. A rename changes only the catalog, and a change of columns rewrites the rows.
 
 use crate::catalog::{Entry, is_primary};
-use crate::error::refusal;
+use crate::error::storage_error;
 use crate::row::Row;
-use crate::work::Work;
+use crate::transaction::SqlTransaction;
 use gluesql_core::ast::{ColumnDef, Expr, Function};
 use gluesql_core::data::Value;
 use gluesql_core::error::{AlterError, AlterTableError, Result, ValidateError};
 use gluesql_core::executor::evaluate_stateless;
 use gluesql_core::plan::plan_scalar_expr;
 
-impl Work {
+impl SqlTransaction {
     fn to_alter(&self, table: &str) -> Result<Entry> {
         let missing = || AlterTableError::TableNotFound(table.to_owned()).into();
         self.entry(table)?.ok_or_else(missing)
@@ -57,7 +57,7 @@ impl Work {
         let columns = columns_of(&mut entry)?;
         check_unused(columns, &column.name)?;
         if is_primary(column) && columns.iter().any(is_primary) {
-            return Err(refusal(format!(
+            return Err(storage_error(format!(
                 "table {table:?} already has a primary key"
             )));
         }

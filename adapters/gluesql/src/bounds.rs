@@ -83,7 +83,7 @@ fn equivalent(constant: &ExprPlan, data_type: &DataType) -> Option<Value> {
     let value = Value::try_from(constant).ok()?;
     let both =
         |is: fn(&DataType) -> bool| is(data_type) && value.get_type().as_ref().is_some_and(is);
-    let is_exact = both(is_integer) || both(|it| Class::of(it) == Some(Class::Moment));
+    let is_exact = both(is_integer) || both(|it| Class::of(it) == Some(Class::DateTime));
     is_exact.then_some(value)
 }
 
@@ -103,7 +103,7 @@ pub(crate) fn coerce(value: Value, wanted: Option<DataType>) -> Option<Value> {
         return Some(value);
     };
     match (Class::of(&given)?, Class::of(&wanted)?) {
-        (Class::Text, Class::Moment | Class::Time | Class::Uuid | Class::Address) => {
+        (Class::Text, Class::DateTime | Class::Time | Class::Uuid | Class::Address) => {
             value.cast(&wanted).ok()
         }
         (Class::Number, Class::Address) => {

@@ -1,6 +1,6 @@
 //! What is recorded about each SQL table.
 
-use crate::error::{IntoSql, refusal};
+use crate::error::{IntoSql, storage_error};
 use gluesql_core::ast::ColumnDef;
 use gluesql_core::chrono::{NaiveDateTime, Utc};
 use gluesql_core::data::{Schema, SchemaIndex};
@@ -64,7 +64,7 @@ impl Entry {
     pub(crate) fn decode(bytes: &[u8]) -> Result<Self> {
         match bytes.split_first() {
             Some((&FORMAT, rest)) => postcard::from_bytes(rest).sql(),
-            _ => Err(refusal(
+            _ => Err(storage_error(
                 "the SQL catalog is in a format that this release does not read; upgrade nought-gluesql",
             )),
         }

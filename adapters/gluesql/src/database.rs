@@ -10,11 +10,11 @@
 //! 3. A nought index is a function of the rows, so it is right whenever it exists. A scan that finds
 //!    none sorts the rows instead.
 //!
-//! `tidy` drops the tables of (2), and builds and drops the indexes of (3). It runs after each
+//! `reconcile` drops the tables of (2), and builds and drops the indexes of (3). It runs after each
 //! transaction that changed a schema, and at every open.
 
 use crate::catalog::{Entry, TableId, slot_from_name, slot_name};
-use crate::error::{IntoSql, from_nought, refusal};
+use crate::error::{IntoSql, from_nought, storage_error};
 use crate::order;
 use gluesql_core::error::Result;
 use nought::{Db, Field, IndexOptions, Table};
@@ -29,8 +29,8 @@ pub(crate) struct Database {
     next_table: AtomicU64,
     /// Kept outside the transactions, so that sessions which append to one table do not conflict.
     next_row: Mutex<HashMap<TableId, u64>>,
-    /// Held while tidying, so that an older reading of the catalog never undoes a newer one.
-    tidying: Mutex<()>,
+    /// Held while reconciling, so that an older reading of the catalog never undoes a newer one.
+    reconciling: Mutex<()>,
 }
 
 impl Database {
@@ -44,18 +44,18 @@ impl Database {
             db,
             next_table: AtomicU64::new(next_table.unwrap_or(0)),
             next_row: Mutex::default(),
-            tidying: Mutex::default(),
+            reconciling: Mutex::default(),
         };
         for entry in database.entries()? {
             if !ids.contains(&entry.id) {
-                return Err(refusal(format!(
+                return Err(storage_error(format!(
                     "{:?}, which holds the rows of table {:?}, is missing; restore a backup",
                     entry.id.name(),
                     entry.schema.table_name
                 )));
             }
         }
-        database.tidy(&ids);
+        database.reconcile(&ids);
         Ok(database)
     }
 
@@ -86,7 +86,7 @@ impl Database {
             },
         };
         let end = start.checked_add(count as u64);
-        let end = end.ok_or_else(|| refusal("the table has run out of row numbers"))?;
+        let end = end.ok_or_else(|| storage_error("the table has run out of row numbers"))?;
         next_row.insert(id, end);
         Ok(start..end)
     }
@@ -94,16 +94,19 @@ impl Database {
     /// Makes these tables agree with the catalog. No open transaction may have created any of them.
     ///
     /// A failure costs only space or speed until the next open, so it fails no statement.
-    pub(crate) fn tidy(&self, ids: &[TableId]) {
+    pub(crate) fn reconcile(&self, ids: &[TableId]) {
         if !ids.is_empty()
-            && let Err(error) = self.try_to_tidy(ids)
+            && let Err(error) = self.try_to_reconcile(ids)
         {
             tracing::warn!(%error, "unused tables or unbuilt indexes are left for the next open");
         }
     }
 
-    fn try_to_tidy(&self, ids: &[TableId]) -> Result<()> {
-        let _alone = self.tidying.lock().unwrap_or_else(PoisonError::into_inner);
+    fn try_to_reconcile(&self, ids: &[TableId]) -> Result<()> {
+        let _alone = self
+            .reconciling
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner);
         let entries = self.entries()?;
         for id in ids {
             if let Some(entry) = entries.iter().find(|entry| entry.id == *id) {

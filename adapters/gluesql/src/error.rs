@@ -8,12 +8,12 @@ pub fn is_conflict(error: &Error) -> bool {
     *error == from_nought(nought::Error::Conflict)
 }
 
-pub(crate) fn refusal(message: impl Into<String>) -> Error {
+pub(crate) fn storage_error(message: impl Into<String>) -> Error {
     Error::StorageMsg(message.into())
 }
 
 pub(crate) fn stale_plan(table: &str) -> Error {
-    refusal(format!(
+    storage_error(format!(
         "table {table:?} has changed since the statement was planned; plan it again"
     ))
 }
@@ -22,7 +22,7 @@ pub(crate) fn from_nought(error: nought::Error) -> Error {
     match error {
         // The catalog named the table when the transaction began, so another has dropped it since.
         nought::Error::NoSuchTable { .. } => from_nought(nought::Error::Conflict),
-        other => refusal(other.to_string()),
+        other => storage_error(other.to_string()),
     }
 }
 
@@ -38,6 +38,8 @@ impl<T> IntoSql<T> for nought::Result<T> {
 
 impl<T> IntoSql<T> for postcard::Result<T> {
     fn sql(self) -> Result<T> {
-        self.map_err(|error| refusal(format!("a row or schema is not in the format: {error}")))
+        self.map_err(|error| {
+            storage_error(format!("a row or schema is not in the format: {error}"))
+        })
     }
 }

@@ -4,7 +4,7 @@ use crate::bounds::{self, Fields};
 use crate::catalog::{Entry, slot_name};
 use crate::error::IntoSql;
 use crate::row;
-use crate::work::Work;
+use crate::transaction::SqlTransaction;
 use gluesql_core::ast::{DataType, Expr, IndexOperator, OrderByExpr};
 use gluesql_core::chrono::Utc;
 use gluesql_core::data::{SchemaIndex, SchemaIndexOrd, Value};
@@ -16,7 +16,7 @@ use std::ops::RangeBounds;
 
 pub(crate) type Pairs = Box<dyn Iterator<Item = nought::Result<(Vec<u8>, Vec<u8>)>>>;
 
-impl Work {
+impl SqlTransaction {
     fn indexed(&self, table: &str) -> Result<Entry> {
         let missing = || IndexError::TableNotFound(table.to_owned()).into();
         self.entry(table)?.ok_or_else(missing)

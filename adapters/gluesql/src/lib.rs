@@ -19,6 +19,25 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+// Modules, in reading order. Each uses only those above it.
+//
+// error        what a failed call reports
+// order        SQL values as bytes that sort
+// catalog      what is recorded about each table
+// row          how a row is stored
+// database     what the sessions of one database share
+// transaction  one transaction's reads and writes of schemas and rows
+// alter        ALTER TABLE
+// bounds       the part of an index that a comparison needs
+// index        creating, dropping and reading an index
+// expr         questions about indexed expressions
+// hint         what a plan tells the storage about how it reads a table
+// scan         reading a table as a hint asks
+// select       the clauses of a SELECT in GlueSQL's plans
+// decimal      equality between a decimal and a literal
+// plan         choosing the indexes that a query reads
+// storage      a session, and GlueSQL's traits for it
+
 mod alter;
 mod bounds;
 mod catalog;
@@ -34,7 +53,7 @@ mod row;
 mod scan;
 mod select;
 mod storage;
-mod work;
+mod transaction;
 
 pub use error::is_conflict;
 pub use gluesql_core;

@@ -1,6 +1,6 @@
 //! SQL values as bytes that sort as the values do: a class, and then a typed key.
 
-use crate::error::refusal;
+use crate::error::storage_error;
 use gluesql_core::ast::DataType;
 use gluesql_core::chrono::{Datelike, NaiveTime, Timelike};
 use gluesql_core::data::{Interval, Key};
@@ -16,7 +16,7 @@ pub(crate) enum Class {
     Bool = 2,
     Text = 3,
     Bytes = 4,
-    Moment = 5,
+    DateTime = 5,
     Time = 6,
     Interval = 7,
     Uuid = 8,
@@ -36,7 +36,7 @@ impl Class {
             Boolean => Self::Bool,
             Text => Self::Text,
             Bytea => Self::Bytes,
-            Date | Timestamp => Self::Moment,
+            Date | Timestamp => Self::DateTime,
             Time => Self::Time,
             Interval => Self::Interval,
             Uuid => Self::Uuid,
@@ -68,9 +68,11 @@ pub(crate) fn encode(key: &Key) -> Vec<u8> {
         Key::Bool(truth) => Class::Bool.with(truth),
         Key::Str(text) => Class::Text.with(text),
         Key::Bytea(bytes) => Class::Bytes.with(bytes),
-        Key::Date(date) => Class::Moment.with((date.num_days_from_ce(), clock(NaiveTime::MIN))),
-        Key::Timestamp(at) => Class::Moment.with((at.num_days_from_ce(), clock(at.time()))),
-        Key::Time(time) => Class::Time.with(clock(*time)),
+        Key::Date(date) => {
+            Class::DateTime.with((date.num_days_from_ce(), time_of_day(NaiveTime::MIN)))
+        }
+        Key::Timestamp(at) => Class::DateTime.with((at.num_days_from_ce(), time_of_day(at.time()))),
+        Key::Time(time) => Class::Time.with(time_of_day(*time)),
         Key::Interval(Interval::Microsecond(count)) => Class::Interval.with((0, count)),
         Key::Interval(Interval::Month(count)) => Class::Interval.with((1, count)),
         Key::Uuid(uuid) => Class::Uuid.with(uuid),
@@ -89,11 +91,12 @@ pub(crate) fn class_prefix(number: u8) -> Vec<u8> {
 pub(crate) fn decode_row_number(bytes: &[u8]) -> Result<u64> {
     let decoded = key::decode::<(u8, u64)>(bytes).ok();
     let decoded = decoded.filter(|(class, _)| *class == Class::Number as u8);
-    let (_, number) = decoded.ok_or_else(|| refusal("the table's keys are not row numbers"))?;
+    let (_, number) =
+        decoded.ok_or_else(|| storage_error("the table's keys are not row numbers"))?;
     Ok(number)
 }
 
-fn clock(time: NaiveTime) -> (u32, u32) {
+fn time_of_day(time: NaiveTime) -> (u32, u32) {
     (time.num_seconds_from_midnight(), time.nanosecond())
 }
 

@@ -5,7 +5,7 @@
 //! reads it, and nought maintains the index without evaluating any SQL.
 
 use crate::catalog::Entry;
-use crate::error::{IntoSql, refusal};
+use crate::error::{IntoSql, storage_error};
 use crate::order;
 use gluesql_core::data::{Key, Value};
 use gluesql_core::error::Result;
@@ -51,7 +51,7 @@ impl<'a> Layout<'a> {
             };
             let field = field_of(evaluate(expr, &self.columns, &row.1)?)?;
             if field.len() > MAX_FIELD_BYTES {
-                return Err(refusal(format!(
+                return Err(storage_error(format!(
                     "a value of index {name:?} takes {} bytes, over the limit of {MAX_FIELD_BYTES}; shorten it, or drop the index",
                     field.len()
                 )));

@@ -8,7 +8,7 @@ use crate::hint::Operand;
 use crate::index::Pairs;
 use crate::order::Class;
 use crate::row::{self, Row};
-use crate::work::Work;
+use crate::transaction::SqlTransaction;
 use gluesql_core::ast::{DataType, IndexOperator};
 use gluesql_core::data::{Key, Value};
 use gluesql_core::error::Result;
@@ -19,7 +19,7 @@ use std::iter::{self, Peekable};
 /// Rather than hold more than this of a range to put it in key order, a query scans the table.
 const MAX_REORDERED_BYTES: usize = 16 << 20;
 
-impl Work {
+impl SqlTransaction {
     /// Every row for which the comparison holds, and perhaps others.
     pub(crate) fn scan_filtered(
         &self,
@@ -119,7 +119,7 @@ impl Work {
         let Some(class) = data_type.as_ref().and_then(Class::of) else {
             return Ok(None);
         };
-        if is_untyped(expr) && matches!(class, Class::Number | Class::Moment) {
+        if is_untyped(expr) && matches!(class, Class::Number | Class::DateTime) {
             return Ok(None);
         }
         for fields in bounds::outside(class) {

@@ -1,10 +1,10 @@
 //! A session, and GlueSQL's traits for it.
 
 use crate::database::Database;
-use crate::error::{IntoSql, refusal, stale_plan};
+use crate::error::{IntoSql, stale_plan, storage_error};
 use crate::hint::Hint;
 use crate::plan::choose_indexes;
-use crate::work::Work;
+use crate::transaction::SqlTransaction;
 use gluesql_core::ast::{ColumnDef, IndexOperator, OrderByExpr};
 use gluesql_core::data::{Key, Schema, Value};
 use gluesql_core::error::{FetchError, Result};
@@ -25,12 +25,12 @@ use std::sync::Arc;
 /// A statement outside `BEGIN` and `COMMIT` is a transaction of its own. Dropping a session rolls
 /// back the transaction that it has open.
 pub struct NoughtStorage {
-    open: Option<Open>,
+    open: Option<OpenTransaction>,
     database: Arc<Database>,
 }
 
-struct Open {
-    work: Work,
+struct OpenTransaction {
+    transaction: SqlTransaction,
     /// Whether `BEGIN` opened it.
     is_explicit: bool,
     has_half_a_statement: bool,
@@ -67,22 +67,22 @@ impl NoughtStorage {
     }
 
     /// GlueSQL plans outside any transaction.
-    fn read<T>(&self, body: impl FnOnce(&Work) -> Result<T>) -> Result<T> {
+    fn read<T>(&self, body: impl FnOnce(&SqlTransaction) -> Result<T>) -> Result<T> {
         match &self.open {
-            Some(open) => body(&open.work),
-            None => body(&Work::begin(&self.database)),
+            Some(open) => body(&open.transaction),
+            None => body(&SqlTransaction::begin(&self.database)),
         }
     }
 
-    fn write(&mut self, body: impl FnOnce(&mut Work) -> Result<()>) -> Result<()> {
+    fn write(&mut self, body: impl FnOnce(&mut SqlTransaction) -> Result<()>) -> Result<()> {
         let Some(open) = &mut self.open else {
-            let mut work = Work::begin(&self.database);
-            body(&mut work)?;
-            return work.commit();
+            let mut transaction = SqlTransaction::begin(&self.database);
+            body(&mut transaction)?;
+            return transaction.commit();
         };
-        let before = open.work.write_count;
-        let outcome = body(&mut open.work);
-        open.has_half_a_statement |= outcome.is_err() && open.work.write_count != before;
+        let before = open.transaction.write_count;
+        let outcome = body(&mut open.transaction);
+        open.has_half_a_statement |= outcome.is_err() && open.transaction.write_count != before;
         outcome
     }
 }
@@ -93,10 +93,10 @@ impl Transaction for NoughtStorage {
             if autocommit {
                 return Ok(false);
             }
-            return Err(refusal("a transaction is already open; end it first"));
+            return Err(storage_error("a transaction is already open; end it first"));
         }
-        self.open = Some(Open {
-            work: Work::begin(&self.database),
+        self.open = Some(OpenTransaction {
+            transaction: SqlTransaction::begin(&self.database),
             is_explicit: !autocommit,
             has_half_a_statement: false,
         });
@@ -110,11 +110,11 @@ impl Transaction for NoughtStorage {
 
     fn commit(&mut self) -> Result<()> {
         match self.open.take() {
-            None => Err(refusal("no transaction is open")),
-            Some(open) if open.has_half_a_statement => Err(refusal(
+            None => Err(storage_error("no transaction is open")),
+            Some(open) if open.has_half_a_statement => Err(storage_error(
                 "the transaction was rolled back, because a statement in it failed part-way",
             )),
-            Some(open) => open.work.commit(),
+            Some(open) => open.transaction.commit(),
         }
     }
 }
@@ -122,7 +122,7 @@ impl Transaction for NoughtStorage {
 impl Store for NoughtStorage {
     fn fetch_schema(&self, table: &str) -> Result<Option<Schema>> {
         let (table, hint) = Hint::detach(table);
-        let entry = self.read(|work| work.entry(table))?;
+        let entry = self.read(|transaction| transaction.entry(table))?;
         if entry.is_none() && hint.is_some() {
             // GlueSQL would make the same error, but with the hint in its message.
             return Err(FetchError::TableNotFound(table.to_owned()).into());
@@ -131,14 +131,14 @@ impl Store for NoughtStorage {
     }
 
     fn fetch_all_schemas(&self) -> Result<Vec<Schema>> {
-        let entries = self.read(Work::entries)?;
+        let entries = self.read(SqlTransaction::entries)?;
         Ok(entries.into_iter().map(|entry| entry.schema).collect())
     }
 
     fn fetch_data(&self, table: &str, key: &Key) -> Result<Option<Vec<Value>>> {
         let (table, hint) = Hint::detach(table);
-        self.read(|work| {
-            let Some(entry) = work.entry(table)? else {
+        self.read(|transaction| {
+            let Some(entry) = transaction.entry(table)? else {
                 return Ok(None);
             };
             let primary = entry.primary_column().map(|at| &entry.columns()[at].name);
@@ -146,15 +146,15 @@ impl Store for NoughtStorage {
                 Some(Hint::PrimaryKey { column }) if primary != Some(column) => {
                     Err(stale_plan(table))
                 }
-                _ => work.get(&entry, key),
+                _ => transaction.get(&entry, key),
             }
         })
     }
 
     fn scan_data<'a>(&'a self, table: &str) -> Result<RowIter<'a>> {
         let (table, _) = Hint::detach(table);
-        self.read(|work| match work.entry(table)? {
-            Some(entry) => work.scan(&entry),
+        self.read(|transaction| match transaction.entry(table)? {
+            Some(entry) => transaction.scan(&entry),
             None => Ok(Box::new(std::iter::empty())),
         })
     }
@@ -162,44 +162,44 @@ impl Store for NoughtStorage {
 
 impl StoreMut for NoughtStorage {
     fn insert_schema(&mut self, schema: &Schema) -> Result<()> {
-        self.write(|work| work.put_schema(schema))
+        self.write(|transaction| transaction.put_schema(schema))
     }
 
     fn delete_schema(&mut self, table: &str) -> Result<()> {
-        self.write(|work| match work.entry(table)? {
-            Some(entry) => work.remove_entry(&entry),
+        self.write(|transaction| match transaction.entry(table)? {
+            Some(entry) => transaction.remove_entry(&entry),
             None => Ok(()),
         })
     }
 
     fn append_data(&mut self, table: &str, rows: Vec<Vec<Value>>) -> Result<()> {
-        self.write(|work| work.append(&work.existing(table)?, rows))
+        self.write(|transaction| transaction.append(&transaction.existing(table)?, rows))
     }
 
     fn insert_data(&mut self, table: &str, rows: Vec<(Key, Vec<Value>)>) -> Result<()> {
-        self.write(|work| work.put_rows(&work.existing(table)?, &rows))
+        self.write(|transaction| transaction.put_rows(&transaction.existing(table)?, &rows))
     }
 
     fn delete_data(&mut self, table: &str, keys: Vec<Key>) -> Result<()> {
-        self.write(|work| work.remove_rows(&work.existing(table)?, &keys))
+        self.write(|transaction| transaction.remove_rows(&transaction.existing(table)?, &keys))
     }
 }
 
 impl AlterTable for NoughtStorage {
     fn rename_schema(&mut self, from: &str, to: &str) -> Result<()> {
-        self.write(|work| work.rename_table(from, to))
+        self.write(|transaction| transaction.rename_table(from, to))
     }
 
     fn rename_column(&mut self, table: &str, from: &str, to: &str) -> Result<()> {
-        self.write(|work| work.rename_column(table, from, to))
+        self.write(|transaction| transaction.rename_column(table, from, to))
     }
 
     fn add_column(&mut self, table: &str, column: &ColumnDef) -> Result<()> {
-        self.write(|work| work.add_column(table, column))
+        self.write(|transaction| transaction.add_column(table, column))
     }
 
     fn drop_column(&mut self, table: &str, column: &str, if_exists: bool) -> Result<()> {
-        self.write(|work| work.drop_column(table, column, if_exists))
+        self.write(|transaction| transaction.drop_column(table, column, if_exists))
     }
 }
 
@@ -213,7 +213,7 @@ impl Index for NoughtStorage {
     ) -> Result<RowIter<'a>> {
         let (table, hint) = Hint::detach(table);
         let is_descending = is_ascending == Some(false);
-        self.read(|work| match (hint, condition) {
+        self.read(|transaction| match (hint, condition) {
             (
                 Some(Hint::Filter {
                     operand,
@@ -221,28 +221,28 @@ impl Index for NoughtStorage {
                     needs_key_order,
                 }),
                 Some((operator, _)),
-            ) => work.scan_filtered(table, &operand, operator, &constant, needs_key_order),
+            ) => transaction.scan_filtered(table, &operand, operator, &constant, needs_key_order),
             (Some(Hint::Order { operand }), None) => {
-                work.scan_sorted(table, operand, is_descending)
+                transaction.scan_sorted(table, operand, is_descending)
             }
-            (_, condition) => work.scan_index(table, index, is_descending, condition),
+            (_, condition) => transaction.scan_index(table, index, is_descending, condition),
         })
     }
 }
 
 impl IndexMut for NoughtStorage {
     fn create_index(&mut self, table: &str, index: &str, on: &OrderByExpr) -> Result<()> {
-        self.write(|work| work.create_index(table, index, on))
+        self.write(|transaction| transaction.create_index(table, index, on))
     }
 
     fn drop_index(&mut self, table: &str, index: &str) -> Result<()> {
-        self.write(|work| work.drop_index(table, index))
+        self.write(|transaction| transaction.drop_index(table, index))
     }
 }
 
 impl Metadata for NoughtStorage {
     fn scan_table_meta(&self) -> Result<MetaIter> {
-        let entries = self.read(Work::entries)?;
+        let entries = self.read(SqlTransaction::entries)?;
         Ok(Box::new(entries.into_iter().map(|entry| {
             let created = ("CREATED".to_owned(), Value::Timestamp(entry.created));
             Ok((entry.schema.table_name, BTreeMap::from([created])))

@@ -2,7 +2,7 @@
 
 use crate::catalog::{Entry, TableId};
 use crate::database::Database;
-use crate::error::{IntoSql, refusal};
+use crate::error::{IntoSql, storage_error};
 use crate::order;
 use crate::row::{self, Layout, Row};
 use gluesql_core::data::{Key, Schema, Value};
@@ -13,33 +13,33 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 /// Every access to rows reads their table's entry first, so it conflicts with a change of schema.
-pub(crate) struct Work {
+pub(crate) struct SqlTransaction {
     pub(crate) tx: Transaction,
     pub(crate) database: Arc<Database>,
     /// A statement that fails after adding to this is half made.
     pub(crate) write_count: u64,
-    untidy: Untidy,
+    changed: ChangedTables,
 }
 
-/// The tables whose entries a transaction has changed. However it ends, they are tidied.
-struct Untidy {
+/// The tables whose entries a transaction has changed. However it ends, they are reconciled.
+struct ChangedTables {
     database: Arc<Database>,
     ids: Vec<TableId>,
 }
 
-impl Drop for Untidy {
+impl Drop for ChangedTables {
     fn drop(&mut self) {
-        self.database.tidy(&self.ids);
+        self.database.reconcile(&self.ids);
     }
 }
 
-impl Work {
+impl SqlTransaction {
     pub(crate) fn begin(database: &Arc<Database>) -> Self {
         Self {
             tx: database.db.begin(),
             database: Arc::clone(database),
             write_count: 0,
-            untidy: Untidy {
+            changed: ChangedTables {
                 database: Arc::clone(database),
                 ids: Vec::new(),
             },
@@ -48,7 +48,7 @@ impl Work {
 
     pub(crate) fn commit(self) -> Result<()> {
         let outcome = self.tx.commit();
-        drop(self.untidy);
+        drop(self.changed);
         outcome.sql()
     }
 
@@ -78,7 +78,7 @@ impl Work {
     }
 
     fn write_entry(&mut self, entry: &Entry, bytes: Option<&[u8]>) -> Result<()> {
-        self.untidy.ids.push(entry.id);
+        self.changed.ids.push(entry.id);
         let catalog = self.database.catalog.clone();
         self.write(&catalog, entry.schema.table_name.as_bytes(), bytes)
     }
@@ -149,7 +149,8 @@ impl Work {
         let mut keys = Vec::new();
         for values in rows {
             let value = values.get(column);
-            let key = Key::try_from(value.ok_or_else(|| refusal("a row lacks its primary key"))?)?;
+            let key =
+                Key::try_from(value.ok_or_else(|| storage_error("a row lacks its primary key"))?)?;
             if !seen.insert(order::encode(&key)) || self.get(entry, &key)?.is_some() {
                 return Err(ValidateError::DuplicateEntryOnPrimaryKeyField(key).into());
             }
