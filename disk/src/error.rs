@@ -1,5 +1,6 @@
 //! What a failed call reports.
 
+use rustix::io::Errno;
 use std::io;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -32,5 +33,13 @@ impl Error {
     /// The kind of the system's answer.
     pub fn kind(&self) -> io::ErrorKind {
         self.source.kind()
+    }
+
+    /// Whether a file could not be opened for want of a descriptor or of memory. That has changed
+    /// nothing on the disk, and may pass.
+    pub fn is_shortage(&self) -> bool {
+        let errno = Errno::from_io_error(&self.source);
+        matches!(self.action, "open" | "create")
+            && matches!(errno, Some(Errno::MFILE | Errno::NFILE | Errno::NOMEM))
     }
 }

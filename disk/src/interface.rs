@@ -62,7 +62,7 @@ pub trait Disk: Send + Sync {
     fn open(&self, name: &str, mode: OpenMode, usage: Usage) -> Result<Arc<dyn File>>;
     /// Creates a nameless scratch file outside the directory, which vanishes when dropped.
     fn temporary(&self) -> Result<Arc<dyn File>>;
-    /// The names of everything in the directory, sorted.
+    /// The names of everything in the directory, sorted. It needs no new descriptor.
     fn list(&self) -> Result<Vec<String>>;
     /// Renames a file atomically, replacing `to`.
     fn rename(&self, from: &str, to: &str) -> Result<()>;
@@ -70,6 +70,11 @@ pub trait Disk: Send + Sync {
     fn remove(&self, name: &str) -> Result<()>;
     /// Makes the directory's entries durable.
     fn sync(&self) -> Result<()>;
+    /// The files that were opened for writing here, and that someone else has since removed, moved
+    /// or replaced.
+    fn displaced(&self) -> Result<Vec<String>> {
+        Ok(Vec::new())
+    }
 }
 
 /// One open file. A write that has returned survives the process, and after [`File::sync`] it

@@ -10,5 +10,5 @@ mod sim;
 
 pub use error::{Error, Result};
 pub use interface::{BLOCK_SIZE, Disk, File, Mapping, OpenMode, ReadRequest, Usage, WriteRequest};
-pub use os::{Backend, OsDisk, OsOptions};
+pub use os::{Backend, OsDisk, OsOptions, Process, sync_directory};
 pub use sim::{Call, CallKind, Fault, PendingSync, SECTOR_SIZE, SimDisk};

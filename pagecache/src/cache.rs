@@ -166,7 +166,7 @@ impl PageCache {
                 },
             )
         });
-        let (frame, needs_cleaner) = (pool.take(seat), pool.needs_cleaner());
+        let (frame, needs_cleaner) = (pool.take(&self.frames, seat), pool.needs_cleaner());
         drop(pool);
         if needs_cleaner {
             self.cleaner.ring();
@@ -183,7 +183,9 @@ impl PageCache {
         let image = self.slots.of(page).1.image();
         let image = image.ok_or_else(|| self.corrupt(page, "it has no image"))?;
         let load = |buffer: &mut Vec<u8>| {
-            let bytes = self.file.read(image.extent, image.checksum, buffer)?;
+            let bytes = self.file.read(image.extent, image.checksum, buffer);
+            // Once the cache is closed, another may have the file and reuse the image's place.
+            let bytes = bytes.map_err(|error| self.unless_closed(error))?;
             self.install(page, latch, bytes, purpose)
         };
         // Loom's threads share one real thread, and a thread that is ending has no buffer.
@@ -193,6 +195,14 @@ impl PageCache {
             return loaded;
         }
         load(&mut Vec::new())
+    }
+
+    fn unless_closed(&self, error: Error) -> Error {
+        if self.closed.load(Relaxed) {
+            Error::Closed
+        } else {
+            error
+        }
     }
 
     fn install(

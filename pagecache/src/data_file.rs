@@ -78,7 +78,17 @@ impl Batch {
 struct Spill {
     disk: Arc<dyn Disk>,
     base: u64,
-    file: OnceLock<Result<Arc<dyn File>>>,
+    file: OnceLock<Arc<dyn File>>,
+}
+
+impl Spill {
+    fn file(&self) -> nought_disk::Result<&dyn File> {
+        if let Some(file) = self.file.get() {
+            return Ok(&**file);
+        }
+        let file = self.disk.temporary()?;
+        Ok(&**self.file.get_or_init(|| file))
+    }
 }
 
 pub(crate) struct DataFile {
@@ -129,6 +139,19 @@ impl DataFile {
         self.failure().cloned().map_or(Ok(()), Err)
     }
 
+    /// Whether the file that images go to is open. If it cannot be opened for want of a descriptor,
+    /// that is no failure: a later call tries again.
+    pub(crate) fn is_open(&self) -> bool {
+        match self.spill.as_ref().map(Spill::file) {
+            Some(Err(error)) if error.is_shortage() => false,
+            Some(Err(error)) => {
+                self.fail(error.into());
+                false
+            }
+            _ => true,
+        }
+    }
+
     /// Makes one change to the file, unless an earlier one has failed.
     pub(crate) fn change(
         &self,
@@ -145,10 +168,7 @@ impl DataFile {
     /// The file that holds `offset`, and the offset at which that file starts.
     fn locate(&self, offset: u64) -> Result<(&dyn File, u64)> {
         match &self.spill {
-            Some(spill) if offset >= spill.base => {
-                let file = spill.file.get_or_init(|| Ok(spill.disk.temporary()?));
-                Ok((&**file.as_ref().map_err(Error::clone)?, spill.base))
-            }
+            Some(spill) if offset >= spill.base => Ok((spill.file()?, spill.base)),
             _ => Ok((&*self.file, 0)),
         }
     }

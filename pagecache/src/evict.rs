@@ -96,6 +96,9 @@ impl PageCache {
 
     /// Writes those of `pages` that are dirty.
     pub(crate) fn write_out(&self, pages: &[(FrameId, PageId)]) {
+        if pages.is_empty() || !self.file.is_open() {
+            return;
+        }
         let mut write_back = WriteBack::new(self, pages.len());
         for &(_, page) in pages {
             write_back.add(page);

@@ -8,14 +8,22 @@
 
 use crate::latch::{Exclusive, Shared};
 use crate::page::{PAGE_SIZE, Page, PageId};
+#[cfg(target_os = "linux")]
+use rustix::mm::Advice;
 use rustix::mm::{MapFlags, ProtFlags, mmap_anonymous, munmap};
 use std::io;
 use std::ops::Range;
 use std::ptr::NonNull;
+use std::sync::OnceLock;
 
 /// Frames stand one cache line more than a page apart. At a power of two, the first lines of all
 /// pages, which are the hottest, would compete for a few sets of the processor's caches.
 pub(crate) const FRAME_STRIDE: usize = PAGE_SIZE + 64;
+
+/// Frames beyond the capacity, for when all the others are latched. They suffice for thousands of
+/// threads, and are mapped [`OVERDRAFT_STEP`] at a time when they are first needed.
+pub(crate) const OVERDRAFT_FRAMES: usize = if cfg!(loom) { 4 } else { 32 << 10 };
+const OVERDRAFT_STEP: usize = if cfg!(loom) { 4 } else { 128 };
 
 /// The first frames use small pages, so that a small database does not occupy a huge one.
 #[cfg(target_os = "linux")]
@@ -45,7 +53,7 @@ impl Frame {
     }
 }
 
-/// The frames that no token or latch has. A cache has one of these for its one mapping.
+/// The frames that no token or latch has. A cache has one of these for its one [`Frames`].
 ///
 /// A page prefers its *home*, the frame with its own number. While the database fits in the cache,
 /// a page's bytes can then be fetched from memory without first waiting for its latch to arrive.
@@ -67,13 +75,14 @@ const TAKEN: u8 = 1;
 const LISTED: u8 = 2;
 
 impl FreeFrames {
-    pub(crate) fn new(capacity: usize, frames: &Frames) -> Self {
+    pub(crate) fn new(frames: &Frames) -> Self {
+        let capacity = frames.homes.count;
         Self {
-            states: vec![0; frames.count],
+            states: vec![0; frames.count()],
             listed: Vec::new(),
             homes: 0..capacity,
             homes_taken: 0,
-            overdraft: capacity..frames.count,
+            overdraft: capacity..frames.count(),
             capacity,
         }
     }
@@ -89,7 +98,7 @@ impl FreeFrames {
         is_free.then_some(Frame(FrameId(index as u32)))
     }
 
-    pub(crate) fn take(&mut self, page: Option<PageId>) -> Option<Frame> {
+    pub(crate) fn take(&mut self, frames: &Frames, page: Option<PageId>) -> Option<Frame> {
         let mut next = page
             .map(|page| page.0 as usize)
             .filter(|&home| home < self.capacity);
@@ -103,9 +112,14 @@ impl FreeFrames {
             next = Some(
                 listed
                     .or_else(|| self.homes.next_back())
-                    .or_else(|| self.overdraft.next())?,
+                    .or_else(|| self.next_of_overdraft(frames))?,
             );
         }
+    }
+
+    fn next_of_overdraft(&mut self, frames: &Frames) -> Option<usize> {
+        frames.map_overdraft(self.overdraft.start)?;
+        self.overdraft.next()
     }
 
     pub(crate) fn give_back(&mut self, Frame(frame): Frame) {
@@ -115,22 +129,19 @@ impl FreeFrames {
     }
 }
 
-/// One lazily touched mapping.
-pub(crate) struct Frames {
+/// One lazily touched mapping of frames.
+struct Region {
     base: NonNull<u8>,
     count: usize,
-    /// Stand-ins for the frames, through which loom sees every access.
-    #[cfg(loom)]
-    cells: Vec<loom::cell::UnsafeCell<()>>,
 }
 
 // SAFETY: the mapping is plain memory, and access to it is ordered by tokens and latches.
-unsafe impl Send for Frames {}
+unsafe impl Send for Region {}
 // SAFETY: as above.
-unsafe impl Sync for Frames {}
+unsafe impl Sync for Region {}
 
-impl Frames {
-    pub(crate) fn new(count: usize) -> io::Result<Self> {
+impl Region {
+    fn new(count: usize) -> io::Result<Self> {
         let size = count * FRAME_STRIDE;
         let protection = ProtFlags::READ | ProtFlags::WRITE;
         #[cfg(target_os = "linux")]
@@ -139,35 +150,91 @@ impl Frames {
         let flags = MapFlags::PRIVATE;
         // SAFETY: the kernel chooses the address, so no memory in use is replaced.
         let base = unsafe { mmap_anonymous(std::ptr::null_mut(), size, protection, flags)? };
+        let base = NonNull::new(base.cast()).ok_or(io::ErrorKind::OutOfMemory)?;
+        let region = Self { base, count };
         #[cfg(target_os = "linux")]
-        if size > SMALL_PAGE_BYTES {
-            use rustix::mm::{Advice, madvise};
-            let (start, length) = (
-                base.wrapping_byte_add(SMALL_PAGE_BYTES),
-                size - SMALL_PAGE_BYTES,
-            );
-            // SAFETY: the range is inside the mapping, and the advice changes no contents.
-            let _only_advice = unsafe { madvise(start, length, Advice::LinuxHugepage) };
+        {
+            // A forked child has no use for the frames, and sharing them would slow every write.
+            region.advise(0..size, Advice::LinuxDontFork);
+            region.advise(SMALL_PAGE_BYTES..size, Advice::LinuxHugepage);
         }
+        Ok(region)
+    }
+
+    /// Gives advice that changes no contents, and that the system may ignore.
+    #[cfg(target_os = "linux")]
+    fn advise(&self, bytes: Range<usize>, advice: Advice) {
+        if !bytes.is_empty() && bytes.end <= self.count * FRAME_STRIDE {
+            let start = self.base.as_ptr().wrapping_add(bytes.start);
+            // SAFETY: the range is inside the mapping, and the advice changes no contents.
+            let _only_advice = unsafe { rustix::mm::madvise(start.cast(), bytes.len(), advice) };
+        }
+    }
+
+    #[inline]
+    fn address(&self, index: usize) -> Option<NonNull<Page>> {
+        // SAFETY: the frame is inside the mapping, by the condition.
+        (index < self.count).then(|| unsafe { self.base.add(index * FRAME_STRIDE).cast() })
+    }
+}
+
+impl Drop for Region {
+    fn drop(&mut self) {
+        // SAFETY: every reference into the mapping borrows its `Frames`, so none is left.
+        let _nothing_to_do =
+            unsafe { munmap(self.base.as_ptr().cast(), self.count * FRAME_STRIDE) };
+    }
+}
+
+/// The frames of one cache: those of its capacity, and then the overdraft.
+pub(crate) struct Frames {
+    homes: Region,
+    overdraft: Box<[OnceLock<Region>]>,
+    /// Stand-ins for the frames, through which loom sees every access.
+    #[cfg(loom)]
+    cells: Vec<loom::cell::UnsafeCell<()>>,
+}
+
+impl Frames {
+    pub(crate) fn new(capacity: usize) -> io::Result<Self> {
+        let steps = 0..OVERDRAFT_FRAMES / OVERDRAFT_STEP;
         Ok(Self {
-            base: NonNull::new(base.cast()).ok_or(io::ErrorKind::OutOfMemory)?,
-            count,
+            homes: Region::new(capacity)?,
+            overdraft: steps.map(|_| OnceLock::new()).collect(),
             #[cfg(loom)]
-            cells: (0..count)
+            cells: (0..capacity + OVERDRAFT_FRAMES)
                 .map(|_| loom::cell::UnsafeCell::new(()))
                 .collect(),
         })
     }
 
     pub(crate) fn count(&self) -> usize {
-        self.count
+        self.homes.count + OVERDRAFT_FRAMES
+    }
+
+    /// Maps a frame of the overdraft, unless it lies beyond that or the system refuses.
+    fn map_overdraft(&self, frame: usize) -> Option<&Region> {
+        let step = self
+            .overdraft
+            .get((frame - self.homes.count) / OVERDRAFT_STEP)?;
+        step.get().or_else(|| {
+            let region = Region::new(OVERDRAFT_STEP).ok()?;
+            Some(step.get_or_init(|| region))
+        })
     }
 
     #[inline]
     fn address(&self, frame: FrameId) -> NonNull<Page> {
-        assert!((frame.0 as usize) < self.count);
-        // SAFETY: the frame is inside the mapping, by the assertion.
-        unsafe { self.base.add(frame.0 as usize * FRAME_STRIDE).cast() }
+        let home = self.homes.address(frame.0 as usize);
+        home.unwrap_or_else(|| self.overdraft_address(frame))
+    }
+
+    #[cold]
+    fn overdraft_address(&self, frame: FrameId) -> NonNull<Page> {
+        let index = frame.0 as usize - self.homes.count;
+        let region = self.overdraft[index / OVERDRAFT_STEP].get();
+        let address = region.and_then(|region| region.address(index % OVERDRAFT_STEP));
+        address.expect("a frame is mapped before it is taken")
     }
 
     #[cfg(not(loom))]
@@ -214,36 +281,21 @@ impl Frames {
     /// milliseconds, which the first thread to touch it would spend under its latches.
     pub(crate) fn back(&self, _frames: Range<usize>) {
         #[cfg(target_os = "linux")]
-        if !_frames.is_empty() && _frames.end <= self.count {
-            use rustix::mm::{Advice, madvise};
+        if !_frames.is_empty() {
             let start = _frames.start * FRAME_STRIDE / SMALL_PAGE_BYTES * SMALL_PAGE_BYTES;
-            let (address, length) = (
-                self.base.as_ptr().wrapping_add(start),
-                _frames.end * FRAME_STRIDE - start,
-            );
-            // SAFETY: the range is inside the mapping, and the advice changes no contents.
-            let _only_advice =
-                unsafe { madvise(address.cast(), length, Advice::LinuxPopulateWrite) };
+            let bytes = start.._frames.end * FRAME_STRIDE;
+            self.homes.advise(bytes, Advice::LinuxPopulateWrite);
         }
     }
 
-    /// Starts moving a part of a frame into the processor's cache.
+    /// Starts moving a part of a frame into the processor's cache, unless it is of the overdraft.
     #[inline]
     pub(crate) fn prefetch(&self, frame: FrameId, bytes: Range<usize>) {
-        let start = self
-            .base
+        let start = (self.homes.base)
             .as_ptr()
             .cast_const()
             .wrapping_add(frame.0 as usize * FRAME_STRIDE);
         prefetch_lines(start.wrapping_add(bytes.start)..start.wrapping_add(bytes.end));
-    }
-}
-
-impl Drop for Frames {
-    fn drop(&mut self) {
-        // SAFETY: every reference into the mapping borrows `self`, so none is left.
-        let _nothing_to_do =
-            unsafe { munmap(self.base.as_ptr().cast(), self.count * FRAME_STRIDE) };
     }
 }
 

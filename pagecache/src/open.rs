@@ -4,7 +4,7 @@ use crate::cache::PageCache;
 use crate::coding::Malformed;
 use crate::data_file::DataFile;
 use crate::error::{Error, Result};
-use crate::frames::{FRAME_STRIDE, Frames};
+use crate::frames::{FRAME_STRIDE, Frames, OVERDRAFT_FRAMES};
 use crate::ids::{CHUNK_PAGES, ChunkId};
 use crate::image::{BLOCK, Extent, Image};
 use crate::latch::{MAX_FRAMES, Readers};
@@ -18,10 +18,6 @@ use crate::sync::{Mutex, RwLock};
 use nought_disk::{Disk, File};
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
-
-/// Frames beyond the capacity, for when all the others are latched. They cost only addresses until
-/// they are used, and suffice for thousands of threads.
-const OVERDRAFT_FRAMES: usize = if cfg!(loom) { 4 } else { 32 << 10 };
 
 /// Enough to keep the disk busy. A larger buffer would be fresh memory each time.
 const CHUNKS_PER_READ: usize = 64;
@@ -47,7 +43,7 @@ impl PageCache {
         options: CacheOptions,
     ) -> Result<(Arc<Self>, Vec<u8>)> {
         let capacity = (options.size_bytes / FRAME_STRIDE).clamp(1, MAX_FRAMES - OVERDRAFT_FRAMES);
-        let frames = Frames::new(capacity + OVERDRAFT_FRAMES)
+        let frames = Frames::new(capacity)
             .map_err(|cause| nought_disk::Error::new("map a cache for", file.path(), cause))?;
         let size = file.size()?;
         let blocks = (size.div_ceil(BLOCK) as usize).max(options.reserved_blocks);

@@ -134,6 +134,7 @@ impl Pages {
             change: Change {
                 cache: &self.cache,
                 begun: false,
+                began_unwinding: false,
             },
             writing,
             id,
@@ -308,12 +309,14 @@ impl Deref for ReadGuard<'_> {
 struct Change<'a> {
     cache: &'a PageCache,
     begun: bool,
+    /// A change that is made from a `Drop`, while another panic unwinds, has not been cut short.
+    began_unwinding: bool,
 }
 
 impl Drop for Change<'_> {
     #[inline]
     fn drop(&mut self) {
-        if self.begun && std::thread::panicking() {
+        if self.begun && std::thread::panicking() && !self.began_unwinding {
             self.cache.file.fail(Error::Panicked);
         }
     }
@@ -359,6 +362,7 @@ impl DerefMut for WriteGuard<'_> {
     fn deref_mut(&mut self) -> &mut Page {
         if !self.change.begun {
             self.change.begun = true;
+            self.change.began_unwinding = std::thread::panicking();
             self.preserve();
             let latch = self.writing.latch().latch();
             if !latch.state().has(Flag::Dirty) {

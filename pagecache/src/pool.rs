@@ -49,7 +49,7 @@ impl Pool {
         Self {
             capacity,
             used: 0,
-            free: FreeFrames::new(capacity, frames),
+            free: FreeFrames::new(frames),
             pages: vec![PageId::NONE.0; frames.count()],
             queued: vec![false; frames.count()],
             probation: VecDeque::new(),
@@ -107,8 +107,8 @@ impl Pool {
     }
 
     /// Takes a frame, beyond the capacity if need be, and queues it if it is for a page.
-    pub(crate) fn take(&mut self, seat: Option<(PageId, Queue)>) -> Option<Frame> {
-        let frame = self.free.take(seat.map(|(page, _)| page))?;
+    pub(crate) fn take(&mut self, frames: &Frames, seat: Option<(PageId, Queue)>) -> Option<Frame> {
+        let frame = self.free.take(frames, seat.map(|(page, _)| page))?;
         self.used += 1;
         if let Some((page, queue)) = seat {
             self.pages[frame.id().0 as usize] = page.0;

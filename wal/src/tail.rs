@@ -49,6 +49,13 @@ impl Tail {
         }
     }
 
+    /// Prepares for the segment's file to grow or shrink, though not to before the next byte.
+    pub fn set_file_size(&mut self, file_size: u64) {
+        self.file_size = file_size;
+        self.filled = self.filled.min(file_size);
+        self.window = None;
+    }
+
     pub fn expect_sync(&mut self) {
         self.writes_since_sync = 0;
     }

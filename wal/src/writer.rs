@@ -4,9 +4,10 @@
 //!
 //! A record never spans segments, and a segment is named after the position where the one before
 //! it ends. A new segment is not synced until a commit or a trim needs it to be, so a commit that
-//! asks for no sync does not wait for one.
+//! asks for no sync does not wait for one. While no file can be opened, the newest segment grows
+//! instead, so a shortage of descriptors fails no call.
 
-use crate::format::{RECORD_HEADER_SIZE, RecordHeader};
+use crate::format::{RECORD_HEADER_SIZE, RecordHeader, SegmentName};
 use crate::segment::{self, Segment};
 use crate::tail::{LONG_WRITE, Tail};
 use crate::{LogId, LogOptions, LogStats, Lsn};
@@ -128,25 +129,36 @@ impl Writer {
         Ok(())
     }
 
-    /// Makes the newest segment an empty one with room for `capacity` bytes.
+    /// Makes room for `capacity` bytes at the end, in an empty segment if one can be had.
     fn start_segment(&mut self, capacity: u64) -> Result<()> {
         self.write_buffer()?;
+        // An empty segment has the name that a new one would take.
+        if self.newest().start == self.end {
+            return self.resize_newest(capacity);
+        }
+        match Segment::create(&*self.disk, self.id, self.end, capacity) {
+            Ok(segment) => {
+                self.tail = Tail::new(&segment);
+                self.open.push(segment);
+                Ok(())
+            }
+            Err(error) if error.is_shortage() => self.resize_newest(capacity),
+            Err(error) => Err(error),
+        }
+    }
+
+    /// Makes the newest segment end `capacity` bytes after its last record.
+    fn resize_newest(&mut self, capacity: u64) -> Result<()> {
         let newest = self.open.len() - 1;
         let segment = &mut self.open[newest];
-        if segment.start == self.end {
-            // It is empty, and has the name that a new one would take.
-            let file_size = segment.offset_of(self.end) + capacity;
-            if file_size > segment.file_size {
-                segment.file.allocate(file_size)?;
-            } else {
-                segment.file.set_size(file_size)?;
-            }
-            segment.file_size = file_size;
+        let file_size = segment.offset_of(self.end) + capacity;
+        self.tail.set_file_size(file_size);
+        if file_size > segment.file_size {
+            segment.file.allocate(file_size)?;
         } else {
-            self.open
-                .push(Segment::create(&*self.disk, self.id, self.end, capacity)?);
+            segment.file.set_size(file_size)?;
         }
-        self.tail = Tail::new(self.newest());
+        segment.file_size = file_size;
         Ok(())
     }
 
@@ -162,6 +174,13 @@ impl Writer {
 
     /// Moves on to a segment that is only a header.
     pub fn start_last_segment(&mut self) -> Result<()> {
+        // An empty segment serves, unless its file has been taken away.
+        let name = SegmentName::new(self.id, self.end).to_string();
+        if self.disk.displaced()?.contains(&name) {
+            let segment = Segment::create(&*self.disk, self.id, self.end, 0)?;
+            self.tail = Tail::new(&segment);
+            self.open = vec![segment];
+        }
         self.start_segment(0)
     }
 

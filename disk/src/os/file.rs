@@ -34,6 +34,12 @@ impl OsFile {
         }
     }
 
+    /// Whether `status` is that of this very file.
+    pub fn is(&self, status: &rustix::fs::Stat) -> io::Result<bool> {
+        let own = rustix::fs::fstat(&self.file)?;
+        Ok((own.st_dev, own.st_ino) == (status.st_dev, status.st_ino))
+    }
+
     fn context<T>(&self, action: &'static str, result: io::Result<T>) -> Result<T> {
         result.map_err(|error| Error::new(action, &self.path, error))
     }

@@ -15,6 +15,15 @@ struct Region {
 // SAFETY: a region is the only owner of its mapping, which belongs to no thread.
 unsafe impl Send for Region {}
 
+impl Region {
+    fn keep_from_children(&self) -> io::Result<()> {
+        #[cfg(target_os = "linux")]
+        // SAFETY: the range is this mapping, and the advice leaves its contents alone.
+        unsafe { rustix::mm::madvise(self.start, self.length, rustix::mm::Advice::LinuxDontFork) }?;
+        Ok(())
+    }
+}
+
 impl Drop for Region {
     fn drop(&mut self) {
         // SAFETY: this is the range that was mapped, and no borrow of it outlives `self`.
@@ -34,9 +43,7 @@ impl AlignedBuffer {
         }?;
         let region = Region { start, length };
         // A fork during a transfer could otherwise leave the data in the child's copy of a page.
-        #[cfg(target_os = "linux")]
-        // SAFETY: the range is the mapping just made, and the advice leaves its contents alone.
-        unsafe { rustix::mm::madvise(start, length, rustix::mm::Advice::LinuxDontFork) }?;
+        region.keep_from_children()?;
         Ok(Self(region))
     }
 
@@ -64,6 +71,7 @@ impl FileMapping {
             )
         }?;
         let region = Region { start, length };
+        region.keep_from_children()?;
         // Taking the faults now is cheaper, and gives an error where a store would give a signal.
         #[cfg(target_os = "linux")]
         // SAFETY: the range is the mapping just made, and the advice leaves its contents alone.

@@ -5,11 +5,22 @@ pub(super) use linux::*;
 #[cfg(not(target_os = "linux"))]
 pub(super) use portable::*;
 
+use rustix::io::Errno;
+
+/// Whether a file system is saying that it does not have the call.
+pub(super) fn is_unsupported(errno: Errno) -> bool {
+    [Errno::INVAL, Errno::NOTSUP, Errno::OPNOTSUPP, Errno::NOSYS].contains(&errno)
+}
+
 #[cfg(target_os = "linux")]
+#[allow(unsafe_code)]
 mod linux {
+    use super::is_unsupported;
     use crate::BLOCK_SIZE;
-    use rustix::fs::{Advice, AtFlags, FallocateFlags, FsWord, OFlags, StatxFlags};
+    use rustix::fs::{Advice, AtFlags, FallocateFlags, FlockOperation, FsWord, OFlags, StatxFlags};
     use rustix::io::{Errno, retry_on_intr};
+    use rustix::thread::{SecureComputingMode, secure_computing_mode};
+    use std::os::fd::AsRawFd;
     use std::{fs, io};
 
     pub fn disable_read_ahead(file: &fs::File) {
@@ -38,7 +49,7 @@ mod linux {
     pub fn reserve(file: &fs::File, offset: u64, length: u64) -> io::Result<()> {
         let flags = FallocateFlags::empty();
         match retry_on_intr(|| rustix::fs::fallocate(file, flags, offset, length)) {
-            Err(Errno::OPNOTSUPP | Errno::INVAL) => Err(io::ErrorKind::Unsupported.into()),
+            Err(errno) if is_unsupported(errno) => Err(io::ErrorKind::Unsupported.into()),
             result => Ok(result?),
         }
     }
@@ -55,9 +66,56 @@ mod linux {
         let flags = FallocateFlags::PUNCH_HOLE | FallocateFlags::KEEP_SIZE;
         match retry_on_intr(|| rustix::fs::fallocate(file, flags, offset, length)) {
             // Splitting an extent can itself need space.
-            Ok(()) | Err(Errno::OPNOTSUPP | Errno::NOSYS | Errno::NOSPC) => Ok(()),
-            Err(error) => Err(error.into()),
+            Err(errno) if is_unsupported(errno) || errno == Errno::NOSPC => Ok(()),
+            result => Ok(result?),
         }
+    }
+
+    /// Whether a lock on `file` refuses reads and writes through other descriptors, as on SMB.
+    pub fn has_mandatory_locks(file: &fs::File) -> bool {
+        const CIFS: u32 = 0xFF53_4D42;
+        const SMB2: u32 = 0xFE53_4D42;
+        rustix::fs::fstatfs(file).is_ok_and(|status| matches!(status.f_type as u32, CIFS | SMB2))
+    }
+
+    /// As `flock`, on one byte beyond any data. The lock belongs to the descriptor too.
+    pub fn lock_last_byte(file: &fs::File, operation: FlockOperation) -> io::Result<()> {
+        let kind = match operation {
+            FlockOperation::NonBlockingLockShared => libc::F_RDLCK,
+            FlockOperation::NonBlockingLockExclusive => libc::F_WRLCK,
+            _ => libc::F_UNLCK,
+        };
+        // SAFETY: the structure holds only integers.
+        let mut range: libc::flock = unsafe { std::mem::zeroed() };
+        range.l_type = kind as libc::c_short;
+        (range.l_start, range.l_len) = (libc::off_t::MAX - 1, 1);
+        // SAFETY: the descriptor is open, and this command only reads the `flock` that it is given.
+        match unsafe { libc::fcntl(file.as_raw_fd(), libc::F_OFD_SETLK, &range) } {
+            0 => Ok(()),
+            _ => Err(match io::Error::last_os_error() {
+                held if held.raw_os_error() == Some(libc::EACCES) => Errno::WOULDBLOCK.into(),
+                error => error,
+            }),
+        }
+    }
+
+    /// Whether this thread is under a filter on system calls. The filter might forbid the call that
+    /// asks, so the answer is read from a file if there is one.
+    pub fn is_filtered() -> bool {
+        let status = fs::read_to_string("/proc/thread-self/status").unwrap_or_default();
+        let mode = status
+            .lines()
+            .find_map(|line| line.strip_prefix("Seccomp:"));
+        mode.map_or_else(has_become_filtered, |mode| mode.trim() != "0")
+    }
+
+    /// As [`is_filtered`], cheaply enough for every batch.
+    pub fn has_become_filtered() -> bool {
+        // A kernel without filters does not know the question.
+        !matches!(
+            secure_computing_mode(),
+            Ok(SecureComputingMode::Disabled) | Err(Errno::INVAL)
+        )
     }
 }
 
@@ -81,5 +139,17 @@ mod portable {
 
     pub fn punch_hole(_: &fs::File, _offset: u64, _length: u64) -> io::Result<()> {
         Ok(())
+    }
+
+    pub fn has_mandatory_locks(_: &fs::File) -> bool {
+        false
+    }
+
+    pub fn lock_last_byte(_: &fs::File, _: rustix::fs::FlockOperation) -> io::Result<()> {
+        Err(io::ErrorKind::Unsupported.into())
+    }
+
+    pub fn is_filtered() -> bool {
+        false
     }
 }

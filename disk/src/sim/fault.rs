@@ -13,6 +13,8 @@ pub enum Fault {
     Io,
     /// From that call on, growth and new blocks fail with `StorageFull`.
     Full,
+    /// From that call on, no file can be opened or created, for want of a descriptor.
+    Shortage,
 }
 
 /// The method of [`Disk`](crate::Disk) or [`File`](crate::File) that was called.
@@ -97,10 +99,13 @@ pub(super) struct Plan {
 
 impl Plan {
     /// Counts a call, and returns the fault that it is under.
-    pub fn next_call(&mut self) -> Option<Fault> {
+    pub fn next_call(&mut self, kind: CallKind) -> Option<Fault> {
         let number = self.calls;
         self.calls += 1;
         let (fault, first) = self.fault?;
+        if fault == Fault::Shortage && !matches!(kind, CallKind::Open | CallKind::Create) {
+            return None;
+        }
         (number == first || (number > first && fault != Fault::Io)).then_some(fault)
     }
 
@@ -123,6 +128,7 @@ impl Plan {
             Fault::PowerCut => io::Error::other("the simulated disk has lost power"),
             Fault::Io => rustix::io::Errno::IO.into(),
             Fault::Full => rustix::io::Errno::NOSPC.into(),
+            Fault::Shortage => rustix::io::Errno::MFILE.into(),
         }
     }
 }

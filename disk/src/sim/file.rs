@@ -34,7 +34,7 @@ impl SimFile {
         }
         let mut state = self.disk.state.lock();
         let mut inode = self.node.lock();
-        let fault = state.plan.next_call();
+        let fault = state.plan.next_call(kind);
         let outcome = match fault {
             Some(Fault::PowerCut) if state.plan.hit.is_some() => Err(Fault::PowerCut),
             _ => body(&mut state, &mut inode, fault),
@@ -108,7 +108,7 @@ impl File for SimFile {
                 inode.settle(&mut Luck::new(&mut state.random));
                 Err(Fault::Io)
             }
-            None | Some(Fault::Full) => {
+            None | Some(Fault::Full | Fault::Shortage) => {
                 if !state.ignores_sync(Some(inode)) {
                     inode.sync();
                 }

@@ -181,7 +181,7 @@ impl SimDisk {
         body: impl FnOnce(&mut State) -> io::Result<T>,
     ) -> Result<T> {
         let mut state = self.state.lock();
-        let outcome = match state.plan.next_call() {
+        let outcome = match state.plan.next_call(kind) {
             None | Some(Fault::Full) => body(&mut state),
             Some(fault) => Err(state.plan.fail(fault, kind, name, 0..0)),
         };

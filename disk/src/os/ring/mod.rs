@@ -14,11 +14,13 @@
 #[cfg(test)]
 mod tests;
 
+use super::system;
 use super::transfer::{Finished, Memory, Transfer};
 use io_uring::{IoUring, Probe, opcode, types};
 use parking_lot::Mutex;
 use rustix::io::Errno;
 use std::os::fd::AsRawFd;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 use std::{fs, io, thread};
 
@@ -185,12 +187,21 @@ pub(super) struct RingPool<Q = IoUring> {
     set_up: fn() -> io::Result<Q>,
     /// One slot for each ring that may exist. A ring is set up when its slot is first needed.
     slots: [Mutex<Option<Q>>; MAX_RINGS],
+    /// A filter on system calls may end the process at any call to a ring, with no error to catch.
+    /// A wary pool looks for one before each batch, and stops for good when it finds one.
+    is_wary: bool,
+    is_stopped: AtomicBool,
 }
 
 impl RingPool {
     /// Sets up the first ring, which shows whether the system allows any.
-    pub fn new() -> io::Result<Self> {
-        Self::with(set_up_ring)
+    pub fn new(is_wary: bool) -> io::Result<Self> {
+        let pool = Self::with(set_up_ring)?;
+        Ok(Self { is_wary, ..pool })
+    }
+
+    pub fn is_stopped(&self) -> bool {
+        self.is_stopped.load(Relaxed)
     }
 }
 
@@ -198,7 +209,12 @@ impl<Q: Queue> RingPool<Q> {
     fn with(set_up: fn() -> io::Result<Q>) -> io::Result<Self> {
         let mut slots: [Mutex<Option<Q>>; MAX_RINGS] = Default::default();
         *slots[0].get_mut() = Some(set_up()?);
-        Ok(Self { set_up, slots })
+        Ok(Self {
+            set_up,
+            slots,
+            is_wary: false,
+            is_stopped: false.into(),
+        })
     }
 
     /// Completes the transfers, or returns `None`, having done nothing, if no ring is to be had.
@@ -208,6 +224,10 @@ impl<Q: Queue> RingPool<Q> {
         transfers: &mut [Transfer<'_>],
         finished: &mut Finished<'_>,
     ) -> Option<io::Result<()>> {
+        if self.is_wary && (self.is_stopped.load(Relaxed) || system::has_become_filtered()) {
+            self.is_stopped.store(true, Relaxed);
+            return None;
+        }
         let mut slot = self.slots.iter().find_map(Mutex::try_lock)?;
         let mut queue = slot.take().or_else(|| (self.set_up)().ok())?;
         let result = Flight::new(&mut queue, file, transfers).run(finished);
