@@ -144,6 +144,12 @@ pub enum Error {
     #[error("the database has been closed; open it again")]
     Closed,
 
+    /// The handle was inherited through `fork`. It works only in the process that opened it.
+    #[error(
+        "the database was opened by the process that forked this one; open it after the fork, in the process that uses it"
+    )]
+    Forked,
+
     /// The table does not exist, or no longer does.
     #[error("table {table:?} does not exist, or has been dropped")]
     #[non_exhaustive]

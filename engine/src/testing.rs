@@ -1,6 +1,6 @@
 //! Hooks for nought's own tests and fuzz targets. They may change in any release.
 
-use crate::format::{Record, StoredCatalog, Superblock};
+use crate::format::{DATA_FILE, Record, StoredCatalog, Superblock};
 use crate::runtime::{Engine, Medium};
 use crate::{Db, Field, Options, Result, SalvageReport};
 use nought_disk::{BLOCK_SIZE, Disk};
@@ -32,6 +32,7 @@ impl Simulation {
         Medium {
             disk,
             directory: None,
+            data_file: DATA_FILE,
             has_threads,
             log: LogOptions { segment_size },
             sort_bytes,
@@ -52,7 +53,7 @@ impl Simulation {
 /// The count of structures that have pages but belong to no table: histories, loads under way,
 /// versions that snapshots hold, and leaks.
 pub fn detached_owners(db: &Db) -> usize {
-    let engine = db.engine();
+    let engine = db.engine().expect("the database is open");
     let tables = engine.catalog.lock().tables();
     let named = tables.iter().filter_map(|table| {
         table

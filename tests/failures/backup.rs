@@ -3,13 +3,19 @@
 use crate::support::ledger::Ledger;
 use crate::support::model::read_state;
 use crate::support::specimen::{Specimen, TABLES};
-use crate::support::{assert_sound, files_in, open, roomy};
+use crate::support::watched::Watched;
+use crate::support::{assert_sound, files_in, open, roomy, simulation, write_files};
 use nought::{Db, Durability, Error, Kind};
 use nought_disk::Fault;
 use nought_tests::{Fixture, for_every_kind, small};
+use std::collections::BTreeSet;
 use std::fs::Permissions;
 use std::os::unix::fs::PermissionsExt;
-use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
+use std::sync::mpsc::{Sender, channel};
+use std::sync::{Arc, Barrier, Mutex};
+use std::thread::JoinHandle;
 
 for_every_kind!(
     a_backup_has_every_table_and_index,
@@ -40,7 +46,7 @@ fn a_backup_under_writers_is_one_moment_of_every_table() {
         }
     };
     std::thread::scope(|scope| {
-        let backups = std::sync::Arc::new(scope.spawn(back_up));
+        let backups = Arc::new(scope.spawn(back_up));
         for (writer, count) in (0..).zip(&acknowledged) {
             let (ledger, backups) = (&ledger, backups.clone());
             scope.spawn(move || {
@@ -117,4 +123,62 @@ fn a_backup_that_fails_leaves_nothing(kind: Kind) {
         Err(Error::Corrupt { .. })
     ));
     assert!(is_empty());
+}
+
+/// Starts a backup to `path`, and returns the directory that it is being built in. The backup stops
+/// at its first read until the sender is dropped.
+fn start_backup(path: &Path) -> (PathBuf, Sender<()>, JoinHandle<()>) {
+    let (has_stopped, is_armed) = (Arc::new(Barrier::new(2)), Arc::new(AtomicBool::new(false)));
+    let (resume, resumed) = channel();
+    let shared = (has_stopped.clone(), is_armed.clone(), Mutex::new(resumed));
+    let watched = Watched::new(&Specimen::new(Kind::C0, false).disk, move |_| {
+        if shared.1.swap(false, SeqCst) {
+            shared.0.wait();
+            shared.2.lock().unwrap().recv().unwrap_err();
+        }
+    });
+    let db = simulation(watched).open(roomy().read_only(true)).unwrap();
+    is_armed.store(true, SeqCst);
+    let (before, target) = (entries(path.parent().unwrap()), path.to_owned());
+    let backup = std::thread::spawn(move || db.backup(target).unwrap());
+    has_stopped.wait();
+    let mut made = entries(path.parent().unwrap());
+    made.retain(|entry| !before.contains(entry));
+    (made.pop_first().unwrap(), resume, backup)
+}
+
+fn entries(directory: &Path) -> BTreeSet<PathBuf> {
+    let entries = directory.read_dir().unwrap();
+    entries.map(|entry| entry.unwrap().path()).collect()
+}
+
+#[test]
+fn a_killed_backup_never_opens_and_the_next_one_clears_it_away() {
+    let (db, directory) = (Fixture::new(), tempfile::tempdir().unwrap());
+    let at = |name: &str| directory.path().join(name);
+    let (live, resume, backup) = start_backup(&at("first"));
+    let (dead, renamed) = (at(".nought-partial-Ab3xYz"), at("renamed"));
+    for path in [&dead, &renamed] {
+        write_files(&files_in(&live), path);
+        for read_only in [false, true] {
+            let opened = small().read_only(read_only).open(path);
+            assert!(matches!(opened, Err(Error::NotADatabase { .. })));
+        }
+        assert!(nought::salvage(path, at("salvaged")).is_err());
+    }
+    // Neither of these is a backup's own leaving.
+    let (foreign, link) = (at(".nought-partial-Mine00"), at(".nought-partial-Link00"));
+    write_files(&files_in(&live), &foreign);
+    std::fs::write(foreign.join("notes"), "mine").unwrap();
+    std::os::unix::fs::symlink(&renamed, &link).unwrap();
+    let kept = [&foreign, &renamed].map(|path| files_in(path));
+
+    db.backup(at("second")).unwrap();
+    assert!(!dead.exists() && live.exists());
+    assert!([&foreign, &renamed].map(|path| files_in(path)) == kept);
+    drop(resume);
+    backup.join().unwrap();
+    let expected = [at("first"), at("second"), foreign, link, renamed];
+    assert_eq!(entries(directory.path()), BTreeSet::from(expected));
+    assert_sound(&small().create(false).open(at("first")).unwrap());
 }

@@ -1,5 +1,6 @@
 //! One call fails, or the disk fills, at every point of some work.
 
+use crate::support::handles;
 use crate::support::ledger::Ledger;
 use crate::support::model::{History, State, read_table};
 use crate::support::watched::SUPERBLOCK_BYTES;
@@ -11,7 +12,11 @@ use nought_tests::{for_every_kind, small};
 use std::io::ErrorKind;
 use std::path::PathBuf;
 
-for_every_kind!(any_call_may_fail, the_disk_may_fill_at_any_call);
+for_every_kind!(
+    any_call_may_fail,
+    the_disk_may_fill_at_any_call,
+    descriptors_may_run_out_at_any_call
+);
 
 /// Two lives, of which the first ends in the death of the process and the second by closing.
 const SCRIPT: [&[Action]; 2] = {
@@ -67,6 +72,14 @@ struct Trial {
 }
 
 impl Trial {
+    fn new(kind: Kind, seed: u64) -> Self {
+        Self {
+            disk: SimDisk::new(seed),
+            work: Work::new(3, SHAPE, Some(kind)),
+            history: History::new(State::new()),
+        }
+    }
+
     /// Goes on after errors, as a careless caller would. Says whether all went well.
     fn perform_all(&mut self, db: &Db, actions: &[Action]) -> bool {
         let mut present = self.history.latest().clone();
@@ -168,11 +181,7 @@ fn at_every_call(kind: Kind, fault: Fault) {
         let mut call = 0;
         loop {
             let _trying = Trying(format!("{fault:?} at call {call} of life {life}"));
-            let mut trial = Trial {
-                disk: SimDisk::new(call),
-                work: Work::new(3, SHAPE, Some(kind)),
-                history: History::new(State::new()),
-            };
+            let mut trial = Trial::new(kind, call);
             (0..life).for_each(|earlier| trial.live(earlier, fault, u64::MAX));
             trial.live(life, fault, call);
             let Some(hit) = trial.disk.hit() else { break };
@@ -192,6 +201,54 @@ fn any_call_may_fail(kind: Kind) {
 
 fn the_disk_may_fill_at_any_call(kind: Kind) {
     at_every_call(kind, Fault::Full);
+}
+
+/// An open may fail. Nothing that follows one does.
+fn descriptors_may_run_out_at_any_call(kind: Kind) {
+    let mut met_while_open = 0;
+    for call in (0..300).step_by(3) {
+        let _trying = Trying(format!("a shortage from call {call}"));
+        let mut trial = Trial::new(kind, call);
+        trial.disk.inject(Fault::Shortage, call);
+        match open(&trial.disk, tight()) {
+            Ok(db) => {
+                assert!(SCRIPT.iter().all(|actions| trial.perform_all(&db, actions)));
+                met_while_open += usize::from(trial.disk.hit().is_some());
+                let crashed = open(&trial.disk.power_loss(), roomy()).unwrap();
+                trial.history.judge(&crashed).unwrap();
+                db.close().unwrap();
+            }
+            Err(error) => assert_clear(&error),
+        }
+        trial.reopen();
+    }
+    assert!(met_while_open > 10, "{met_while_open}");
+}
+
+#[test]
+fn a_reader_that_could_not_spill_tries_again() {
+    let disk = SimDisk::new(0);
+    let writer = open(&disk, roomy()).unwrap();
+    let (old, new) = (writer.table("old").unwrap(), writer.table("new").unwrap());
+    handles::fill(&writer, &old, 0..1000);
+    writer.checkpoint().unwrap();
+    handles::fill(&writer, &new, 0..100);
+
+    // Replay leaves changed pages, which only a temporary file can take.
+    let crashed = disk.process_death();
+    let reader = open(&crashed, roomy().cache_size(200 << 10).read_only(true)).unwrap();
+    // Gets push the changed pages out, where a scan would pass them by.
+    let count = |name| {
+        let table = reader.table(name).unwrap();
+        let is_there = |number| table.contains_key(handles::row(number).0).unwrap();
+        (0..1000).filter(|&number| is_there(number)).count()
+    };
+    crashed.inject(Fault::Shortage, crashed.calls());
+    assert_eq!(count("old"), 1000);
+    assert!(crashed.hit().is_some() && reader.stats().io.bytes_written == 0);
+    crashed.lift_fault();
+    assert_eq!([count("old"), count("new")], [1000, 100]);
+    assert!(reader.stats().io.bytes_written > 0);
 }
 
 #[test]

@@ -8,9 +8,17 @@
 //! | `NOUGHT_SMALL_DISK=DIR` | an empty file system of 32 MiB to fill |
 
 mod backup;
+#[cfg(target_os = "linux")]
+mod closing;
+#[cfg(target_os = "linux")]
+mod confinement;
 mod crashes;
 mod damage;
+mod directory;
 mod faults;
+#[cfg(target_os = "linux")]
+mod forks;
+mod long_changes;
 #[cfg(target_os = "linux")]
 mod memory;
 mod panics;

@@ -4,8 +4,9 @@ use crate::support::ledger::Ledger;
 use crate::support::watched::{Call, Watched};
 use crate::support::{PATIENCE, Trying, assert_sound, open, roomy, simulation, unless_it_hangs};
 use nought::testing::Simulation;
-use nought::{Db, Durability, Error, Options, Result};
+use nought::{Db, Durability, Error, Field, IndexOptions, Kind, Options, Result};
 use nought_disk::SimDisk;
+use nought_tests::{Fixture, for_every_kind, keys};
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicI64, Ordering::SeqCst};
@@ -127,3 +128,45 @@ fn a_panic_at_any_call_leaves_no_thread_hanging() {
     }
     println!("{count} panics");
 }
+
+/// Runs its work when it is dropped.
+struct OnDrop<F: FnMut()>(F);
+
+impl<F: FnMut()> Drop for OnDrop<F> {
+    fn drop(&mut self) {
+        self.0();
+    }
+}
+
+fn a_panic_outside_the_engine_poisons_nothing(kind: Kind) {
+    let db = Fixture::new();
+    let table = db.table_of("t", kind);
+    let index = IndexOptions::new(Field::bytes(..1)).kind(kind);
+    let mut results = Vec::new();
+    let unwound = catch_unwind(AssertUnwindSafe(|| {
+        let _cleanup = OnDrop(|| {
+            let (_snapshot, mut loader) = (db.snapshot(), table.loader());
+            results.extend([
+                loader
+                    .insert("loaded", [7; 20_000])
+                    .and_then(|()| loader.commit()),
+                table.create_index("i", index.clone()).map(drop),
+                table.insert("inserted", "1"),
+                table.remove_range("l".."m").map(drop),
+                db.transact(|tx| tx.insert(&table, "transacted", "2")),
+                db.compact(),
+            ]);
+        });
+        db.transact(|tx| -> Result<()> {
+            tx.insert(&table, "abandoned", "3")?;
+            resume_unwind(Box::new(Injected))
+        })
+    }));
+    assert!(unwound.is_err() && results.len() == 6);
+    results.into_iter().for_each(Result::unwrap);
+    table.insert("later", "4").unwrap();
+    assert_eq!(keys(table.iter()), ["inserted", "later", "transacted"]);
+    db.close().unwrap();
+}
+
+for_every_kind!(a_panic_outside_the_engine_poisons_nothing);

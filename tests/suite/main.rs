@@ -5,6 +5,7 @@ mod conformance;
 mod indexes;
 mod isolation;
 mod limits;
+mod linearizable;
 mod model;
 mod opening;
 mod serial_order;

@@ -150,7 +150,7 @@ fn has_serial_order(events: &[Event], orders: &[Vec<Id>], end_of_time: Id) -> bo
         && is_acyclic(2 * end_of_time as usize, &edges)
 }
 
-fn is_acyclic(nodes: usize, edges: &[(Id, Id)]) -> bool {
+pub fn is_acyclic(nodes: usize, edges: &[(Id, Id)]) -> bool {
     let (mut after, mut waiting) = (vec![Vec::new(); nodes], vec![0; nodes]);
     for &(from, to) in edges {
         after[from as usize].push(to as usize);

@@ -76,7 +76,7 @@ impl Batch {
 
     /// Commits with the database's durability.
     pub fn commit(self) -> Result<()> {
-        let durability = self.db.engine().options.durability;
+        let durability = self.db.durability();
         self.commit_with(durability)
     }
 
@@ -84,7 +84,7 @@ impl Batch {
     pub fn commit_with(self, durability: Durability) -> Result<()> {
         self.refusal.map_or(Ok(()), Err)?;
         if self.record.is_empty() {
-            return self.db.engine().open_for_reading();
+            return self.db.health().check_open();
         }
         let tables = SmallVec::<[_; 2]>::from_iter(self.tables.iter().map(|table| &**table));
         let distinct = without_repeats(RowChanges(&self.record));
@@ -94,7 +94,7 @@ impl Batch {
             durability,
             reads: None,
         };
-        self.db.engine().commit(commit).map(drop)
+        self.db.engine()?.commit(commit).map(drop)
     }
 }
 

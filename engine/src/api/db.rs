@@ -1,14 +1,18 @@
 //! The handle of an open database.
 
 use super::{
-    Batch, CheckReport, Options, SalvageReport, Snapshot, Stats, Table, TableOptions, Transaction,
+    Batch, CheckReport, Durability, Options, SalvageReport, Snapshot, Stats, Table, TableOptions,
+    Transaction,
 };
+use crate::concurrency::{Clock, Stripes};
 use crate::error::{Error, Result};
-use crate::runtime::{Engine, Medium, Workers};
+use crate::runtime::{Engine, Health, Medium, Workers};
+use arc_swap::{ArcSwapOption, Guard};
 use parking_lot::Mutex;
 use std::fmt;
-use std::path::Path;
-use std::sync::Arc;
+use std::ops::Deref;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 /// After this many conflicts, other calls of `transact` let a transaction go first.
@@ -22,23 +26,45 @@ const PATIENCE: Duration = Duration::from_millis(100);
 ///
 /// Clones share it, and so do the tables, snapshots and iterators that come from it. Dropping the
 /// last of them flushes, stops every thread and releases the lock.
+///
+/// It belongs to the process that opened it. In a forked child every call gives [`Error::Forked`],
+/// and dropping a handle touches nothing.
 #[derive(Clone)]
 pub struct Db(Arc<Shared>);
 
+/// What handles keep alive. Once the engine is gone it holds no file and little memory.
 struct Shared {
-    engine: Arc<Engine>,
+    path: PathBuf,
+    durability: Durability,
+    /// There is none once the database is closed.
+    engine: ArcSwapOption<Engine>,
+    // Reads need only these parts of the engine, and so need not hold it.
+    health: Arc<Health>,
+    keys: Arc<Stripes>,
+    clock: Arc<Clock>,
     workers: Mutex<Workers>,
+    final_stats: OnceLock<Stats>,
+    /// Held by a transaction that keeps losing conflicts, so that others let it go first.
+    priority: Mutex<()>,
+    /// How long that transaction asks them to wait.
+    patience: Mutex<Duration>,
 }
 
 impl Shared {
     fn close(&self) -> Result<()> {
+        if self.health.is_forked() {
+            return Err(Error::Forked);
+        }
         // A second caller waits here until the first has let go of the files.
         let mut workers = self.workers.lock();
-        if !self.engine.begin_closing() {
-            return Err(Error::Closed);
-        }
-        workers.stop(&self.engine);
-        self.engine.finish_closing()
+        let engine = self.engine.load_full().filter(|_| self.health.close());
+        let engine = engine.ok_or(Error::Closed)?;
+        workers.stop(&engine);
+        let result = engine.finish_closing();
+        self.final_stats.get_or_init(|| Stats::new(&engine));
+        engine.release();
+        self.engine.store(None);
+        result
     }
 }
 
@@ -46,8 +72,24 @@ impl Drop for Shared {
     fn drop(&mut self) {
         match self.close() {
             Ok(()) | Err(Error::Closed) => {}
+            Err(Error::Forked) => std::mem::forget((
+                self.engine.load_full(),
+                std::mem::take(self.workers.get_mut()),
+            )),
             Err(error) => tracing::error!(%error, "the database did not close cleanly"),
         }
+    }
+}
+
+/// The engine, held for the length of a call without a write to any shared line.
+pub(crate) struct Held(Guard<Option<Arc<Engine>>>);
+
+impl Deref for Held {
+    type Target = Engine;
+
+    #[inline]
+    fn deref(&self) -> &Engine {
+        self.0.as_ref().expect("checked when it was made")
     }
 }
 
@@ -59,17 +101,52 @@ impl Db {
     }
 
     pub(crate) fn start(engine: Engine) -> Result<Self> {
+        let engine = Arc::new(engine);
         let shared = Shared {
-            engine: Arc::new(engine),
+            path: engine.medium.disk.path().to_owned(),
+            durability: engine.options.durability,
+            engine: Some(Arc::clone(&engine)).into(),
+            health: Arc::clone(&engine.health),
+            keys: Arc::clone(&engine.keys),
+            clock: Arc::clone(&engine.clock),
             workers: Mutex::default(),
+            final_stats: OnceLock::new(),
+            priority: Mutex::default(),
+            patience: Mutex::default(),
         };
-        shared.workers.lock().start(&shared.engine)?;
+        shared.workers.lock().start(&engine)?;
         Ok(Self(Arc::new(shared)))
     }
 
+    /// The engine of a database that is open.
     #[inline]
-    pub(crate) fn engine(&self) -> &Engine {
-        &self.0.engine
+    pub(crate) fn engine(&self) -> Result<Held> {
+        self.0.health.check_open()?;
+        let engine = self.0.engine.load();
+        if engine.is_some() {
+            Ok(Held(engine))
+        } else {
+            Err(Error::Closed)
+        }
+    }
+
+    pub(super) fn durability(&self) -> Durability {
+        self.0.durability
+    }
+
+    #[inline]
+    pub(super) fn health(&self) -> &Health {
+        &self.0.health
+    }
+
+    #[inline]
+    pub(super) fn keys(&self) -> &Stripes {
+        &self.0.keys
+    }
+
+    #[inline]
+    pub(super) fn clock(&self) -> &Clock {
+        &self.0.clock
     }
 
     /// Fails if `table` came from another database.
@@ -88,14 +165,14 @@ impl Db {
     pub fn table(&self, name: &str) -> Result<Table> {
         Ok(Table::new(
             self,
-            self.engine()
+            self.engine()?
                 .open_or_create_table(name, TableOptions::new())?,
         ))
     }
 
     /// Creates a table, or opens it if it exists with these options.
     pub fn create_table(&self, name: &str, options: TableOptions) -> Result<Table> {
-        let table = self.engine().open_or_create_table(name, options)?;
+        let table = self.engine()?.open_or_create_table(name, options)?;
         let TableOptions { kind, compression } = table.options;
         if table.options != options {
             let what = format!(
@@ -108,9 +185,8 @@ impl Db {
 
     /// Opens a table if it exists.
     pub fn open_table(&self, name: &str) -> Result<Option<Table>> {
-        self.engine().open_for_reading()?;
         Ok(self
-            .engine()
+            .engine()?
             .catalog
             .lock()
             .named(name)
@@ -119,19 +195,19 @@ impl Db {
 
     /// The names of the tables, sorted.
     pub fn table_names(&self) -> Result<Vec<String>> {
-        self.engine().open_for_reading()?;
-        let catalog = self.engine().catalog.lock();
+        let engine = self.engine()?;
+        let catalog = engine.catalog.lock();
         Ok(catalog.tables().iter().map(|table| table.name()).collect())
     }
 
     /// Gives a table a name that no other has. Its handles stay valid.
     pub fn rename_table(&self, from: &str, to: &str) -> Result<()> {
-        self.engine().rename_table(from, to)
+        self.engine()?.rename_table(from, to)
     }
 
     /// Removes a table and its indexes, and says whether it existed. Open snapshots still read it.
     pub fn drop_table(&self, name: &str) -> Result<bool> {
-        self.engine().drop_table(name)
+        self.engine()?.drop_table(name)
     }
 
     /// Starts a set of writes that commit together.
@@ -170,7 +246,10 @@ impl Db {
         &self,
         mut body: impl FnMut(&mut Transaction) -> Result<T, E>,
     ) -> Result<T, E> {
-        let (priority, patience) = (&self.engine().priority, &self.engine().patience);
+        if self.health().is_forked() {
+            return Err(Error::Forked.into());
+        }
+        let (priority, patience) = (&self.0.priority, &self.0.patience);
         let (mut turn, mut conflicts, mut longest) = (None, 0, Duration::ZERO);
         loop {
             if turn.is_none() && (conflicts >= CONFLICTS_BEFORE_PRIORITY || priority.is_locked()) {
@@ -194,24 +273,25 @@ impl Db {
         }
     }
 
-    /// Makes every earlier commit durable.
+    /// Makes every earlier commit durable. It fails if a file of the database has been removed.
     pub fn flush(&self) -> Result<()> {
-        self.engine().flush()
+        self.engine()?.flush()
     }
 
     /// Stores every changed page, so that recovery has no log to replay. Checkpoints also run by
     /// themselves.
     pub fn checkpoint(&self) -> Result<()> {
-        self.engine().checkpoint()
+        self.engine()?.checkpoint()
     }
 
     /// Repacks sparse pages and shrinks the files, while readers and writers go on.
     pub fn compact(&self) -> Result<()> {
-        self.engine().compact()
+        self.engine()?.compact()
     }
 
     /// Writes a compact copy of this moment to an absent or empty directory, while writers go on.
     /// The copy appears whole or not at all. A directory that is there keeps its permissions.
+    /// What a killed backup has left beside `path` is removed.
     pub fn backup(&self, path: impl AsRef<Path>) -> Result<()> {
         crate::runtime::backup(self, path.as_ref())
     }
@@ -219,16 +299,24 @@ impl Db {
     /// Reads every page, index and row, and reports any damage. The writers of each table wait
     /// while it has its turn.
     pub fn check(&self) -> Result<CheckReport> {
-        self.engine().check()
+        self.engine()?.check()
     }
 
-    /// The state of the cache, the files and the log.
+    /// The state of the cache, the files and the log. After [`Db::close`], the last state.
     pub fn stats(&self) -> Stats {
-        Stats::new(self.engine())
+        if self.health().is_forked() {
+            return Stats::blank();
+        }
+        let engine = self.0.engine.load();
+        match (self.0.final_stats.get(), &*engine) {
+            (Some(stats), _) => stats.clone(),
+            (None, Some(engine)) => Stats::new(engine),
+            (None, None) => Stats::blank(),
+        }
     }
 
     /// Closes the database, and reports what dropping it cannot. Every handle of it then gives
-    /// [`Error::Closed`].
+    /// [`Error::Closed`], and none keeps its files or its cache.
     pub fn close(&self) -> Result<()> {
         self.0.close()
     }
@@ -236,10 +324,7 @@ impl Db {
 
 impl fmt::Debug for Db {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter
-            .debug_tuple("Db")
-            .field(&self.engine().medium.disk.path())
-            .finish()
+        formatter.debug_tuple("Db").field(&self.0.path).finish()
     }
 }
 

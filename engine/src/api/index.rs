@@ -2,7 +2,7 @@
 
 use super::{Compression, Iter, Kind, Table, TableStats};
 use crate::concurrency::Epoch;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::field::Field;
 use crate::format::IndexDefinition;
 use crate::range::Span;
@@ -26,18 +26,6 @@ impl Index {
         Self {
             table: table.clone(),
             definition: Arc::new(definition),
-        }
-    }
-
-    pub(super) fn view_at(&self, epoch: Epoch) -> Result<View> {
-        let view = View::of_table(&self.table.state, epoch)?.through(self.definition.id);
-        view.ok_or_else(|| self.missing())
-    }
-
-    fn missing(&self) -> Error {
-        Error::NoSuchIndex {
-            table: self.table.name(),
-            index: self.name().to_owned(),
         }
     }
 
@@ -92,12 +80,10 @@ impl Index {
 
     /// The size and form of the index, and the count of its rows. It reads the whole index.
     pub fn stats(&self) -> Result<TableStats> {
-        self.table.db.engine().open_for_reading()?;
+        self.table.db.health().check_open()?;
         self.table.state.sound()?;
-        let index = self
-            .view_at(Epoch::LATEST)?
-            .index
-            .ok_or_else(|| self.missing())?;
+        let view = View::of(&self.table.state, Some(&self.definition), Epoch::LATEST)?;
+        let index = view.index.expect("it is the view of an index");
         Ok(TableStats::new(index.shape()?, index.pages(), None))
     }
 }

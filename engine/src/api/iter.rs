@@ -4,8 +4,9 @@ use super::read_set::Passage;
 use super::readable::stored_span;
 use super::{Readable, Snapshot};
 use crate::error::{Error, Result};
+use crate::format::IndexDefinition;
 use crate::range::Span;
-use crate::store::{View, Writes, lay_over, split_entry};
+use crate::store::{TableState, View, Writes, lay_over, split_entry};
 use nought_indexes::{Direction, RowBuffer};
 use parking_lot::Mutex;
 use std::cell::Cell;
@@ -36,10 +37,11 @@ pub struct Iter {
 
 struct Rest {
     span: Span,
-    view: View,
+    table: Arc<TableState>,
+    index: Option<Arc<IndexDefinition>>,
     writes: Option<Arc<Writes>>,
     batch_size: usize,
-    // Dropped last: it keeps the view right and the database open.
+    // Dropped last: it keeps the rows as they were and the database open.
     snapshot: Snapshot,
 }
 
@@ -61,32 +63,37 @@ thread_local! {
 
 impl Iter {
     pub(super) fn new(snapshot: Snapshot, source: &impl Readable, span: Span) -> Self {
-        let view = snapshot.view(source);
-        Self::of_view(snapshot, view, stored_span(source, span))
+        Self::of_stored(snapshot, source, stored_span(source, span))
     }
 
-    pub(super) fn of_view(snapshot: Snapshot, view: Result<View>, span: Span) -> Self {
-        let is_index = view.as_ref().is_ok_and(|view| view.index.is_some());
-        let (rest, error) = match view {
-            Ok(view) => (
-                Some(Rest {
-                    span,
-                    view,
-                    writes: None,
-                    batch_size: LAST_LENGTH
-                        .get()
-                        .clamp(*FIRST_BATCH.start(), *FIRST_BATCH.end()),
-                    snapshot,
-                }),
-                None,
-            ),
-            Err(error) => (None, Some(error)),
+    /// An iterator over a span of the keys or entries as they are stored.
+    pub(super) fn of_stored(snapshot: Snapshot, source: &impl Readable, span: Span) -> Self {
+        if let Err(error) = snapshot.may_read(source.table()) {
+            return Self::failed(error);
+        }
+        let rest = Rest {
+            span,
+            table: Arc::clone(&source.table().state),
+            index: source.index().map(|index| Arc::clone(&index.definition)),
+            writes: None,
+            batch_size: (LAST_LENGTH.get()).clamp(*FIRST_BATCH.start(), *FIRST_BATCH.end()),
+            snapshot,
         };
         Self {
             ends: Default::default(),
-            rest,
-            error,
-            is_index,
+            is_index: rest.index.is_some(),
+            rest: Some(rest),
+            error: None,
+            passage: None,
+        }
+    }
+
+    pub(super) fn failed(error: Error) -> Self {
+        Self {
+            ends: Default::default(),
+            rest: None,
+            error: Some(error),
+            is_index: false,
             passage: None,
         }
     }
@@ -192,13 +199,14 @@ fn note(passage: &Mutex<Passage>, direction: Direction, key: Option<&[u8]>) {
 impl Rest {
     /// Takes a batch from one end, and says whether anything may be left.
     fn fetch(&mut self, direction: Direction, batch: &mut RowBuffer) -> Result<bool> {
-        self.snapshot.db().engine().open_for_reading()?;
+        self.snapshot.db().health().check_open()?;
         if batch.capacity_bytes() == 0 {
             *batch = SPARE.try_with(Cell::take).unwrap_or_default();
         }
         batch.reset(self.batch_size);
         self.batch_size = LARGEST_BATCH.min(2 * self.batch_size);
-        let mut reached = self.view.scan(&self.span, direction, batch)?;
+        let view = View::of(&self.table, self.index.as_deref(), self.snapshot.epoch())?;
+        let mut reached = view.scan(&self.span, direction, batch)?;
         if let Some(writes) = &self.writes {
             lay_over(&**writes, &self.span, direction, &mut reached, batch)?;
         }

@@ -2,6 +2,7 @@
 
 use super::{Durability, Table};
 use crate::error::{Error, Result};
+use crate::runtime::LentSorter;
 use crate::store::Counted;
 use nought_indexes::{Sorter, Source};
 use std::fmt;
@@ -15,7 +16,7 @@ use std::fmt;
 #[must_use = "a loader does nothing until it is committed"]
 pub struct Loader {
     // Dropped first, while the database is still open.
-    sorter: Sorter,
+    sorter: Option<LentSorter>,
     table: Table,
     /// Why the sorter may have lost rows.
     failure: Option<nought_pagecache::Error>,
@@ -23,31 +24,34 @@ pub struct Loader {
 
 impl Loader {
     pub(super) fn new(table: &Table) -> Self {
-        let engine = table.db.engine();
+        let sorter = table.db.engine().and_then(|engine| {
+            let sorter = Sorter::new(&engine.cache, engine.medium.sort_bytes);
+            engine.sorters.lend(sorter)
+        });
         Self {
-            sorter: Sorter::new(&engine.cache, engine.medium.sort_bytes),
+            sorter: sorter.ok(),
             table: table.clone(),
             failure: None,
         }
     }
 
-    fn usable(&self) -> Result<()> {
-        self.table.db.engine().open_for_writing()?;
+    fn usable(&self) -> Result<&LentSorter> {
+        self.table.db.engine()?.open_for_writing()?;
         self.failure
             .clone()
-            .map_or(Ok(()), |error| Err(Error::from(error)))
+            .map_or(Ok(()), |error| Err(Error::from(error)))?;
+        self.sorter.as_ref().ok_or(Error::Closed)
     }
 
     /// Adds a row. One that is over a limit is refused, and the load can go on without it.
     pub fn insert(&mut self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Result<()> {
         let (key, value) = (key.as_ref(), value.as_ref());
-        self.usable()?;
+        let sorter = self.usable()?;
         self.table.state.check_limits(key, value)?;
         for index in self.table.state.current()?.indexes.load().iter() {
             index.entry(|| self.table.name(), key, value)?;
         }
-        Ok(self
-            .sorter
+        Ok(sorter
             .push(key, value)
             .inspect_err(|error| self.failure = Some(error.clone()))?)
     }
@@ -60,15 +64,15 @@ impl Loader {
     /// Commits as [`Loader::commit`] does, and returns the count of different keys that the loader
     /// was given. It falls short of the count of inserts by the keys that were repeated.
     pub fn commit_and_count(self) -> Result<u64> {
-        self.usable()?;
+        let sorter = self.usable()?.take()?;
         let present = self.table.len()?;
-        let in_memory = self.sorter.in_memory();
+        let in_memory = sorter.in_memory();
         if in_memory.is_some_and(|rows| rows.is_empty()) {
             return self.table.db.flush().map(|()| 0);
         }
         let is_small = in_memory.is_some_and(|rows| (rows.len() as u64) < present);
         let mut rows = Counted {
-            rows: &mut self.sorter.finish()?,
+            rows: &mut sorter.finish()?,
             count: 0,
         };
         let Table { db, state } = &self.table;
@@ -79,16 +83,16 @@ impl Loader {
             }
             batch.commit_with(Durability::Synced)?;
         } else {
-            db.engine().load(state, &mut rows, true)?;
+            db.engine()?.load(state, &mut rows, true)?;
         }
         Ok(rows.count)
     }
 
     /// Makes the rows the table's only ones.
     pub fn replace(self) -> Result<()> {
-        self.usable()?;
+        let sorter = self.usable()?.take()?;
         let Table { db, state } = &self.table;
-        db.engine().load(state, &mut self.sorter.finish()?, false)
+        db.engine()?.load(state, &mut sorter.finish()?, false)
     }
 }
 

@@ -38,7 +38,8 @@ impl Durability {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum IoMode {
-    /// io_uring where the system allows it, and otherwise positional I/O. [`Db::stats`] says which.
+    /// io_uring where the system allows it and no filter on system calls is in force, and otherwise
+    /// positional I/O. [`Db::stats`] says which.
     #[default]
     Auto,
     /// io_uring, or an error.

@@ -23,15 +23,22 @@ struct Open {
 
 impl Drop for Open {
     fn drop(&mut self) {
-        self.db.engine().clock.close_snapshot(self.epoch);
+        if !self.db.health().is_forked() {
+            self.db.clock().close_snapshot(self.epoch);
+        }
     }
 }
 
 impl Snapshot {
     pub(super) fn new(db: &Db) -> Self {
+        let epoch = if db.health().is_forked() {
+            Epoch::ORIGIN
+        } else {
+            db.clock().open_snapshot()
+        };
         Self(Arc::new(Open {
             db: db.clone(),
-            epoch: db.engine().clock.open_snapshot(),
+            epoch,
         }))
     }
 
@@ -46,7 +53,7 @@ impl Snapshot {
     #[inline]
     pub(super) fn may_read(&self, table: &Table) -> Result<()> {
         self.db().owns(table)?;
-        self.db().engine().open_for_reading()
+        self.db().health().check_open()
     }
 
     pub(super) fn read(&self, table: &Table, key: &[u8]) -> Result<Option<Vec<u8>>> {
@@ -54,12 +61,10 @@ impl Snapshot {
         get_at(&table.state, self.epoch(), key)
     }
 
-    pub(super) fn view(&self, source: &impl Readable) -> Result<View> {
+    pub(super) fn view<'a>(&self, source: &'a impl Readable) -> Result<View<'a>> {
         self.may_read(source.table())?;
-        match source.index() {
-            Some(index) => index.view_at(self.epoch()),
-            None => View::of_table(&source.table().state, self.epoch()),
-        }
+        let index = source.index().map(|index| &*index.definition);
+        View::of(&source.table().state, index, self.epoch())
     }
 
     /// For a table, the value of `key`, as [`Table::get`] gives it. For an index, the rows whose
@@ -78,8 +83,9 @@ impl Snapshot {
         table: &Table,
         keys: impl IntoIterator<Item = K>,
     ) -> Result<Vec<Option<Vec<u8>>>> {
+        let keys = Vec::from_iter(keys);
         let view = self.view(table)?;
-        view.get_many(keys, |key| view.get(key))
+        view.get_many(&keys, |key| view.get(key))
     }
 
     /// Whether a table has `key`, or an index has a row whose field is `key`.

@@ -157,6 +157,11 @@ impl TableStats {
 }
 
 impl Stats {
+    /// What a forked child is told, since it may not look.
+    pub(super) fn blank() -> Self {
+        Self::from_parts(&Default::default(), Default::default(), &[])
+    }
+
     pub(super) fn new(engine: &Engine) -> Self {
         let (cache, directory) = (engine.cache.stats(), engine.medium.directory.as_deref());
         let log = engine.log.get().map(|log| log.stats()).unwrap_or_default();
@@ -172,7 +177,21 @@ impl Stats {
                     .map(|index| index.pages().usage()),
             );
         }
-        let is_uring = directory.is_some_and(|directory| directory.backend() == Backend::Uring);
+        let mut stats = Self::from_parts(&cache, log, &usages);
+        if directory.is_some_and(|directory| directory.backend() == Backend::Uring) {
+            stats.io.mode = IoMode::Uring;
+        }
+        stats.io.direct = directory.is_some_and(|directory| directory.is_direct());
+        stats.log.replay_bytes = engine.log_backlog();
+        stats.log.checkpoints = engine.checkpoints.load(Relaxed);
+        stats
+    }
+
+    fn from_parts(
+        cache: &nought_pagecache::CacheStats,
+        log: nought_wal::LogStats,
+        usages: &[Usage],
+    ) -> Self {
         Self {
             cache: CacheStats {
                 capacity_bytes: cache.capacity_frames * PAGE_BYTES,
@@ -184,12 +203,8 @@ impl Stats {
                 }]),
             },
             io: IoStats {
-                mode: if is_uring {
-                    IoMode::Uring
-                } else {
-                    IoMode::Posix
-                },
-                direct: directory.is_some_and(|directory| directory.is_direct()),
+                mode: IoMode::Posix,
+                direct: false,
                 pages_read: cache.read.pages,
                 bytes_read: cache.read.bytes,
                 bytes_written: cache.written_bytes,
@@ -200,11 +215,11 @@ impl Stats {
                 commits: log.records,
                 bytes_written: log.bytes,
                 syncs: log.syncs,
-                replay_bytes: engine.log_backlog(),
+                replay_bytes: 0,
                 file_bytes: log.disk_bytes,
-                checkpoints: engine.checkpoints.load(Relaxed),
+                checkpoints: 0,
             },
-            codecs: by_codec(&usages),
+            codecs: by_codec(usages),
             vector_search: nought_indexes::vector_search(),
         }
     }

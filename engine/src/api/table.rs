@@ -3,6 +3,7 @@
 use super::{
     Compression, Db, Index, IndexOptions, Iter, Kind, Loader, TableStats, TypedTable, Value,
 };
+use crate::concurrency::{Epoch, Stripe};
 use crate::error::{Error, Result};
 use crate::format::{Change, ObjectId, RowChanges};
 use crate::key::{Decode, Encode};
@@ -49,15 +50,17 @@ impl Table {
     }
 
     fn read(&self, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<bool> {
-        let (engine, table) = (self.db.engine(), &*self.state);
-        engine.open_for_reading()?;
+        let table = &*self.state;
+        self.db.health().check_open()?;
+        // A commit that has been stamped has taken effect, whether or not its pages show it yet.
+        self.db.keys().wait_until_applied(Stripe::of(table.id, key));
+        table.wait_for_bulk_change(Epoch::LATEST);
         let version = table.current()?;
         let found = if key.len() <= table.max_key() {
             version.rows.store().get(key, value)
         } else {
             Ok(false)
         };
-        table.settle(&engine.keys, key);
         table.sound()?;
         Ok(found?)
     }
@@ -98,8 +101,9 @@ impl Table {
     ) -> Result<i64> {
         const KEPT_BYTES: usize = 64 << 10;
         thread_local!(static RECORD: Cell<Vec<u8>> = const { Cell::new(Vec::new()) });
-        let (engine, table) = (self.db.engine(), &*self.state);
+        let table = &*self.state;
         table.check_limits(key, value.unwrap_or_default())?;
+        let engine = self.db.engine()?;
         let mut record = RECORD.try_with(Cell::take).unwrap_or_default();
         record.clear();
         Change {
@@ -133,7 +137,7 @@ impl Table {
         if key.len() > self.state.max_key() {
             return self
                 .db
-                .engine()
+                .engine()?
                 .open_for_writing()
                 .and_then(|_| self.read(key, None));
         }
@@ -171,18 +175,18 @@ impl Table {
     /// the table wait meanwhile.
     pub fn remove_range<K: AsRef<[u8]>, R: RangeBounds<K>>(&self, range: R) -> Result<u64> {
         self.db
-            .engine()
+            .engine()?
             .remove_range(&self.state, self.bounded(Span::new(&range)))
     }
 
     /// Removes every row in one commit, without reading any. The indexes remain.
     pub fn clear(&self) -> Result<()> {
-        self.db.engine().clear(&self.state)
+        self.db.engine()?.clear(&self.state)
     }
 
     /// The count of rows, in constant time.
     pub fn len(&self) -> Result<u64> {
-        self.db.engine().open_for_reading()?;
+        self.db.health().check_open()?;
         // A commit counts its rows after it has changed them all, and a get may have seen one.
         let snapshot = self.db.snapshot();
         let version = self.state.version_at(snapshot.epoch())?;
@@ -238,7 +242,7 @@ impl Table {
     /// The rows already there are filed by sorting in bounded memory, while the table's writers wait
     /// and its readers go on. The index is durable when this returns.
     pub fn create_index(&self, name: &str, options: IndexOptions) -> Result<Index> {
-        let definition = self.db.engine().create_index(&self.state, name, options)?;
+        let definition = self.db.engine()?.create_index(&self.state, name, options)?;
         Ok(Index::new(self, definition))
     }
 
@@ -252,7 +256,7 @@ impl Table {
 
     /// The table's indexes, in the order of their names.
     pub fn indexes(&self) -> Result<Vec<Index>> {
-        self.db.engine().open_for_reading()?;
+        self.db.health().check_open()?;
         let mut definitions = self.state.current()?.definitions();
         definitions.sort_by(|a, b| a.name.cmp(&b.name));
         Ok(definitions
@@ -263,7 +267,7 @@ impl Table {
 
     /// Removes an index, and says whether it existed. Older snapshots may lose it too.
     pub fn drop_index(&self, name: &str) -> Result<bool> {
-        self.db.engine().drop_index(&self.state, name)
+        self.db.engine()?.drop_index(&self.state, name)
     }
 
     /// The same table, with keys and values of these types.
@@ -273,7 +277,7 @@ impl Table {
 
     /// The size and form of the table, without its secondary indexes. It reads the primary index.
     pub fn stats(&self) -> Result<TableStats> {
-        self.db.engine().open_for_reading()?;
+        self.db.health().check_open()?;
         self.state.sound()?;
         let version = Arc::clone(&*self.state.current()?);
         let store = version.rows.store();

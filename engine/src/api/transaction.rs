@@ -47,7 +47,7 @@ fn refile(index: &Index, entries: &mut Writes, key: &[u8], old: Option<&[u8]>, n
 }
 
 impl TableWrites {
-    fn entries_of(&self, index: &Index, view: &View) -> Result<Arc<Writes>> {
+    fn entries_of(&self, index: &Index, view: &View<'_>) -> Result<Arc<Writes>> {
         let mut known = self.entries.lock();
         if let Some((_, entries)) = known
             .iter()
@@ -105,7 +105,6 @@ impl Transaction {
                 (writes, _) => writes.map(|writes| Arc::clone(&writes.rows)),
             };
             Ok((
-                view,
                 writes,
                 self.reads
                     .lock()
@@ -114,10 +113,10 @@ impl Transaction {
             ))
         });
         match opened {
-            Ok((view, writes, passage)) => {
-                Iter::of_view(self.snapshot.clone(), Ok(view), span).in_transaction(writes, passage)
+            Ok((writes, passage)) => {
+                Iter::of_stored(self.snapshot.clone(), source, span).in_transaction(writes, passage)
             }
-            Err(error) => Iter::of_view(self.snapshot.clone(), Err(error), span),
+            Err(error) => Iter::failed(error),
         }
     }
 
@@ -137,9 +136,10 @@ impl Transaction {
         table: &Table,
         keys: impl IntoIterator<Item = K>,
     ) -> Result<Vec<Option<Vec<u8>>>> {
+        let keys = Vec::from_iter(keys);
         self.snapshot
             .view(table)?
-            .get_many(keys, |key| self.read(table, key))
+            .get_many(&keys, |key| self.read(table, key))
     }
 
     /// Whether a table has `key`, or an index has a row whose field is `key`.
@@ -187,7 +187,7 @@ impl Transaction {
 
     fn write(&mut self, table: &Table, key: &[u8], value: Option<&[u8]>) -> Result<()> {
         let db = self.snapshot.db();
-        db.engine().open_for_writing()?;
+        db.engine()?.open_for_writing()?;
         let replaced = self
             .own_write(table, key)
             .map_or(0, |old| Change::size_bytes(key, old.as_deref()));
@@ -219,7 +219,7 @@ impl Transaction {
 
     /// Commits with the database's durability.
     pub fn commit(self) -> Result<()> {
-        let durability = self.snapshot.db().engine().options.durability;
+        let durability = self.snapshot.db().durability();
         self.commit_with(durability)
     }
 
@@ -255,7 +255,7 @@ impl Transaction {
             durability,
             reads: Some(&mut validation),
         };
-        match db.engine().commit(commit) {
+        match db.engine()?.commit(commit) {
             // That a table which was only read has been dropped is a change to what was read.
             Err(Error::NoSuchTable { .. })
                 if written.clone().all(|table| table.current().is_ok()) =>

@@ -1,4 +1,8 @@
 //! Locks on keys, by their hash. They make commits that touch one key apply in the log's order.
+//!
+//! They also put plain reads in the order that snapshots see. A commit takes its place in that order
+//! when it is stamped, which is before it changes any page. So it marks its stripes first, and a plain
+//! read waits for a marked stripe before it looks.
 
 use crate::format::ObjectId;
 use foldhash::fast::FixedState;
@@ -6,10 +10,10 @@ use nought_pagecache::Backoff;
 use smallvec::SmallVec;
 use std::hash::{BuildHasher, Hasher};
 use std::sync::atomic::AtomicU8;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
 const LOCKED: u8 = 1;
-/// The holder is changing pages, and a reader may have seen a part of its commit.
+/// The holder may have been stamped, and may not have changed its pages yet.
 const APPLYING: u8 = 2;
 /// The other bits count unlocks, so that a waiter notices one even if the lock is taken again.
 const ONE_UNLOCK: u8 = 4;
@@ -55,9 +59,10 @@ impl Stripes {
     }
 
     /// Waits for the commit, if any, that is changing pages under this stripe.
+    #[inline]
     pub(crate) fn wait_until_applied(&self, Stripe(index): Stripe) {
         let word = &self.0[index as usize];
-        let (seen, mut backoff) = (word.load(Acquire), Backoff::default());
+        let (seen, mut backoff) = (word.load(SeqCst), Backoff::default());
         while seen & APPLYING != 0 && word.load(Acquire) == seen {
             backoff.wait();
         }
@@ -79,6 +84,7 @@ impl Held<'_> {
     }
 
     /// Makes readers of these keys wait until the stripes are unlocked.
+    #[inline]
     pub(crate) fn begin_applying(&self) {
         self.update(|word| word | APPLYING);
     }

@@ -13,6 +13,17 @@ use nought_pagecache::coding::{Decoder, Malformed, put_number};
 pub(crate) const DATA_FILE: &str = "nought.data";
 /// The name of the data file until the database is whole.
 pub(crate) const NEW_DATA_FILE: &str = "nought.new";
+/// The name of the data file of a backup or a salvaged copy until that is whole.
+pub(crate) const PARTIAL_DATA_FILE: &str = "nought.partial";
+/// The directory of such a copy is named so, with six random characters, until it is whole.
+pub(crate) const STAGING_PREFIX: &str = ".nought-partial-";
+
+pub(crate) fn is_staging_name(name: &std::ffi::OsStr) -> bool {
+    let random = name
+        .to_str()
+        .and_then(|name| name.strip_prefix(STAGING_PREFIX));
+    random.is_some_and(|random| random.len() == 6)
+}
 
 /// Names a table or an index for good: a rename keeps it, and no other ever gets it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

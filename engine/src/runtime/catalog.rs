@@ -3,12 +3,14 @@
 use crate::format::{ObjectId, StoredCatalog, StoredTable};
 use crate::store::TableState;
 use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 #[derive(Default)]
 pub(crate) struct Catalog {
     by_name: BTreeMap<String, Arc<TableState>>,
     by_id: BTreeMap<ObjectId, Arc<TableState>>,
+    /// Tables that snapshots may still read.
+    dropped: Vec<Weak<TableState>>,
     last_id: u64,
 }
 
@@ -59,14 +61,26 @@ impl Catalog {
         self.by_id.insert(table.id, Arc::clone(table));
     }
 
-    pub(super) fn remove(&mut self, table: &TableState) {
+    pub(super) fn remove(&mut self, table: &Arc<TableState>) {
         self.by_name.remove(&table.name());
         self.by_id.remove(&table.id);
+        if self.dropped.len() == self.dropped.capacity() {
+            self.dropped.retain(|table| table.strong_count() > 0);
+        }
+        self.dropped.push(Arc::downgrade(table));
+    }
+
+    /// Makes every table, dropped or not, let go of the cache.
+    pub(super) fn close(&mut self) {
+        let dropped = self.dropped.drain(..).filter_map(|table| table.upgrade());
+        for table in self.by_id.values().cloned().chain(dropped) {
+            table.close();
+        }
     }
 
     pub(super) fn rename(&mut self, table: &Arc<TableState>, name: &str) {
-        self.remove(table);
-        name.clone_into(&mut table.name.lock());
+        self.by_name.remove(&table.name());
+        table.name.store(Arc::new(name.to_owned()));
         self.add(table);
     }
 

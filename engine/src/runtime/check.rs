@@ -46,6 +46,7 @@ impl Engine {
         let mut checkpointer = self.checkpointer.lock();
         self.open_for_reading()?;
         if let Some(log) = self.log.get() {
+            self.check_files_in_place()?;
             self.finish_checkpoint(&mut checkpointer, log)?;
         }
         // A crash or a failure between the two writes leaves them apart until the next writable open.
@@ -119,7 +120,7 @@ mod tests {
         let db = Db::open(directory.path()).unwrap();
         for name in ["a", "b"] {
             db.table(name).unwrap();
-            let table = db.engine().catalog.lock().named(name).unwrap();
+            let table = db.engine().unwrap().catalog.lock().named(name).unwrap();
             table.current().unwrap().add_to_count(-1);
         }
         let report = db.check().unwrap();

@@ -9,10 +9,10 @@ use super::{Engine, outcome_unknown};
 use crate::api::Durability;
 use crate::error::{Error, Result};
 use crate::format::{Record, StoredTable, Superblock};
-use nought_pagecache::{Checkpoint, Effort};
+use nought_pagecache::{Backoff, Checkpoint, Effort};
 use nought_wal::{Log, Lsn};
 use parking_lot::MutexGuard;
-use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::Ordering::Relaxed;
 
 /// Commits wait for a checkpoint once the log is this many times its limit.
 const LOG_OVERRUN: u64 = 4;
@@ -24,6 +24,8 @@ struct Running {
     pages: Checkpoint,
     catalog: Vec<u8>,
     position: Lsn,
+    /// The pages hold a part of a range removal, so its record must be durable before they are.
+    needs_log: bool,
 }
 
 /// Its lock is held by whoever checkpoints or moves images.
@@ -47,6 +49,7 @@ impl Engine {
     pub(super) fn checkpointer(&self) -> Result<(MutexGuard<'_, Checkpointer>, &Log)> {
         let mut checkpointer = self.checkpointer.lock();
         let log = self.open_for_writing()?;
+        self.check_files_in_place()?;
         self.finish_checkpoint(&mut checkpointer, log)?;
         Ok((checkpointer, log))
     }
@@ -57,15 +60,21 @@ impl Engine {
         log: &Log,
         instead: Option<&StoredTable>,
     ) -> Result<()> {
-        let closed = self.commits.close();
+        let closed = (self.large_commits.close(), self.commits.close());
         self.healthy()?;
         let (position, catalog) = (log.end(), self.catalog.lock().stored(instead));
+        for record in self.removals.lock().values() {
+            let durability = Durability::Buffered.for_log();
+            self.or_poison(&[], || Ok(log.commit(record, durability)?))?;
+        }
+        let needs_log = log.end() > position;
         let pages = self.cache.begin_checkpoint()?;
         drop(closed);
         checkpointer.running = Some(Running {
             pages,
             catalog: catalog.encode(),
             position,
+            needs_log,
         });
         Ok(())
     }
@@ -92,12 +101,17 @@ impl Engine {
             mut pages,
             catalog,
             position,
+            needs_log,
         }) = checkpointer.running.take()
         else {
             return Ok(());
         };
+        let sequence = checkpointer.durable.sequence + 1;
         self.or_poison(&[], || {
-            let (root, sequence) = (pages.write_all(catalog)?, checkpointer.durable.sequence + 1);
+            if needs_log {
+                log.sync()?;
+            }
+            let root = pages.write_all(catalog)?;
             let superblock = Superblock {
                 sequence,
                 log: log.id(),
@@ -109,9 +123,10 @@ impl Engine {
             pages.commit();
             self.checkpointed.store(position.0, Relaxed);
             self.checkpoints.fetch_add(1, Relaxed);
-            tracing::debug!(sequence, log_position = position.0, "checkpoint complete");
             Ok(())
-        })
+        })?;
+        tracing::debug!(sequence, log_position = position.0, "checkpoint complete");
+        Ok(())
     }
 
     pub(super) fn run_checkpoint(&self, checkpointer: &mut Checkpointer, log: &Log) -> Result<()> {
@@ -237,23 +252,29 @@ impl Engine {
         Ok(())
     }
 
-    /// Refuses all further calls, and says whether it was the first to.
-    pub(crate) fn begin_closing(&self) -> bool {
-        !self.is_closed.swap(true, SeqCst)
-    }
-
-    /// Stores everything, and lets go of the files.
+    /// Stores everything, once no call can begin. The directory stays locked.
     pub(crate) fn finish_closing(&self) -> Result<()> {
-        let mut checkpointer = self.checkpointer.lock();
         drop(self.commits.close());
+        let mut backoff = Backoff::default();
+        while !self.removals.lock().is_empty() {
+            backoff.wait();
+        }
+        let mut checkpointer = self.checkpointer.lock();
         let result = self.log.get().map_or(Ok(()), |log| {
+            let in_place = self.check_files_in_place();
             // If the pages cannot be stored, the log can still keep every commit.
-            self.store_everything(&mut checkpointer, log)
-                .inspect_err(|_| drop(log.sync()))
+            let stored = self.store_everything(&mut checkpointer, log);
+            in_place.and(stored.inspect_err(|_| drop(log.sync())))
         });
         self.cache.close();
-        self.medium.unlock();
         result
+    }
+
+    /// Takes the cache from every handle, and releases the locks. Dropping the engine then frees all.
+    pub(crate) fn release(&self) {
+        self.catalog.lock().close();
+        self.sorters.take_back();
+        self.medium.unlock();
     }
 
     fn store_everything(&self, checkpointer: &mut Checkpointer, log: &Log) -> Result<()> {

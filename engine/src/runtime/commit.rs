@@ -18,7 +18,6 @@ use crate::format::{ObjectId, RowChanges};
 use crate::range::Span;
 use crate::store::TableState;
 use smallvec::SmallVec;
-use std::sync::atomic::Ordering::Release;
 
 /// What a transaction has read.
 pub(crate) trait Reads {
@@ -35,26 +34,6 @@ pub(crate) struct Commit<'a> {
     pub(crate) changes: RowChanges<'a>,
     pub(crate) durability: Durability,
     pub(crate) reads: Option<&'a mut dyn Reads>,
-}
-
-/// Tells plain readers of the tables to look out for a commit that is half applied.
-struct Announcement<'a>(&'a [&'a TableState]);
-
-impl<'a> Announcement<'a> {
-    fn new(tables: &'a [&'a TableState]) -> Self {
-        for table in tables {
-            table.applying.fetch_add(1, Release);
-        }
-        Self(tables)
-    }
-}
-
-impl Drop for Announcement<'_> {
-    fn drop(&mut self) {
-        for table in self.0 {
-            table.applying.fetch_sub(1, Release);
-        }
-    }
 }
 
 impl Engine {
@@ -81,11 +60,9 @@ impl Engine {
         for table in tables {
             targets.push(Target::new(table)?);
         }
-        let mut count = 0;
         let keys = self.keys.lock(
             changes
                 .iter()
-                .inspect(|_| count += 1)
                 .map(|change| Stripe::of(change.table, change.key)),
         );
         let plan = Plan::new(&targets, changes)?;
@@ -101,15 +78,11 @@ impl Engine {
         }
         plan.check_uniqueness()?;
 
-        // These outlast the poisoning of a commit that fails, so that no reader slips between.
-        let (mut _announcement, mut _changing) = (None, None);
+        // It outlasts the poisoning of a commit that fails, so that no snapshot slips between.
+        let mut _changing = None;
         self.log_and_apply(tables, changes.0, durability, || {
+            keys.begin_applying();
             let stamp = _changing.insert(self.clock.begin_changes()).stamp;
-            // A change to one row is atomic under its page's latch.
-            if count > 1 {
-                keys.begin_applying();
-                _announcement = Some(Announcement::new(tables));
-            }
             plan.apply(&self.clock, &self.assistant, stamp)
         })
     }

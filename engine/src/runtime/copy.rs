@@ -1,33 +1,17 @@
 //! Copies of a database. Each is built beside its final path and then renamed there, so one that is
 //! cut short is never taken for a whole one.
 
-use super::{Engine, Medium};
+use super::{Engine, staging};
 use crate::api::{Db, Options};
 use crate::error::{Error, Result};
+use crate::format::{DATA_FILE, PARTIAL_DATA_FILE};
 use crate::range::Span;
 use crate::store::{Merged, Nothing, Pairs, TableState, Version, View};
-use std::os::unix::fs::{MetadataExt, PermissionsExt, chown};
+use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::{fs, io};
 
 const CACHE_BYTES: usize = 8 << 20;
-
-/// What a mode lets the group do.
-const GROUP_BITS: u32 = 0o070;
-
-/// The copy replaces any empty directory at `path`, and must be no easier to read than that was.
-fn inherit_access(staging: &Path, path: &Path) -> io::Result<()> {
-    let Ok(replaced) = fs::metadata(path) else {
-        return Ok(());
-    };
-    // Only root may give a directory away, and only a group's members may give it to the group.
-    let _may_be_refused = chown(staging, Some(replaced.uid()), None);
-    let mut mode = replaced.mode();
-    if chown(staging, None, Some(replaced.gid())).is_err() {
-        mode &= !GROUP_BITS;
-    }
-    fs::set_permissions(staging, fs::Permissions::from_mode(mode))
-}
 
 /// Has `fill` put tables in a new database, which then appears at `path`.
 pub(super) fn write_copy<T>(
@@ -59,15 +43,14 @@ pub(super) fn write_copy<T>(
     // Missing parents are made last, so that a failure leaves none behind.
     let existing = parent.ancestors().find(|ancestor| ancestor.exists());
     let existing = existing.unwrap_or(parent);
-    let staging = tempfile::Builder::new()
-        .prefix(".nought-partial-")
-        .tempdir_in(existing)
-        .map_err(failed("create"))?;
-    inherit_access(staging.path(), path).map_err(failed("create"))?;
-    let copy = Engine::open(Medium::directory(staging.path(), &options)?, options)?;
+    let (staging, medium) = staging::create(existing, &options)?;
+    staging::inherit_access(staging.path(), path).map_err(failed("create"))?;
+    let copy = Engine::open(medium, options)?;
     let filled = fill(&copy)?;
     copy.checkpoint()?;
     copy.finish_closing()?;
+    copy.medium.disk.rename(PARTIAL_DATA_FILE, DATA_FILE)?;
+    copy.medium.disk.sync()?;
     fs::create_dir_all(parent).map_err(failed("create"))?;
     fs::rename(staging.path(), path).map_err(failed("create"))?;
     let _renamed = staging.keep();
@@ -75,9 +58,7 @@ pub(super) fn write_copy<T>(
         .ancestors()
         .take_while(|ancestor| ancestor.starts_with(existing))
     {
-        fs::File::open(changed)
-            .and_then(|directory| directory.sync_all())
-            .map_err(failed("sync"))?;
+        nought_disk::sync_directory(changed).map_err(failed("sync"))?;
     }
     Ok(filled)
 }
@@ -96,8 +77,7 @@ impl Engine {
 
 /// Copies one moment of every table, and builds its indexes anew.
 pub(crate) fn backup(db: &Db, path: &Path) -> Result<()> {
-    let engine = db.engine();
-    engine.open_for_reading()?;
+    let engine = db.engine()?;
     let (snapshot, tables) = {
         let _names = engine.names.lock();
         let tables = engine.catalog.lock().tables();

@@ -10,21 +10,27 @@ mod compact;
 mod copy;
 mod division;
 mod forgiving;
+mod health;
 mod open;
 mod plan;
 mod recovery;
 mod salvage;
 mod schema;
+mod sorters;
+mod staging;
 
 pub(crate) use background::Workers;
 pub(crate) use commit::{Commit, Reads};
 pub(crate) use copy::backup;
+pub(crate) use health::Health;
 pub(crate) use open::Medium;
 pub(crate) use salvage::salvage;
+pub(crate) use sorters::LentSorter;
 
 use crate::api::{Durability, Options};
 use crate::concurrency::{Claims, Clock, Gate, Stripes};
 use crate::error::{Error, Result};
+use crate::format::ObjectId;
 use crate::store::TableState;
 use assistant::Assistant;
 use catalog::Catalog;
@@ -33,9 +39,15 @@ use nought_disk::File;
 use nought_pagecache::{Bell, PageCache};
 use nought_wal::Log;
 use parking_lot::Mutex;
-use std::sync::atomic::Ordering::{Acquire, Relaxed};
-use std::sync::atomic::{AtomicBool, AtomicU64};
+use sorters::Sorters;
+use std::collections::BTreeMap;
+use std::io;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, OnceLock};
+
+/// From this size a record takes milliseconds to apply.
+const LARGE_RECORD: usize = 1 << 20;
 
 pub(crate) struct Engine {
     pub(crate) options: Options,
@@ -49,16 +61,18 @@ pub(crate) struct Engine {
     names: Mutex<()>,
     pub(crate) catalog: Mutex<Catalog>,
 
-    pub(crate) keys: Stripes,
+    pub(crate) keys: Arc<Stripes>,
     unique_fields: Stripes,
     claims: Claims,
-    pub(crate) clock: Clock,
+    pub(crate) clock: Arc<Clock>,
     /// Passed from a commit's append to its last change of a page. A checkpoint closes it to begin.
     commits: Gate,
-    /// Held by a transaction that keeps losing conflicts, so that others let it go first.
-    pub(crate) priority: Mutex<()>,
-    /// How long that transaction asks them to wait.
-    pub(crate) patience: Mutex<std::time::Duration>,
+    /// Passed first by a commit that takes long to apply. A checkpoint waits here for those, so
+    /// that it keeps the other gate closed only briefly.
+    large_commits: Gate,
+    /// The records of the range removals that are under way, by their tables.
+    removals: Mutex<BTreeMap<ObjectId, Vec<u8>>>,
+    pub(crate) sorters: Sorters,
 
     checkpointer: Mutex<Checkpointer>,
     /// Where replay would start.
@@ -70,26 +84,18 @@ pub(crate) struct Engine {
     /// Whether a second thread could run beside the one that it helps.
     wants_assistant: bool,
 
-    /// Why nothing more may be written.
-    failure: OnceLock<String>,
-    is_closed: AtomicBool,
+    pub(crate) health: Arc<Health>,
 }
 
 impl Engine {
     #[inline]
     pub(crate) fn open_for_reading(&self) -> Result<()> {
-        if self.is_closed.load(Acquire) {
-            Err(Error::Closed)
-        } else {
-            Ok(())
-        }
+        self.health.check_open()
     }
 
     #[inline]
     fn healthy(&self) -> Result<()> {
-        if let Some(cause) = self.failure.get() {
-            return Err(Error::poisoned(cause));
-        }
+        self.health.check_unpoisoned()?;
         self.cache
             .failure()
             .map_or(Ok(()), |cause| Err(Error::poisoned(cause)))
@@ -99,19 +105,39 @@ impl Engine {
     pub(crate) fn open_for_writing(&self) -> Result<&Log> {
         self.open_for_reading()?;
         let log = self.log.get().ok_or(Error::ReadOnly)?;
+        self.health.check_takes_commits()?;
         self.healthy().map(|()| log)
+    }
+
+    /// Fails if a file has been taken from the directory. Writes to it still succeed, and are lost.
+    fn check_files_in_place(&self) -> Result<()> {
+        let disk = &self.medium.disk;
+        let displaced = disk.displaced().map_err(Error::from);
+        let displaced = displaced.inspect_err(|error| self.poison(&[], error))?;
+        let data = displaced.iter().find(|name| *name == self.medium.data_file);
+        let Some(name) = data.or(displaced.first()) else {
+            return Ok(());
+        };
+        let cause = format!(
+            "{} was removed or replaced while the database was open, so commits may be lost",
+            disk.path().join(name).display()
+        );
+        match data {
+            Some(_) => self.health.poison(&cause),
+            // Closing can still store what the log held.
+            None => self.health.refuse_commits(&cause),
+        }
+        Err(Error::Io(io::Error::new(io::ErrorKind::NotFound, cause)))
     }
 
     /// Stops all writing, and the reading of `tables`.
     #[cold]
     fn poison(&self, tables: &[&TableState], cause: &dyn ToString) {
         let cause = cause.to_string();
-        if self.failure.set(cause.clone()).is_ok() {
-            tracing::error!(%cause, "the database takes no more writes until it is reopened");
-        }
         for table in tables {
             table.failure.get_or_init(|| cause.clone());
         }
+        self.health.poison(&cause);
     }
 
     /// Runs `work`, after whose failure or panic nothing more may be written, nor `tables` read.
@@ -139,6 +165,7 @@ impl Engine {
         durability: Durability,
         apply: impl FnOnce() -> Result<T>,
     ) -> Result<T> {
+        let _large = (record.len() >= LARGE_RECORD).then(|| self.large_commits.enter());
         let _inside = self.commits.enter();
         let log = self.open_for_writing()?;
         match log.commit(record, durability.for_log()) {
@@ -160,7 +187,8 @@ impl Engine {
         let Some(log) = self.log.get() else {
             return Ok(());
         };
-        self.or_poison(&[], || Ok(log.sync()?))
+        self.or_poison(&[], || Ok(log.sync()?))?;
+        self.check_files_in_place()
     }
 
     /// The bytes of log that recovery would replay.

@@ -4,12 +4,14 @@
 //! writable open ends with a checkpoint and a log of a new epoch, so whatever it recovered is durable
 //! before the first commit, and no record of an earlier run can pass for one of this.
 
-use super::Engine;
 use super::catalog::Catalog;
 use super::checkpoint::Checkpointer;
+use super::{Engine, Health};
 use crate::api::{IoMode, Options};
 use crate::error::{Error, Result};
-use crate::format::{DATA_FILE, NEW_DATA_FILE, StoredCatalog, Superblock};
+use crate::format::{
+    DATA_FILE, NEW_DATA_FILE, PARTIAL_DATA_FILE, StoredCatalog, Superblock, is_staging_name,
+};
 use crate::limits::MIN_CACHE;
 use crate::store::{SetAside, TableState, Version};
 use nought_disk::{Backend, Disk, File, OpenMode, OsDisk, OsOptions, Usage};
@@ -28,10 +30,13 @@ use std::sync::atomic::Ordering::Relaxed;
 pub(crate) struct Medium {
     pub(crate) disk: Arc<dyn Disk>,
     pub(crate) directory: Option<Arc<OsDisk>>,
+    pub(crate) data_file: &'static str,
     pub(crate) has_threads: bool,
     pub(crate) log: LogOptions,
     pub(crate) sort_bytes: usize,
 }
+
+const CUT_SHORT: &str = "it is a backup or a salvaged copy that was never finished";
 
 fn not_a_database(path: &Path, reason: &str) -> Error {
     Error::NotADatabase {
@@ -43,6 +48,18 @@ fn not_a_database(path: &Path, reason: &str) -> Error {
 impl Medium {
     /// Opens and locks the directory at `path`.
     pub(crate) fn directory(path: &Path, options: &Options) -> Result<Self> {
+        if path.file_name().is_some_and(is_staging_name) {
+            return Err(not_a_database(path, CUT_SHORT));
+        }
+        Self::locked(path, options, DATA_FILE)
+    }
+
+    /// Opens and locks an empty directory, for a copy that must not open until it is whole.
+    pub(super) fn partial_copy(path: &Path, options: &Options) -> Result<Self> {
+        Self::locked(path, options, PARTIAL_DATA_FILE)
+    }
+
+    fn locked(path: &Path, options: &Options, data_file: &'static str) -> Result<Self> {
         if options.cache_size < MIN_CACHE {
             let size = options.cache_size;
             return Err(Error::invalid(format!(
@@ -84,10 +101,27 @@ impl Medium {
         Ok(Self {
             disk: directory.clone(),
             directory: Some(directory),
+            data_file,
             has_threads: true,
             log: LogOptions::default(),
             sort_bytes: 16 << 20,
         })
+    }
+
+    fn lock_file(&self, name: &str, create: bool) -> Result<()> {
+        let Some(directory) = &self.directory else {
+            return Ok(());
+        };
+        let locked = directory.lock_file(name, create);
+        locked.map_err(|error| match error.kind() {
+            ErrorKind::WouldBlock => self.in_use(),
+            _ => error.into(),
+        })
+    }
+
+    fn in_use(&self) -> Error {
+        let path = self.disk.path().to_owned();
+        Error::Locked { path }
     }
 
     pub(super) fn unlock(&self) {
@@ -111,12 +145,18 @@ impl Medium {
         Ok(PageCache::open(Arc::clone(file), root, options)?)
     }
 
-    /// Makes sure that the directory holds a database, creating one if it may.
+    /// Makes sure that the directory holds a database, creating one if it may, and locks its file.
     fn find_or_create(&self, options: &Options) -> Result<()> {
+        if self.data_file == PARTIAL_DATA_FILE {
+            return self.create(PARTIAL_DATA_FILE, options);
+        }
         let (names, path) = (self.disk.list()?, self.disk.path());
         let has = |wanted: &str| names.iter().any(|name| name == wanted);
         if has(DATA_FILE) {
-            return Ok(());
+            return self.lock_file(DATA_FILE, false);
+        }
+        if has(PARTIAL_DATA_FILE) {
+            return Err(not_a_database(path, CUT_SHORT));
         }
         if !has(NEW_DATA_FILE) && names.iter().any(|name| is_segment_name(name)) {
             return Err(Error::corrupt(
@@ -141,17 +181,26 @@ impl Medium {
                 "it is empty, and this open may not create one",
             ));
         }
-        self.create(options, has(NEW_DATA_FILE))
+        self.create(NEW_DATA_FILE, options)?;
+        Ok(self.disk.rename(NEW_DATA_FILE, DATA_FILE)?)
     }
 
-    fn create(&self, options: &Options, is_retry: bool) -> Result<()> {
+    /// Writes an empty database whose data file is `name`.
+    fn create(&self, name: &str, options: &Options) -> Result<()> {
+        self.lock_file(name, true)?;
+        let names = self.disk.list()?;
+        if names.iter().any(|other| other == DATA_FILE) {
+            // Another machine has created it since the directory was listed.
+            let _harmless_if_it_stays = self.disk.remove(name);
+            return Err(self.in_use());
+        }
         // The name stays in place throughout: it shows that any log beside it is ours to replace.
-        let mode = if is_retry {
+        let mode = if names.iter().any(|other| other == name) {
             OpenMode::Write
         } else {
             OpenMode::Create
         };
-        let file = self.disk.open(NEW_DATA_FILE, mode, Usage::Pages)?;
+        let file = self.disk.open(name, mode, Usage::Pages)?;
         file.set_size(0)?;
         self.disk.sync()?;
         let id = LogId {
@@ -172,7 +221,7 @@ impl Medium {
         }
         .write(&*file, 0)?;
         checkpoint.commit();
-        Ok(self.disk.rename(NEW_DATA_FILE, DATA_FILE)?)
+        Ok(())
     }
 }
 
@@ -223,7 +272,7 @@ impl Engine {
         } else {
             OpenMode::Write
         };
-        let data = medium.disk.open(DATA_FILE, mode, Usage::Pages)?;
+        let data = medium.disk.open(medium.data_file, mode, Usage::Pages)?;
         let Some((durable, copy)) = Superblock::read(&*data)? else {
             return Err(
                 if medium.disk.list()?.iter().any(|name| is_segment_name(name)) {
@@ -261,15 +310,15 @@ impl Engine {
             claims: Default::default(),
             clock: Default::default(),
             commits: Default::default(),
-            priority: Default::default(),
-            patience: Default::default(),
+            large_commits: Default::default(),
+            removals: Default::default(),
+            sorters: Default::default(),
             checkpointed: Default::default(),
             checkpoints: Default::default(),
             flush_bell: Default::default(),
             checkpoint_bell: Default::default(),
             assistant: Default::default(),
-            failure: Default::default(),
-            is_closed: Default::default(),
+            health: Arc::new(Health::new()),
         };
         Ok((engine, copy))
     }

@@ -5,6 +5,7 @@
 
 use super::Engine;
 use super::plan::{Plan, Target};
+use super::schema::REMOVAL_STEP;
 use crate::concurrency::{Epoch, Stamp};
 use crate::error::{Error, Result};
 use crate::format::{ObjectId, Record, RowChanges, Superblock};
@@ -206,15 +207,22 @@ impl Engine {
                 })
                 .map(drop),
             Record::RemoveRange(_, KeyRange { start, end }) => {
-                let span = Span {
+                let mut span = Span {
                     start: start.into(),
                     end: end.map(Key::from),
                 }
                 .for_keys_up_to(table.max_key());
-                table
-                    .sound()
-                    .and_then(|()| table.current()?.remove_range(&self.clock, ALONE, span))
-                    .map(drop)
+                table.sound().and_then(|()| {
+                    while !span.is_empty() {
+                        (table.current()?).remove_front(
+                            &self.clock,
+                            ALONE,
+                            &mut span,
+                            REMOVAL_STEP,
+                        )?;
+                    }
+                    Ok(())
+                })
             }
             _ => {
                 table.replace(&self.clock, Some(self.emptied(table)?));

@@ -5,16 +5,28 @@
 //! pages that no table owns yet, and takes effect through a checkpoint: if that never comes, recovery
 //! finds an owner that the catalog does not name, and frees it.
 
-use super::Engine;
+use super::{Engine, outcome_unknown};
 use crate::api::{IndexOptions, TableOptions};
 use crate::concurrency::Epoch;
 use crate::error::{Error, Result};
-use crate::format::{IndexDefinition, Record};
+use crate::format::{IndexDefinition, ObjectId, Record};
 use crate::limits::MAX_NAME;
 use crate::range::Span;
 use crate::store::{Merged, Nothing, Pairs, TableState, Version, View};
 use nought_indexes::Source;
 use std::sync::Arc;
+
+/// The rows that a range removal takes between two chances for a checkpoint.
+pub(super) const REMOVAL_STEP: usize = 1024;
+
+/// A table's entry in [`Engine::removals`].
+struct Listed<'a>(&'a Engine, ObjectId);
+
+impl Drop for Listed<'_> {
+    fn drop(&mut self) {
+        self.0.removals.lock().remove(&self.1);
+    }
+}
 
 fn check_name(name: &str) -> Result<()> {
     if name.len() > MAX_NAME {
@@ -135,9 +147,11 @@ impl Engine {
 
     pub(crate) fn drop_table(&self, name: &str) -> Result<bool> {
         let dropped = self.with_named(name, |table| {
+            // Freeing its pages takes long, so that is left until no other table waits for it.
+            let version = Arc::clone(&*table.current()?);
             self.log_change(&[], Record::DropTable(table.id), || {
                 self.forget_table(table);
-                Ok(())
+                Ok(version)
             })
         })?;
         Ok(dropped.is_some())
@@ -174,17 +188,38 @@ impl Engine {
         })
     }
 
-    pub(crate) fn remove_range(&self, table: &TableState, span: Span) -> Result<u64> {
+    /// Removes the rows in steps, between which a checkpoint may begin. That stores the table half
+    /// done, and logs the record again, so that recovery finishes the removal.
+    pub(crate) fn remove_range(&self, table: &TableState, mut span: Span) -> Result<u64> {
         self.alone(table, |version| {
             if span.is_empty() {
                 return Ok(0);
             }
-            // It outlasts the poisoning of a removal that fails, so that no reader slips between.
-            let mut _removal = None;
-            self.log_change(&[table], Record::RemoveRange(table.id, span.keys()), || {
-                let stamp = _removal.insert(table.begin_removal(&self.clock)).0;
-                version.remove_range(&self.clock, stamp, span.clone())
-            })
+            let record = Record::RemoveRange(table.id, span.keys()).encode();
+            let begin = || {
+                self.removals.lock().insert(table.id, record.clone());
+                Ok((Listed(self, table.id), table.begin_bulk_change(&self.clock)))
+            };
+            let (_listed, (stamp, _changing)) =
+                self.log_and_apply(&[table], &record, self.options.durability, begin)?;
+            // A simulation's tables are small, and it too must meet checkpoints between the steps.
+            let step = if self.medium.has_threads {
+                REMOVAL_STEP
+            } else {
+                8
+            };
+            let remove_all = || {
+                let mut removed = 0;
+                while !span.is_empty() {
+                    self.after_commit();
+                    let _no_checkpoint_begins = self.commits.enter();
+                    let remove = || version.remove_front(&self.clock, stamp, &mut span, step);
+                    removed += self.or_poison(&[table], remove)?;
+                }
+                Ok(removed)
+            };
+            self.or_poison(&[table], remove_all)
+                .map_err(outcome_unknown)
         })
     }
 

@@ -3,20 +3,19 @@
 use super::secondary::Secondary;
 use super::version::Version;
 use crate::api::TableOptions;
-use crate::concurrency::{Clock, Epoch, Gate, Stamp, Stripe, Stripes};
+use crate::concurrency::{Clock, Epoch, Gate, Stamp};
 use crate::error::{Error, Result};
 use crate::format::{Aside, ObjectId, StoredTable};
 use crate::limits::MAX_VALUE;
-use arc_swap::{ArcSwapOption, Guard};
-use crossbeam::utils::CachePadded;
+use arc_swap::{ArcSwap, ArcSwapOption, Guard};
 use nought_indexes::{BTree, Store};
 use nought_pagecache::Backoff;
 use parking_lot::Mutex;
 use std::collections::VecDeque;
 use std::ops::Deref;
 use std::path::PathBuf;
-use std::sync::atomic::Ordering::{Acquire, Release};
-use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
+use std::sync::atomic::Ordering::{Acquire, Release, SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{Arc, OnceLock};
 
 /// Replay met damage in a table. The records that it could not apply are kept for salvage.
@@ -31,19 +30,18 @@ pub(crate) struct SetAside {
 pub(crate) struct TableState {
     pub(crate) id: ObjectId,
     pub(crate) options: TableOptions,
-    pub(crate) name: Mutex<String>,
+    pub(crate) name: ArcSwap<String>,
     /// Commits of rows pass it. Whatever changes the whole table closes it.
     pub(crate) gate: Gate,
-    /// There is none once the table is dropped.
+    /// There is none once the table is dropped or the database is closed.
     current: ArcSwapOption<Version>,
     /// The versions that snapshots may still read, oldest first, each with the epoch that ended it.
     older: Mutex<VecDeque<(Arc<Version>, Epoch)>>,
-    /// The count of commits that are changing several of its rows, or rows of other tables too.
-    pub(crate) applying: CachePadded<AtomicUsize>,
-    /// Odd while a range removal is under way. Snapshots do not wait for one when they begin, since
-    /// it may be long, but when they read this table.
-    removals: AtomicU64,
-    removal_epoch: AtomicU64,
+    /// Odd during a *bulk change*: the removal of a range, or a change of version. Snapshots do not
+    /// wait for one when they begin, since it may be long, but when they read this table.
+    bulk_changes: AtomicU64,
+    bulk_change_epoch: AtomicU64,
+    is_closed: AtomicBool,
     /// Why a commit was left half applied.
     pub(crate) failure: OnceLock<String>,
     pub(crate) aside: Mutex<Option<SetAside>>,
@@ -63,11 +61,11 @@ impl Deref for Current {
     }
 }
 
-pub(crate) struct Removal<'a>(&'a TableState);
+pub(crate) struct BulkChange<'a>(&'a TableState);
 
-impl Drop for Removal<'_> {
+impl Drop for BulkChange<'_> {
     fn drop(&mut self) {
-        self.0.removals.fetch_add(1, Release);
+        self.0.bulk_changes.fetch_add(1, Release);
     }
 }
 
@@ -81,13 +79,13 @@ impl TableState {
         Arc::new(Self {
             id,
             options,
-            name: Mutex::new(name.to_owned()),
+            name: ArcSwap::from_pointee(name.to_owned()),
             gate: Gate::default(),
             current: ArcSwapOption::from_pointee(version),
             older: Mutex::default(),
-            applying: CachePadded::default(),
-            removals: AtomicU64::new(0),
-            removal_epoch: AtomicU64::new(Epoch::ORIGIN.0),
+            bulk_changes: AtomicU64::new(0),
+            bulk_change_epoch: AtomicU64::new(Epoch::ORIGIN.0),
+            is_closed: AtomicBool::new(false),
             failure: OnceLock::new(),
             aside: Mutex::default(),
             is_aside: AtomicBool::new(false),
@@ -95,11 +93,14 @@ impl TableState {
     }
 
     pub(crate) fn name(&self) -> String {
-        self.name.lock().clone()
+        String::clone(&self.name.load())
     }
 
     #[cold]
     fn dropped(&self) -> Error {
+        if self.is_closed.load(Acquire) {
+            return Error::Closed;
+        }
         Error::NoSuchTable { table: self.name() }
     }
 
@@ -125,7 +126,7 @@ impl TableState {
         epoch: Epoch,
         read: impl FnOnce(&Arc<Version>) -> T,
     ) -> Result<T> {
-        self.wait_for_removal(epoch);
+        self.wait_for_bulk_change(epoch);
         if let Some(version) = self
             .current
             .load()
@@ -145,33 +146,26 @@ impl TableState {
             .ok_or_else(|| self.dropped())
     }
 
+    /// Waits for the bulk change under way, if there is one and a reader at `epoch` must see it.
     #[inline]
-    fn wait_for_removal(&self, up_to: Epoch) {
-        let removals = self.removals.load(Acquire);
-        if removals % 2 == 1 && self.removal_epoch.load(Acquire) <= up_to.0 {
-            let mut backoff = Backoff::default();
-            while self.removals.load(Acquire) == removals {
-                backoff.wait();
-            }
+    pub(crate) fn wait_for_bulk_change(&self, epoch: Epoch) {
+        let (seen, mut backoff) = (self.bulk_changes.load(SeqCst), Backoff::default());
+        while seen % 2 == 1
+            && self.bulk_change_epoch.load(Acquire) <= epoch.0
+            && self.bulk_changes.load(Acquire) == seen
+        {
+            backoff.wait();
         }
     }
 
-    /// Stamps a range removal, and makes readers wait for it until the guard is dropped.
-    pub(crate) fn begin_removal(&self, clock: &Clock) -> (Stamp, Removal<'_>) {
-        let changing = clock.begin_changes();
-        self.removal_epoch.store(changing.stamp.epoch.0, Release);
-        self.removals.fetch_add(1, Release);
-        (changing.stamp, Removal(self))
-    }
-
-    /// After a plain read of `key`, waits for any commit of which it may have seen a part, so that
-    /// the caller's next read sees the rest.
-    #[inline]
-    pub(crate) fn settle(&self, stripes: &Stripes, key: &[u8]) {
-        if self.applying.load(Acquire) != 0 {
-            stripes.wait_until_applied(Stripe::of(self.id, key));
-        }
-        self.wait_for_removal(Epoch::LATEST);
+    /// Stamps a bulk change, and makes readers wait for it until the guard is dropped. They are
+    /// warned first, since the stamp is the moment at which the change takes effect.
+    pub(crate) fn begin_bulk_change(&self, clock: &Clock) -> (Stamp, BulkChange<'_>) {
+        self.bulk_change_epoch.store(Epoch::ORIGIN.0, Release);
+        self.bulk_changes.fetch_add(1, SeqCst);
+        let stamp = clock.begin_changes().stamp;
+        self.bulk_change_epoch.store(stamp.epoch.0, Release);
+        (stamp, BulkChange(self))
     }
 
     /// Fails if the table is half changed or set aside. Readers ask after they have read.
@@ -186,7 +180,11 @@ impl TableState {
         if !self.is_aside.load(Acquire) {
             return Ok(());
         }
-        self.aside.lock().as_ref().map_or(Ok(()), |aside| {
+        let aside = self.aside.lock();
+        if self.is_closed.load(Acquire) {
+            return Err(Error::Closed);
+        }
+        aside.as_ref().map_or(Ok(()), |aside| {
             let reason = format!(
                 "{}, so recovery set table {:?} aside",
                 aside.reason,
@@ -224,8 +222,8 @@ impl TableState {
 
     /// Gives the table a new version, or none to drop it. Its gate is closed.
     pub(crate) fn replace(self: &Arc<Self>, clock: &Clock, version: Option<Version>) {
-        let changing = clock.begin_changes();
-        let since = changing.stamp.epoch;
+        let (stamp, changing) = self.begin_bulk_change(clock);
+        let since = stamp.epoch;
         self.older
             .lock()
             .extend(self.current.load_full().map(|old| (old, since)));
@@ -242,6 +240,14 @@ impl TableState {
             let oldest = table.older.lock().pop_front();
             drop(oldest);
         });
+    }
+
+    /// Lets go of every version, and so of the cache, although handles of the table may live on.
+    pub(crate) fn close(&self) {
+        self.is_closed.store(true, Release);
+        self.current.store(None);
+        self.older.lock().clear();
+        *self.aside.lock() = None;
     }
 
     /// Adds a built index to the current version. The table's gate is closed.

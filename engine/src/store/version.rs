@@ -13,8 +13,8 @@ use crate::range::Span;
 use arc_swap::ArcSwap;
 use crossbeam::utils::CachePadded;
 use nought_indexes::{
-    BTree, Direction, Heap, HeapTable, OpenClustered, RowBuffer, RowId, RowKeys, Source, Store,
-    Structure,
+    BTree, Direction, Heap, HeapTable, OpenClustered, Progress, RowBuffer, RowId, RowKeys, Source,
+    Store, Structure,
 };
 use nought_pagecache::{PageCache, Pages};
 use std::sync::Arc;
@@ -298,17 +298,26 @@ impl Version {
         Ok(())
     }
 
-    /// Removes the rows of `span` while no other writer runs, and returns their count.
-    pub(crate) fn remove_range(&self, clock: &Clock, stamp: Stamp, span: Span) -> Result<u64> {
-        let (indexes, mut removed) = (self.indexes.load_full(), 0);
-        let scan = |range: nought_indexes::KeyRange<'_>, out: &mut _| {
-            Ok(self.rows.store().scan(range, Direction::Forward, out)?)
-        };
-        scan_all(span, scan, |key, value| {
+    /// Removes up to `limit` rows from the front of `span` while no other writer runs, and returns
+    /// their count. What remains to be removed is left in `span`.
+    pub(crate) fn remove_front(
+        &self,
+        clock: &Clock,
+        stamp: Stamp,
+        span: &mut Span,
+        limit: usize,
+    ) -> Result<u64> {
+        let (indexes, mut rows) = (self.indexes.load_full(), RowBuffer::with_limit(limit));
+        let progress = (self.rows.store()).scan(span.keys(), Direction::Forward, &mut rows)?;
+        let mut removed = 0;
+        for (key, value) in rows.iter() {
             let update = RowUpdate::new(&indexes, String::new, key, Some(value), None)?;
             removed -= self.apply(clock, stamp, &indexes, &update)?;
-            Ok(())
-        })?;
+        }
+        match rows.last_key() {
+            Some(last) if progress == Progress::Paused => span.pass(last, Direction::Forward),
+            _ => span.make_empty(),
+        }
         self.add_to_count(-removed);
         Ok(removed.cast_unsigned())
     }

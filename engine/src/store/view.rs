@@ -75,23 +75,37 @@ pub(crate) fn is_key_unchanged(table: &TableState, epoch: Epoch, key: &[u8]) -> 
     then.map_or(Ok(true), |then| Ok(then == version.rows.get(key)?))
 }
 
-/// It is right for as long as a snapshot of its epoch is open.
-pub(crate) struct View {
-    table: Arc<TableState>,
+/// It is right for as long as a snapshot of its epoch is open. It keeps the cache alive, so no
+/// handle holds one between calls.
+pub(crate) struct View<'a> {
+    table: &'a TableState,
     version: Arc<Version>,
     /// If there is one, the view's keys are its entries, and the values are those of their rows.
     pub(crate) index: Option<Arc<Secondary>>,
     epoch: Epoch,
 }
 
-impl View {
-    pub(crate) fn of_table(table: &Arc<TableState>, epoch: Epoch) -> Result<Self> {
+impl<'a> View<'a> {
+    pub(crate) fn of_table(table: &'a TableState, epoch: Epoch) -> Result<Self> {
         Ok(Self {
-            table: Arc::clone(table),
+            table,
             version: table.version_at(epoch)?,
             index: None,
             epoch,
         })
+    }
+
+    /// The view of a table, or of one of its indexes.
+    pub(crate) fn of(
+        table: &'a TableState,
+        index: Option<&IndexDefinition>,
+        epoch: Epoch,
+    ) -> Result<Self> {
+        let view = Self::of_table(table, epoch)?;
+        match index {
+            Some(index) => (view.through(index.id)).ok_or_else(|| no_such_index(table, index)),
+            None => Ok(view),
+        }
     }
 
     /// The view of the same table's index `id`, if it has one.
@@ -115,16 +129,15 @@ impl View {
 
     /// The value of the table's `key`.
     pub(crate) fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>> {
-        get_from(&self.table, &self.version, self.epoch, key)
+        get_from(self.table, &self.version, self.epoch, key)
     }
 
     /// Calls `get` on each of the table's `keys`, having read their pages in overlapping groups.
     pub(crate) fn get_many<K: AsRef<[u8]>, T>(
         &self,
-        keys: impl IntoIterator<Item = K>,
+        keys: &[K],
         get: impl Fn(&[u8]) -> Result<T>,
     ) -> Result<Vec<T>> {
-        let keys = Vec::from_iter(keys);
         let mut values = Vec::with_capacity(keys.len());
         for group in keys.chunks(OVERLAPPED_KEYS) {
             self.warm(group.iter().map(K::as_ref));
@@ -135,7 +148,7 @@ impl View {
         Ok(values)
     }
 
-    fn warm<'a>(&self, keys: impl Iterator<Item = &'a [u8]>) {
+    fn warm<'k>(&self, keys: impl Iterator<Item = &'k [u8]>) {
         let possible = keys.filter(|key| key.len() <= self.table.max_key());
         self.version
             .rows
@@ -161,10 +174,7 @@ impl View {
         };
         self.table.sound()?;
         if let Some(index) = self.index.as_ref().filter(|index| index.is_dropped()) {
-            return Err(Error::NoSuchIndex {
-                table: self.table.name(),
-                index: index.definition.name.clone(),
-            });
+            return Err(no_such_index(self.table, &index.definition));
         }
         let mut reached = batch
             .last_key()
@@ -235,7 +245,7 @@ impl View {
                 return Ok(true);
             }
         }
-        let mut now = Some(Self::of_table(&self.table, Epoch::LATEST)?);
+        let mut now = Some(Self::of_table(self.table, Epoch::LATEST)?);
         if let Some(index) = &self.index {
             now = now.and_then(|now| now.through(index.definition.id));
         }
@@ -254,10 +264,17 @@ impl View {
     }
 }
 
+fn no_such_index(table: &TableState, index: &IndexDefinition) -> Error {
+    Error::NoSuchIndex {
+        table: table.name(),
+        index: index.name.clone(),
+    }
+}
+
 /// An index's history, with the values that the rows had.
 struct WithRows<'a> {
     history: Since<'a>,
-    view: &'a View,
+    view: &'a View<'a>,
 }
 
 impl Overlay for WithRows<'_> {
@@ -275,14 +292,14 @@ impl Overlay for WithRows<'_> {
 
 /// The pairs of a span of a view, ascending.
 pub(crate) struct Pairs<'a> {
-    view: &'a View,
+    view: &'a View<'a>,
     rest: Span,
     batch: RowBuffer,
     given: usize,
 }
 
 impl<'a> Pairs<'a> {
-    pub(crate) fn new(view: &'a View, span: Span) -> Self {
+    pub(crate) fn new(view: &'a View<'a>, span: Span) -> Self {
         Self {
             view,
             rest: span,
@@ -339,7 +356,7 @@ mod tests {
         // This row fills a batch, so the scan goes on from its entry.
         table.insert("large", "....f".repeat(100_000)).unwrap();
 
-        let state = db.engine().catalog.lock().named("t").unwrap();
+        let state = db.engine().unwrap().catalog.lock().named("t").unwrap();
         let secondary = state.current().unwrap().indexes.load()[0].clone();
         let leaf = secondary.stored().anchor.root;
         let refile = |letter: u8| {

@@ -32,6 +32,16 @@ pub fn run(command: &mut Command) {
     );
 }
 
+/// Runs the body of the calling test in a process that it has to itself.
+pub fn isolate(body: impl FnOnce()) {
+    if argument().is_some() {
+        return body();
+    }
+    // glibc would otherwise keep freed memory, and reserve 64 MiB of addresses for each thread.
+    let tunables = "glibc.malloc.arena_max=1:glibc.malloc.mmap_threshold=65536";
+    run(command("").env("GLIBC_TUNABLES", tunables));
+}
+
 /// A size in bytes from this process's status, such as `VmHWM`.
 #[cfg(target_os = "linux")]
 pub fn memory(field: &str) -> u64 {

@@ -1,9 +1,12 @@
 //! What the tests of failures share.
 
 pub mod child;
+pub mod handles;
 pub mod ledger;
 pub mod model;
 pub mod specimen;
+#[cfg(target_os = "linux")]
+pub mod system;
 pub mod watched;
 pub mod work;
 
