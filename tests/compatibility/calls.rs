@@ -146,6 +146,7 @@ fn a_key_type_needs_two_functions_and_nothing_else() -> Result<()> {
 
 /// A name that two globs both bring cannot be used, so nought's root may gain no everyday name.
 #[test]
+#[deny(ambiguous_glob_imports)]
 fn a_glob_import_takes_no_name_from_another() {
     macro_rules! declare_and_use {
         ($($name:ident)+) => {
