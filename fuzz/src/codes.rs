@@ -3,7 +3,7 @@
 use crate::input::{Input, number, piece};
 use nought::key::{self, Decode, Encode};
 use nought::{Field, testing};
-use nought_pagecache::coding::{Compression, Decoder, Encoder, Strings};
+use nought_coding::{Compression, Decoder, Encoder, Strings};
 
 const MAX_COUNT: usize = 5000;
 const MAX_STRING_BYTES: usize = 1 << 16;

@@ -6,7 +6,7 @@ use crate::page::fragment;
 use crate::page::layout::compression_of;
 use crate::rows::heap;
 use crate::tree::node;
-use nought_pagecache::coding::{Compression, Decoder, Encoder, Malformed};
+use nought_coding::{Compression, Decoder, Encoder, Malformed};
 use nought_pagecache::{Codec, Label, Page};
 use std::cell::Cell;
 

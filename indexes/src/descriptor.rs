@@ -3,7 +3,7 @@
 use crate::interface::{RowIndex, Store};
 use crate::page::codec::PageFormat;
 use crate::rows::keys::RowKeys;
-use nought_pagecache::coding::Compression;
+use nought_coding::Compression;
 use nought_pagecache::{PageId, Pages, Result};
 
 /// Describes a kind of index. Each kind's folder exports one, and [`KINDS`](crate::KINDS) lists them.

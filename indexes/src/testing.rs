@@ -4,8 +4,8 @@ use crate::{
     Direction, Heap, HeapTable, IndexKind, KeyRange, PageCodec, Progress, RowBuffer, RowKeys,
     Source, Store, Structure,
 };
+use nought_coding::Compression;
 use nought_disk::{Disk, OpenMode, SimDisk, Usage};
-use nought_pagecache::coding::Compression;
 use nought_pagecache::{CacheOptions, PAGE_SIZE, PageCache, Result};
 use rand::Rng;
 use std::sync::Arc;

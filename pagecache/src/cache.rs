@@ -3,8 +3,6 @@
 //! Locks are taken in this order: page latches, `writers`, `pool`, `map`. Code that holds one of the
 //! last three only tries latches.
 
-use crate::bell::Bell;
-use crate::coding::Malformed;
 use crate::data_file::DataFile;
 use crate::error::{Error, Result};
 use crate::frames::{Frame, Frames};
@@ -15,9 +13,10 @@ use crate::page::{Codec, Owner, PageId};
 use crate::pool::{Pool, Queue};
 use crate::slots::Slots;
 use crate::stats::CacheStats;
-use crate::sync::{Backoff, Mutex, RwLock};
 use crate::write_back::Copy;
 use crossbeam::utils::CachePadded;
+use nought_coding::Malformed;
+use nought_sync::{Backoff, Mutex, RwLock, Wakeup};
 use std::cell::RefCell;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
@@ -45,7 +44,7 @@ pub struct PageCache {
     pub(crate) map: CachePadded<Mutex<Map>>,
     /// What marked pages held before they were changed.
     pub(crate) copies: CachePadded<Mutex<Vec<Copy>>>,
-    pub(crate) cleaner: CachePadded<Bell>,
+    pub(crate) cleaner: CachePadded<Wakeup>,
     /// The count of pages that have an image and no frame. It changes under the page's latch.
     pub(crate) absent: CachePadded<AtomicUsize>,
     /// The parts of the page map that a read-only open could not read.
@@ -169,7 +168,7 @@ impl PageCache {
         let (frame, needs_cleaner) = (pool.take(&self.frames, seat), pool.needs_cleaner());
         drop(pool);
         if needs_cleaner {
-            self.cleaner.ring();
+            self.cleaner.notify();
         }
         frame.ok_or(Error::OutOfFrames)
     }

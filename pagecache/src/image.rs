@@ -1,7 +1,7 @@
 //! Pointers to images in the data file.
 
-use crate::coding::Coding;
 use crate::page::Label;
+use nought_coding::Coding;
 use nought_disk::BLOCK_SIZE;
 use std::ops::Range;
 

@@ -14,7 +14,7 @@
 
 use crate::frames::FrameId;
 use crate::page::PageId;
-use crate::sync::{AtomicU32, AtomicU64, Backoff, store_load_order, thread_index, thread_slots};
+use nought_sync::{AtomicU32, AtomicU64, Backoff, store_load_order, thread_index, thread_slots};
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
 
 const FRAME: u64 = (1 << 30) - 1;

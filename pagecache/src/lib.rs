@@ -7,9 +7,6 @@
 //! file has room; the *page map* says where each page's newest image is. A [`Checkpoint`] stores the
 //! map, and no block that a checkpoint refers to is written until a later one has replaced it.
 
-pub mod coding;
-
-mod bell;
 mod cache;
 mod checkpoint;
 mod cleaner;
@@ -30,13 +27,11 @@ mod reclaim;
 mod slots;
 mod space;
 mod stats;
-mod sync;
 #[cfg(test)]
 mod tests;
 mod verify;
 mod write_back;
 
-pub use bell::Bell;
 pub use cache::PageCache;
 pub use checkpoint::Checkpoint;
 pub use error::{Damage, Error, Result};
@@ -48,4 +43,3 @@ pub use page::{Codec, Label, MAX_IMAGE, Owner, PAGE_SIZE, Page, PageId};
 pub use pages::{Pages, ReadGuard, WriteGuard};
 pub use reclaim::{Effort, Packing};
 pub use stats::{CacheStats, Tally, Usage};
-pub use sync::{Backoff, thread_index, thread_slots};

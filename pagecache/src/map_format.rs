@@ -1,9 +1,9 @@
 //! The stored form of the page map. `docs/file-formats.md` has the layouts.
 
-use crate::coding::{Compression, Decoder, Encoder, Malformed};
 use crate::ids::CHUNK_PAGES;
 use crate::image::{Extent, Image, MAX_FILE_SIZE, Packed};
 use crate::page::Owner;
+use nought_coding::{Compression, Decoder, Encoder, Malformed};
 
 const CHUNK_MAGIC: &[u8] = b"nM";
 const MANIFEST_MAGIC: &[u8] = b"nF";
@@ -151,10 +151,10 @@ impl Manifest {
         let mut out = Vec::new();
         let mut encoder = Encoder::new(&mut out, Compression::Auto);
         encoder.raw(MANIFEST_MAGIC);
-        encoder.number(numbers.len() as u64);
+        encoder.varint(numbers.len() as u64);
         encoder.integers(&numbers);
         encode_images(&mut encoder, &images);
-        encoder.number(self.payload.len() as u64);
+        encoder.varint(self.payload.len() as u64);
         encoder.raw(&self.payload);
         encoder.finish();
         out
@@ -163,7 +163,7 @@ impl Manifest {
     pub(crate) fn decode(bytes: &[u8]) -> Result<Self, Malformed> {
         let mut decoder = Decoder::new(bytes);
         expect_magic(&mut decoder, MANIFEST_MAGIC)?;
-        let count = decoder.number()?;
+        let count = decoder.varint()?;
         if count > Self::MAX_DIRECTORIES {
             return Err(Malformed("too many directories"));
         }
@@ -174,7 +174,7 @@ impl Manifest {
             return Err(Malformed("impossible directory numbers"));
         }
         let images = decode_images(&mut decoder, numbers.len())?;
-        let length = usize::try_from(decoder.number()?).unwrap_or(usize::MAX);
+        let length = usize::try_from(decoder.varint()?).unwrap_or(usize::MAX);
         let payload = decoder.raw(length)?.to_vec();
         decoder.finish()?;
         let directories = numbers

@@ -1,7 +1,6 @@
 //! Builds a cache over a data file, from a stored page map or from nothing.
 
 use crate::cache::PageCache;
-use crate::coding::Malformed;
 use crate::data_file::DataFile;
 use crate::error::{Error, Result};
 use crate::frames::{FRAME_STRIDE, Frames, OVERDRAFT_FRAMES};
@@ -14,8 +13,9 @@ use crate::page::{Codec, PageId};
 use crate::pool::Pool;
 use crate::slots::Slots;
 use crate::space::Space;
-use crate::sync::{Mutex, RwLock};
+use nought_coding::Malformed;
 use nought_disk::{Disk, File};
+use nought_sync::{Mutex, RwLock};
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 

@@ -1,6 +1,6 @@
 //! What a page is, and what the cache asks of those who lay pages out.
 
-use crate::coding::{Coding, Malformed};
+use nought_coding::{Coding, Malformed};
 
 /// The size of every page in memory.
 pub const PAGE_SIZE: usize = 8192;

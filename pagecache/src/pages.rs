@@ -6,7 +6,7 @@ use crate::frames::{Frame, FrameId, Reading, Writing, prefetch_value};
 use crate::latch::{Access, Exclusive, Flag};
 use crate::page::{Owner, Page, PageId};
 use crate::stats::Usage;
-use crate::sync::Backoff;
+use nought_sync::Backoff;
 use std::ops::{Deref, DerefMut, Range};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -215,7 +215,7 @@ impl Pages {
     /// Starts moving a page's latch, and some of its bytes, into the processor's cache. It waits for
     /// nothing, and so guesses at the frame: rightly, as a rule, if the database fits in the cache.
     #[inline]
-    pub fn foresee(&self, id: PageId, parts: impl IntoIterator<Item = Range<usize>>) {
+    pub fn prefetch_ranges(&self, id: PageId, parts: impl IntoIterator<Item = Range<usize>>) {
         self.cache
             .slots
             .latch(id)

@@ -10,7 +10,7 @@ use crate::image::{BLOCK, Image};
 use crate::latch::{Access, Flag};
 use crate::page::PageId;
 use crate::space::{Placement, Space};
-use crate::sync::Backoff;
+use nought_sync::Backoff;
 use std::ops::Range;
 
 /// Waste below this is not worth any work.

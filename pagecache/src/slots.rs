@@ -3,7 +3,7 @@
 use crate::image::{Image, Packed};
 use crate::latch::Latch;
 use crate::page::{Owner, PageId};
-use crate::sync::{AtomicU32, AtomicU64};
+use nought_sync::{AtomicU32, AtomicU64};
 use std::sync::OnceLock;
 use std::sync::atomic::Ordering::Relaxed;
 

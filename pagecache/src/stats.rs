@@ -1,7 +1,7 @@
 //! What the cache counts. A hit is not counted: it writes nothing that threads share.
 
-use crate::coding::Coding;
 use crate::image::Image;
+use nought_coding::Coding;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 const CODINGS: usize = Coding::ALL.len();

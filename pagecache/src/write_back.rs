@@ -12,7 +12,7 @@ use crate::image::Image;
 use crate::latch::{Access, Exclusive, Flag};
 use crate::page::{MAX_IMAGE, Owner, PAGE_SIZE, Page, PageId};
 use crate::space::Placement;
-use crate::sync::RwLockReadGuard;
+use nought_sync::RwLockReadGuard;
 
 /// The most copies that one batch writes.
 const COPIES_PER_BATCH: usize = 32;

@@ -13,10 +13,10 @@
 //!    lead, unless another has. The end of a round wakes everyone, and so does a failure.
 //! 3. After a failure or a panic, nothing more is written or synced.
 
-use crate::sync::{self, Condvar, Mutex, MutexGuard};
 use crate::writer::Writer;
 use crate::{Error, Lsn, Result};
 use nought_disk::Disk;
+use nought_sync::poisoning::{self, Condvar, Mutex, MutexGuard};
 use std::io;
 use std::sync::{Arc, LockResult};
 use std::time::{Duration, Instant};
@@ -155,7 +155,7 @@ impl Group {
     fn gather<'a>(&'a self, mut state: Guard<'a>) -> Guard<'a> {
         state.phase = Phase::Gathering;
         let patience = state.patience;
-        self.admit(sync::wait_briefly(
+        self.admit(poisoning::wait_briefly(
             &self.changed,
             &self.state,
             state,

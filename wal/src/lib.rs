@@ -14,7 +14,6 @@ mod models;
 mod reader;
 mod segment;
 mod source;
-mod sync;
 mod tail;
 mod types;
 mod writer;

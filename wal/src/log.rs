@@ -2,12 +2,13 @@
 
 use crate::format::SegmentName;
 use crate::group::{Goal, Group, Guard};
-use crate::sync::atomic::{AtomicU64, Ordering};
 use crate::writer::Writer;
 use crate::{Durability, LogId, LogOptions, LogStats, Lsn, Result, segment};
 use nought_disk::Disk;
+use nought_sync::AtomicU64;
 use std::io;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
 /// One epoch's log, open for appending from any number of threads. It starts none of its own.
 ///

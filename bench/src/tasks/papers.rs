@@ -8,9 +8,9 @@ use crate::results::Unit;
 use crate::store::{AMPLE_CACHE, Store};
 use crate::{Result, os};
 use nought::Kind;
+use nought_coding::Compression;
 use nought_disk::{Disk, OpenMode, SimDisk, Usage};
 use nought_indexes::{Heap, HeapTable, KINDS, PageCodec, RowKeys, Store as _, Structure};
-use nought_pagecache::coding::Compression;
 use nought_pagecache::{CacheOptions, PageCache};
 use std::sync::Arc;
 

@@ -6,8 +6,8 @@ use crate::field::Field;
 use crate::format::{IndexDefinition, ObjectId};
 use crate::limits::{MAX_KEY, MAX_LONG_KEY};
 use crate::runtime::{Engine, Medium};
+use nought_coding as coding;
 use nought_indexes::{IndexKind, KINDS, Structure};
-use nought_pagecache::coding;
 use std::fmt;
 use std::path::Path;
 

@@ -2,9 +2,9 @@
 
 use super::IoMode;
 use crate::runtime::Engine;
+use nought_coding::Coding;
 use nought_disk::Backend;
 use nought_indexes::Shape;
-use nought_pagecache::coding::Coding;
 use nought_pagecache::{PAGE_SIZE, Pages, Usage};
 use std::sync::atomic::Ordering::Relaxed;
 

@@ -9,7 +9,7 @@ use super::gate::{Crowd, Inside};
 use crate::format::ObjectId;
 use crate::range::{Key, Span};
 use crossbeam::utils::CachePadded;
-use nought_pagecache::Backoff;
+use nought_sync::Backoff;
 use parking_lot::Mutex;
 use smallvec::SmallVec;
 use std::sync::Arc;

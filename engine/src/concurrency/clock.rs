@@ -11,9 +11,10 @@
 //! 3. A commit holds its locks until its pages are changed, so one that depends on another never has
 //!    an earlier epoch.
 
-use super::sync::{AtomicU64, AtomicUsize, Mutex, store_load_order};
 use crossbeam::utils::CachePadded;
-use nought_pagecache::{Backoff, thread_index, thread_slots};
+use nought_sync::{
+    AtomicU64, AtomicUsize, Backoff, Mutex, store_load_order, thread_index, thread_slots,
+};
 use std::collections::VecDeque;
 use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
 

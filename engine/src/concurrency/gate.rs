@@ -1,8 +1,10 @@
 //! A lock that many threads pass without sharing a cache line, and one thread at a time closes.
 
-use super::sync::{AtomicBool, AtomicUsize, Mutex, MutexGuard, hand_over, store_load_order};
 use crossbeam::utils::CachePadded;
-use nought_pagecache::{Backoff, thread_index, thread_slots};
+use nought_sync::{
+    AtomicBool, AtomicUsize, Backoff, Mutex, MutexGuard, hand_over, store_load_order, thread_index,
+    thread_slots,
+};
 use std::sync::atomic::Ordering::{Release, SeqCst};
 
 /// A count of the threads that are inside something, spread over cache lines.

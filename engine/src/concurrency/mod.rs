@@ -12,7 +12,6 @@ mod gate;
 #[cfg(all(test, loom))]
 mod models;
 mod stripes;
-mod sync;
 
 pub(crate) use claims::{Claim, Claims};
 pub(crate) use clock::{Clock, Epoch, Stamp};

@@ -6,7 +6,7 @@
 
 use crate::format::ObjectId;
 use foldhash::fast::FixedState;
-use nought_pagecache::Backoff;
+use nought_sync::Backoff;
 use smallvec::SmallVec;
 use std::hash::{BuildHasher, Hasher};
 use std::sync::atomic::AtomicU8;

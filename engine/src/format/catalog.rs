@@ -1,10 +1,10 @@
 //! The tables and indexes as a checkpoint stores them.
 
-use super::{ObjectId, get_bytes, get_id, get_text, put_bytes, put_number};
+use super::{ObjectId, get_bytes, get_id, get_text, put_bytes, put_varint};
 use crate::api::{Compression, Kind, TableOptions};
 use crate::field::Field;
+use nought_coding::{Decoder, Malformed};
 use nought_indexes::Anchor;
-use nought_pagecache::coding::{Decoder, Malformed};
 use nought_pagecache::{Owner, PageId};
 use std::collections::BTreeSet;
 
@@ -70,15 +70,15 @@ pub(super) fn get_table_options(decoder: &mut Decoder<'_>) -> Result<TableOption
 }
 
 fn put_anchor(out: &mut Vec<u8>, anchor: Anchor) {
-    put_number(out, anchor.owner.0.into());
-    put_number(out, anchor.root.0.into());
+    put_varint(out, anchor.owner.0.into());
+    put_varint(out, anchor.root.0.into());
 }
 
 impl StoredCatalog {
     pub(crate) fn encode(&self) -> Vec<u8> {
         let mut out = MAGIC.to_vec();
-        put_number(&mut out, self.last_id);
-        put_number(&mut out, self.tables.len() as u64);
+        put_varint(&mut out, self.last_id);
+        put_varint(&mut out, self.tables.len() as u64);
         self.tables.iter().for_each(|table| table.encode(&mut out));
         out
     }
@@ -95,7 +95,7 @@ impl StoredCatalog {
             ids: BTreeSet::new(),
             owners: BTreeSet::new(),
         };
-        let count = reader.decoder.number()?;
+        let count = reader.decoder.varint()?;
         let tables: Vec<_> = (0..count)
             .map(|_| reader.table())
             .collect::<Result<_, _>>()?;
@@ -118,26 +118,26 @@ impl StoredTable {
     }
 
     fn encode(&self, out: &mut Vec<u8>) {
-        put_number(out, self.id.0);
+        put_varint(out, self.id.0);
         put_bytes(out, self.name.as_bytes());
         put_table_options(out, self.options);
-        put_number(out, self.rows);
+        put_varint(out, self.rows);
         put_anchor(out, self.anchor);
-        self.heap.inspect(|heap| put_number(out, heap.0.into()));
-        put_number(out, self.indexes.len() as u64);
+        self.heap.inspect(|heap| put_varint(out, heap.0.into()));
+        put_varint(out, self.indexes.len() as u64);
         for StoredIndex { definition, anchor } in &self.indexes {
             let mut field = Vec::new();
             definition.field.encode(&mut field);
-            put_number(out, definition.id.0);
+            put_varint(out, definition.id.0);
             put_bytes(out, definition.name.as_bytes());
             put_bytes(out, &field);
-            put_number(out, definition.is_unique.into());
+            put_varint(out, definition.is_unique.into());
             put_table_options(out, definition.storage);
             put_anchor(out, *anchor);
         }
-        put_number(out, self.aside.is_some().into());
+        put_varint(out, self.aside.is_some().into());
         if let Some(aside) = &self.aside {
-            put_number(out, aside.offset);
+            put_varint(out, aside.offset);
             put_bytes(out, aside.reason.as_bytes());
             put_anchor(out, aside.anchor);
         }
@@ -178,9 +178,9 @@ impl Reader<'_> {
     fn table(&mut self) -> Result<StoredTable, Malformed> {
         let (id, name) = (self.id()?, get_text(&mut self.decoder)?.to_owned());
         let options = get_table_options(&mut self.decoder)?;
-        let (rows, anchor) = (self.decoder.number()?, self.anchor()?);
+        let (rows, anchor) = (self.decoder.varint()?, self.anchor()?);
         let heap = options.kind.has_heap().then(|| self.owner()).transpose()?;
-        let count = self.decoder.number()?;
+        let count = self.decoder.varint()?;
         let indexes = (0..count)
             .map(|_| self.index(options.kind))
             .collect::<Result<_, _>>()?;
@@ -223,7 +223,7 @@ impl Reader<'_> {
 
     fn aside(&mut self) -> Result<Aside, Malformed> {
         let (offset, reason) = (
-            self.decoder.number()?,
+            self.decoder.varint()?,
             get_text(&mut self.decoder)?.to_owned(),
         );
         Ok(Aside {

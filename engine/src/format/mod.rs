@@ -8,7 +8,7 @@ pub(crate) use catalog::{Aside, IndexDefinition, StoredCatalog, StoredIndex, Sto
 pub(crate) use record::{Change, Record, RowChanges};
 pub(crate) use superblock::Superblock;
 
-use nought_pagecache::coding::{Decoder, Malformed, put_number};
+use nought_coding::{Decoder, Malformed, put_varint};
 
 pub(crate) const DATA_FILE: &str = "nought.data";
 /// The name of the data file until the database is whole.
@@ -31,7 +31,7 @@ pub(crate) struct ObjectId(pub(crate) u64);
 
 #[inline]
 fn put_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
-    put_number(out, bytes.len() as u64);
+    put_varint(out, bytes.len() as u64);
     out.extend_from_slice(bytes);
 }
 
@@ -48,7 +48,7 @@ fn get_text<'a>(decoder: &mut Decoder<'a>) -> Result<&'a str, Malformed> {
 #[inline(always)]
 fn get_id(decoder: &mut Decoder<'_>) -> Result<ObjectId, Malformed> {
     // The bound leaves room for every later id.
-    let id = decoder.number()?;
+    let id = decoder.varint()?;
     (id < 1 << 62)
         .then_some(ObjectId(id))
         .ok_or(Malformed("an impossible id"))

@@ -1,11 +1,11 @@
 //! What one commit writes to the log.
 
 use super::catalog::{get_table_options, put_table_options};
-use super::{ObjectId, get_bytes, get_id, get_text, put_bytes, put_number};
+use super::{ObjectId, get_bytes, get_id, get_text, put_bytes, put_varint};
 use crate::api::TableOptions;
 use crate::limits::{MAX_LONG_KEY, MAX_VALUE};
+use nought_coding::{Decoder, Malformed};
 use nought_indexes::KeyRange;
-use nought_pagecache::coding::{Decoder, Malformed};
 
 const PUT: u8 = 1;
 const REMOVE: u8 = 2;
@@ -36,7 +36,7 @@ impl<'a> Change<'a> {
     pub(crate) fn append_to(self, record: &mut Vec<u8>) {
         record.reserve(Self::size_bytes(self.key, self.value));
         record.push(if self.value.is_some() { PUT } else { REMOVE });
-        put_number(record, self.table.0);
+        put_varint(record, self.table.0);
         put_bytes(record, self.key);
         if let Some(value) = self.value {
             put_bytes(record, value);
@@ -104,14 +104,14 @@ impl<'a> Record<'a> {
         let mut out = Vec::new();
         let mut start = |tag, table: ObjectId| {
             out.push(tag);
-            put_number(&mut out, table.0);
+            put_varint(&mut out, table.0);
         };
         match self {
             Self::Rows(changes) => out.extend_from_slice(changes.0),
             Self::RemoveRange(table, range) => {
                 start(REMOVE_RANGE, table);
                 put_bytes(&mut out, range.start);
-                put_number(&mut out, range.end.is_some().into());
+                put_varint(&mut out, range.end.is_some().into());
                 range.end.inspect(|end| put_bytes(&mut out, end));
             }
             Self::Clear(table) => start(CLEAR, table),
@@ -127,11 +127,11 @@ impl<'a> Record<'a> {
             Self::DropTable(table) => start(DROP_TABLE, table),
             Self::DropIndex { table, index } => {
                 start(DROP_INDEX, table);
-                put_number(&mut out, index.0);
+                put_varint(&mut out, index.0);
             }
             Self::Published { table, sequence } => {
                 start(PUBLISHED, table);
-                put_number(&mut out, sequence);
+                put_varint(&mut out, sequence);
             }
         }
         out
@@ -174,7 +174,7 @@ impl<'a> Record<'a> {
             },
             PUBLISHED => Self::Published {
                 table,
-                sequence: decoder.number()?,
+                sequence: decoder.varint()?,
             },
             _ => return Err(Malformed("an unknown kind of record")),
         };

@@ -11,7 +11,7 @@ use crate::concurrency::{Clock, Stamp};
 use crate::error::{Error, Result};
 use crate::format::{ObjectId, RowChanges};
 use crate::store::Version;
-use nought_pagecache::Bell;
+use nought_sync::Wakeup;
 use parking_lot::Mutex;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
@@ -77,7 +77,7 @@ impl Job {
 #[derive(Default)]
 pub(super) struct Assistant {
     job: Mutex<Option<Arc<Job>>>,
-    bell: Bell,
+    wakeup: Wakeup,
     is_serving: AtomicBool,
 }
 
@@ -105,7 +105,7 @@ impl Assistant {
         });
         let wait = Wait(&job);
         *self.job.lock() = Some(Arc::clone(&job));
-        self.bell.ring();
+        self.wakeup.notify();
         let division = job
             .division
             .get_or_init(|| Division::new(table, changes, &sample));
@@ -119,18 +119,18 @@ impl Assistant {
     /// Serves until [`Assistant::stop`].
     pub(super) fn serve(&self, clock: &Clock) {
         self.is_serving.store(true, Relaxed);
-        while self.bell.wait(None) {
+        while self.wakeup.wait(None) {
             let (job, start) = (self.job.lock().take(), Instant::now());
             job.inspect(|job| job.assist(clock));
             // In a load the next commit is near, and waking for it would cost a fifth of its time.
-            self.bell.watch(start.elapsed().min(LONGEST_WATCH));
+            self.wakeup.spin(start.elapsed().min(LONGEST_WATCH));
         }
         self.is_serving.store(false, Relaxed);
     }
 
     /// Ends the one call of [`Assistant::serve`] that is running or about to.
     pub(super) fn stop(&self) {
-        self.bell.stop();
+        self.wakeup.stop();
     }
 }
 

@@ -25,7 +25,7 @@ fn keep_up_checkpoints(engine: &Engine) {
         let _a_failure_poisons = engine.trim_log(&checkpointer, log);
     }
     let (mut end, mut quiet, mut tidied) = (None, 0, 0);
-    while engine.checkpoint_bell.wait(Some(CHECKPOINT_INTERVAL)) {
+    while engine.checkpoint_wakeup.wait(Some(CHECKPOINT_INTERVAL)) {
         while engine.open_for_writing().is_ok() && engine.is_checkpoint_due() {
             engine.checkpoint_if(|| engine.is_checkpoint_due());
         }
@@ -57,7 +57,7 @@ impl Workers {
         }
         self.spawn(engine, "nought-clean", |engine| engine.cache.run_cleaner())?;
         self.spawn(engine, "nought-flush", |engine| {
-            while engine.flush_bell.wait(Some(FLUSH_INTERVAL)) {
+            while engine.flush_wakeup.wait(Some(FLUSH_INTERVAL)) {
                 if let Some(Err(error)) = engine.log.get().map(|log| log.write_buffered()) {
                     engine.poison(&[], &error);
                 }
@@ -84,8 +84,8 @@ impl Workers {
     }
 
     pub(crate) fn stop(&mut self, engine: &Engine) {
-        engine.flush_bell.stop();
-        engine.checkpoint_bell.stop();
+        engine.flush_wakeup.stop();
+        engine.checkpoint_wakeup.stop();
         engine.cache.stop_cleaner();
         engine.assistant.stop();
         for thread in self.0.drain(..) {

@@ -9,7 +9,8 @@ use super::{Engine, outcome_unknown};
 use crate::api::Durability;
 use crate::error::{Error, Result};
 use crate::format::{Record, StoredTable, Superblock};
-use nought_pagecache::{Backoff, Checkpoint, Effort};
+use nought_pagecache::{Checkpoint, Effort};
+use nought_sync::Backoff;
 use nought_wal::{Log, Lsn};
 use parking_lot::MutexGuard;
 use std::sync::atomic::Ordering::Relaxed;
@@ -220,7 +221,7 @@ impl Engine {
                 self.poison(&[], &error);
             }
         } else if self.log_backlog() > self.options.log_limit {
-            self.checkpoint_bell.ring();
+            self.checkpoint_wakeup.notify();
             let overrun = self
                 .options
                 .log_limit

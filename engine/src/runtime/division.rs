@@ -2,7 +2,7 @@
 
 use super::plan::WARM_KEYS;
 use crate::format::{Change, ObjectId, RowChanges};
-use nought_pagecache::coding::common_prefix;
+use nought_coding::common_prefix;
 use nought_pagecache::prefetch;
 
 /// The changes that a commit is judged by. One with fewer is not worth dividing.

@@ -36,7 +36,8 @@ use assistant::Assistant;
 use catalog::Catalog;
 use checkpoint::Checkpointer;
 use nought_disk::File;
-use nought_pagecache::{Bell, PageCache};
+use nought_pagecache::PageCache;
+use nought_sync::Wakeup;
 use nought_wal::Log;
 use parking_lot::Mutex;
 use sorters::Sorters;
@@ -78,8 +79,8 @@ pub(crate) struct Engine {
     /// Where replay would start.
     checkpointed: AtomicU64,
     pub(crate) checkpoints: AtomicU64,
-    flush_bell: Bell,
-    checkpoint_bell: Bell,
+    flush_wakeup: Wakeup,
+    checkpoint_wakeup: Wakeup,
     assistant: Assistant,
     /// Whether a second thread could run beside the one that it helps.
     wants_assistant: bool,

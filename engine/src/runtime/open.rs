@@ -14,9 +14,9 @@ use crate::format::{
 };
 use crate::limits::MIN_CACHE;
 use crate::store::{SetAside, TableState, Version};
+use nought_coding::Compression;
 use nought_disk::{Backend, Disk, File, OpenMode, OsDisk, OsOptions, Usage};
 use nought_indexes::{BTree, PageCodec};
-use nought_pagecache::coding::Compression;
 use nought_pagecache::{CacheOptions, PageCache, Root};
 use nought_wal::{Log, LogId, LogOptions, Lsn, Reader, is_segment_name};
 use std::collections::BTreeSet;
@@ -315,8 +315,8 @@ impl Engine {
             sorters: Default::default(),
             checkpointed: Default::default(),
             checkpoints: Default::default(),
-            flush_bell: Default::default(),
-            checkpoint_bell: Default::default(),
+            flush_wakeup: Default::default(),
+            checkpoint_wakeup: Default::default(),
             assistant: Default::default(),
             health: Arc::new(Health::new()),
         };

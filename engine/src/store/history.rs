@@ -11,11 +11,11 @@ use crate::error::Result;
 use crate::limits::{MAX_KEY, MAX_LONG_KEY};
 use crate::range::{Key, Span};
 use crossbeam::utils::CachePadded;
+use nought_coding::Compression;
 use nought_indexes::{
     Direction, KeyRange, MAX_COSB_KEY, MAX_TREE_KEY, OpenClustered, RowBuffer, Store,
 };
 use nought_pagecache::PageCache;
-use nought_pagecache::coding::Compression;
 use parking_lot::RwLock;
 use std::hash::BuildHasher;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};

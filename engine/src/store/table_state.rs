@@ -9,7 +9,7 @@ use crate::format::{Aside, ObjectId, StoredTable};
 use crate::limits::MAX_VALUE;
 use arc_swap::{ArcSwap, ArcSwapOption, Guard};
 use nought_indexes::{BTree, Store};
-use nought_pagecache::Backoff;
+use nought_sync::Backoff;
 use parking_lot::Mutex;
 use std::collections::VecDeque;
 use std::ops::Deref;

@@ -9,8 +9,8 @@ use crate::database::{self, DATA_FILE, LOGGED};
 use crate::input::Input;
 use nought::testing::{recode_catalog, recode_superblock};
 use nought::{Db, Result};
+use nought_coding::Compression;
 use nought_disk::SimDisk;
-use nought_pagecache::coding::Compression;
 use parts::{Part, Parts};
 use std::sync::LazyLock;
 

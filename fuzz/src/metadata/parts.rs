@@ -1,7 +1,7 @@
 //! Takes the metadata of a small data file apart, and puts it together again with right checksums.
 
+use nought_coding::{Compression, Decoder, Encoder};
 use nought_disk::BLOCK_SIZE;
-use nought_pagecache::coding::{Compression, Decoder, Encoder};
 use std::ops::Range;
 
 /// A superblock's fields, the last of which are the root, and the bytes under its checksum.
@@ -90,10 +90,10 @@ fn chunk(owners: &[u64], pointers: &Pointers, compression: Compression) -> Vec<u
 fn manifest(directory: &Pointers, catalog: &[u8], compression: Compression) -> Vec<u8> {
     let mut bytes = b"nF".to_vec();
     let mut encoder = Encoder::new(&mut bytes, compression);
-    encoder.number(1);
+    encoder.varint(1);
     encoder.integers(&[0]);
     directory.write(&mut encoder);
-    encoder.number(catalog.len() as u64);
+    encoder.varint(catalog.len() as u64);
     encoder.raw(catalog);
     bytes
 }

@@ -1,10 +1,10 @@
 //! Real stores of every kind, each in a checkpoint on a simulated disk.
 
+use nought_coding::Compression;
 use nought_disk::{Disk, OpenMode, SimDisk, Usage};
 use nought_indexes::{
     Anchor, Heap, HeapTable, IndexKind, KINDS, PageCodec, RowKeys, Store, Structure,
 };
-use nought_pagecache::coding::Compression;
 use nought_pagecache::{CacheOptions, Owner, PageCache, PageId, Pages, Root};
 use std::sync::{Arc, LazyLock};
 

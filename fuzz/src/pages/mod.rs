@@ -8,8 +8,8 @@ mod fixture;
 use crate::input::Input;
 use fastrand::Rng;
 use fixture::{Contents, FIXTURES, Open, value};
+use nought_coding::Compression;
 use nought_indexes::{Direction, Heap, KeyRange, PageCodec, Progress, RowBuffer, Store};
-use nought_pagecache::coding::Compression;
 use nought_pagecache::{Access, Codec, MAX_IMAGE, PAGE_SIZE, Page, Result};
 use std::collections::BTreeMap;
 

@@ -16,7 +16,7 @@ use super::segment::{
 };
 use crate::page::codec::{Columns, read_integers};
 use crate::rows::overflow::Stored;
-use nought_pagecache::coding::{Decoder, Encoder, Malformed};
+use nought_coding::{Decoder, Encoder, Malformed};
 use nought_pagecache::{Page, PageId};
 
 const WHOLE: u64 = 1;
@@ -45,12 +45,12 @@ pub(super) fn encode_segment(page: &Page, encoder: &mut Encoder<'_>, columns: &m
             outside.push(u64::from(hash.print()) << 8 | u64::from(hash.next()));
         }
     }
-    encoder.number(records.len() as u64);
+    encoder.varint(records.len() as u64);
     encoder.integers(shared);
     encoder.integers(forms);
     encoder.strings(records.clone().map(|record| record.part), false);
     encoder.strings(records.map(|record| record.value.bytes), false);
-    encoder.number(outside.len() as u64);
+    encoder.varint(outside.len() as u64);
     encoder.integers(outside);
 }
 

@@ -2,7 +2,7 @@
 
 use super::fingerprint::{Prints, peek};
 use super::words::{Item, item};
-use nought_pagecache::coding::common_prefix;
+use nought_coding::common_prefix;
 
 item! {
     /// Where two keys part.

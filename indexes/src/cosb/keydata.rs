@@ -4,7 +4,7 @@ use super::segment::{Draft, Hash, LEAD, MAX_INLINE_KEY, Record, Segment};
 use super::{Cosb, Slot};
 use crate::page::fragment::{self, CAPACITY, FRAGMENT_PAGE};
 use crate::rows::overflow::Stored;
-use nought_pagecache::coding::common_prefix;
+use nought_coding::common_prefix;
 use nought_pagecache::{Access, Page, PageId, Result};
 use std::cmp::Ordering;
 use std::ops::ControlFlow::{self, Break, Continue};

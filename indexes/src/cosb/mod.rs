@@ -89,8 +89,9 @@ use crate::page::codec::PageFormat;
 use crate::page::layout::PageKind;
 use crate::rows::overflow::{Chain, Stored};
 use crossbeam::utils::CachePadded;
-use nought_pagecache::coding::Compression;
-use nought_pagecache::{Access, Backoff, Page, PageId, Pages, ReadGuard, Result, WriteGuard};
+use nought_coding::Compression;
+use nought_pagecache::{Access, Page, PageId, Pages, ReadGuard, Result, WriteGuard};
+use nought_sync::Backoff;
 use segment::{MAX_INLINE_VALUE, Segment};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 

@@ -6,7 +6,7 @@
 use super::fingerprint::Prints;
 use crate::page::fragment;
 use crate::rows::overflow::Stored;
-use nought_pagecache::coding::common_prefix;
+use nought_coding::common_prefix;
 use nought_pagecache::{PageId, ReadGuard, prefetch};
 use std::ops::Range;
 

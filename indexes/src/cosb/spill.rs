@@ -3,7 +3,7 @@
 use super::Cosb;
 use super::words::Item;
 use crate::page::fragment::{self, CAPACITY};
-use nought_pagecache::coding::Compression;
+use nought_coding::Compression;
 use nought_pagecache::{PageId, Pages, Result};
 use std::marker::PhantomData;
 

@@ -5,7 +5,7 @@
 use super::{ROOT_PAGE, Slot};
 use crate::page::codec::{Columns, PageFormat, read_integers};
 use crate::page::layout::{Number, PageKind};
-use nought_pagecache::coding::{Decoder, Encoder, Malformed};
+use nought_coding::{Decoder, Encoder, Malformed};
 use nought_pagecache::{PAGE_SIZE, Page};
 use std::ops::Range;
 
@@ -140,7 +140,7 @@ pub(super) const fn format<T: Item>(kind: PageKind) -> PageFormat {
 fn encode<T: Item>(page: &Page, encoder: &mut Encoder<'_>, columns: &mut Columns) {
     let (width, column) = (T::WORDS, &mut columns.integers[0]);
     let count = USED.get(page) / width;
-    encoder.number(count as u64);
+    encoder.varint(count as u64);
     for field in 0..width {
         column.clear();
         column.extend((0..count).map(|index| Word(index * width + field).get(page) as u64));

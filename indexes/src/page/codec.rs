@@ -1,7 +1,7 @@
 //! What a kind of page supplies so that it can be written to the disk as an image and read back.
 
 use super::layout::PageKind;
-use nought_pagecache::coding::{Decoder, Encoder, Malformed, Strings};
+use nought_coding::{Decoder, Encoder, Malformed, Strings};
 use nought_pagecache::{Page, PageId};
 
 type Encode = fn(&Page, &mut Encoder<'_>, &mut Columns);

@@ -3,7 +3,7 @@
 
 use super::codec::{Columns, PageFormat, page_id};
 use super::layout::{Link, Number, PageKind};
-use nought_pagecache::coding::{Compression, Decoder, Encoder, Malformed};
+use nought_coding::{Compression, Decoder, Encoder, Malformed};
 use nought_pagecache::{Access, PAGE_SIZE, Page, PageId, Pages, ReadGuard, Result};
 
 pub(crate) const FRAGMENT_PAGE: PageKind = PageKind(5);
@@ -49,8 +49,8 @@ pub(crate) fn next(page: &Page) -> PageId {
 }
 
 fn encode(page: &Page, encoder: &mut Encoder<'_>, _: &mut Columns) {
-    encoder.number(NEXT.get(page).0.into());
-    encoder.number(LENGTH.get(page) as u64);
+    encoder.varint(NEXT.get(page).0.into());
+    encoder.varint(LENGTH.get(page) as u64);
     encoder.bytes(bytes(page));
 }
 
@@ -59,7 +59,7 @@ fn decode(
     page: &mut Page,
     _: &mut Columns,
 ) -> std::result::Result<(), Malformed> {
-    NEXT.set(page, page_id(decoder.number()?)?);
+    NEXT.set(page, page_id(decoder.varint()?)?);
     let length = decoder.length(CAPACITY)?;
     LENGTH.set(page, length);
     decoder.bytes(&mut page[HEADER..][..length])

@@ -2,7 +2,7 @@
 //!
 //! These layouts exist only in memory. What reaches the disk is each page kind's image.
 
-use nought_pagecache::coding::Compression;
+use nought_coding::Compression;
 use nought_pagecache::{PAGE_SIZE, Page, PageId};
 
 /// What a page holds. It is the first byte of the page and of its image.

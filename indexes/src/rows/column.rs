@@ -2,8 +2,8 @@
 
 use crate::interface::RowId;
 use crate::page::codec::{page_id, read_integers};
+use nought_coding::{Decoder, Encoder, Malformed};
 use nought_pagecache::PageId;
-use nought_pagecache::coding::{Decoder, Encoder, Malformed};
 
 /// Writes each row as `page * slots + slot`, where `slots` is just above the largest slot. No bit is
 /// then lost to rounding, and rows that follow each other in the heap differ by about one.
@@ -19,7 +19,7 @@ pub(crate) fn write(
         .unwrap_or(0);
     column.clear();
     column.extend(rows.map(|row| u64::from(row.page.0) * (largest + 1) + u64::from(row.slot)));
-    encoder.number(largest);
+    encoder.varint(largest);
     encoder.integers(column);
 }
 

@@ -4,7 +4,7 @@
 //! reader holds the latch of the page that points at it.
 
 use crate::page::fragment::{self, CAPACITY};
-use nought_pagecache::coding::{Compression, Malformed};
+use nought_coding::{Compression, Malformed};
 use nought_pagecache::{PageId, Pages, ReadGuard, Result};
 
 /// The most fragments that are read in one go when a walk along a chain meets an absent one.

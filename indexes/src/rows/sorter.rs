@@ -2,7 +2,7 @@
 
 use crate::interface::{RowBuffer, Source};
 use crate::page::fragment::{self, CAPACITY};
-use nought_pagecache::coding::Compression;
+use nought_coding::Compression;
 use nought_pagecache::{PageCache, PageId, Pages, Result};
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};

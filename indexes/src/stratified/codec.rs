@@ -18,7 +18,7 @@ use super::upper::{self, MAX_LEVEL, Out, Upper};
 use crate::bits::Depth;
 use crate::page::codec::{Columns, page_id, read_integers};
 use crate::rows::column;
-use nought_pagecache::coding::{Decoder, Encoder, Malformed};
+use nought_coding::{Decoder, Encoder, Malformed};
 use nought_pagecache::{PAGE_SIZE, Page};
 
 const MAX_ENTRIES: usize = PAGE_SIZE / ENTRY_BYTES;
@@ -130,7 +130,7 @@ fn read_tries<T: Copy>(
 
 pub(super) fn encode_leaf(page: &Page, encoder: &mut Encoder<'_>, columns: &mut Columns) {
     let [column, positions, addresses] = &mut columns.integers;
-    encoder.number(Leaf::all(page).map(|(slot, _)| 1 << slot).sum());
+    encoder.varint(Leaf::all(page).map(|(slot, _)| 1 << slot).sum());
     let blocks = Vec::from_iter(Leaf::all(page).map(|(_, leaf)| leaf.to_block()));
     write_tries(encoder, column, &blocks);
     let mut rows = Vec::with_capacity(MAX_ENTRIES);
@@ -143,7 +143,7 @@ pub(super) fn encode_leaf(page: &Page, encoder: &mut Encoder<'_>, columns: &mut 
             }
         }
     }
-    encoder.number(positions.len() as u64);
+    encoder.varint(positions.len() as u64);
     encoder.integers(positions);
     encoder.integers(addresses);
     column::write(encoder, rows.iter().copied(), column);
@@ -186,7 +186,7 @@ pub(super) fn decode_leaf(
 
 pub(super) fn encode_upper(page: &Page, encoder: &mut Encoder<'_>, columns: &mut Columns) {
     let (column, blocks) = (&mut columns.integers[0], [Upper(page).to_block()]);
-    encoder.number(Upper(page).level() as u64);
+    encoder.varint(Upper(page).level() as u64);
     write_tries(encoder, column, &blocks);
     let outs = blocks[0].entries.iter().map(|entry| entry.target);
     write(encoder, column, outs.clone().map(|out| out.length.into()));

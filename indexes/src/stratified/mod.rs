@@ -75,7 +75,7 @@ use crate::page::layout::PageKind;
 use crate::rows::keys::RowKeys;
 use block::{Address, Block};
 use leaf::{Leaf, Target};
-use nought_pagecache::coding::Compression;
+use nought_coding::Compression;
 use nought_pagecache::{PageId, Pages, Result};
 use prefix::{Bits, Prefix};
 use route::Seek;

@@ -2,7 +2,7 @@
 
 use crate::bits::{BEYOND, Depth, KeyBits, bit_of};
 use crate::interface::MAX_TREE_KEY;
-use nought_pagecache::coding::common_prefix;
+use nought_coding::common_prefix;
 
 /// The length in bits of the longest key.
 pub(super) const LONGEST: Depth = 8 * (2 * MAX_TREE_KEY as Depth + 1);

@@ -6,7 +6,7 @@ use crate::testing::{Listed, cache, new_store};
 use crate::tree::node::{Key, Node, Writer};
 use crate::tree::{btree, c0, cbtrie};
 use crate::{Direction, KeyRange, Progress, RowBuffer, Store};
-use nought_pagecache::coding::Compression::Auto;
+use nought_coding::Compression::Auto;
 use nought_pagecache::{Access, Error, Page, PageId};
 
 fn copy_of(store: &dyn Store, id: PageId) -> Page {

@@ -5,8 +5,8 @@ mod damage;
 use crate::page::fragment::CAPACITY;
 use crate::testing::{Listed, Pair, awkward_key, cache, new_store, scan};
 use crate::{Direction, IndexKind, KeyRange, MAX_TREE_KEY, Sorter, Source, Store};
+use nought_coding::Compression;
 use nought_pagecache::PAGE_SIZE;
-use nought_pagecache::coding::Compression;
 use rand::{Rng, SeedableRng, rngs::SmallRng};
 use std::collections::BTreeMap;
 

@@ -4,8 +4,8 @@
 //! page remembers its last insert, and when the next is right beside it, the page is cut there.
 
 use super::header::last_insert;
+use nought_coding::common_prefix;
 use nought_pagecache::Page;
-use nought_pagecache::coding::common_prefix;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Cut {

@@ -6,7 +6,7 @@ use crate::bits::KeyBits;
 use crate::interface::{Anchor, Direction, KeyRange, Progress, RowId, RowIndex, Shape};
 use crate::page::layout::PageKind;
 use crate::rows::keys::RowKeys;
-use nought_pagecache::coding::Compression;
+use nought_coding::Compression;
 use nought_pagecache::{Access, Page, PageId, Pages, Result, WriteGuard};
 use smallvec::SmallVec;
 use std::marker::PhantomData;

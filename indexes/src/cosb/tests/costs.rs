@@ -1,7 +1,7 @@
 //! The space that keys take, and the bytes that inserts move.
 
 use super::*;
-use nought_pagecache::coding::common_prefix;
+use nought_coding::common_prefix;
 
 const WORD_LIST: &str = "/usr/share/dict/american-english-insane";
 

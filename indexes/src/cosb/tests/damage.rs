@@ -5,7 +5,7 @@ use crate::cosb::{DIRECTORY_PAGE, ROOT_PAGE, SEGMENT_PAGE, TREE_PAGE};
 use crate::page::fragment::FRAGMENT_PAGE;
 use crate::page::layout::{PageKind, scratch_page};
 use crate::{PageCodec, RowBuffer};
-use nought_pagecache::coding::Coding;
+use nought_coding::Coding;
 use nought_pagecache::{Codec, MAX_IMAGE, Page};
 
 fn image_of(page: &Page) -> (Vec<u8>, Coding) {

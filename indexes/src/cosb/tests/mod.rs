@@ -8,7 +8,7 @@ use super::segment::Segment;
 use super::{Cosb, MAX_COSB_KEY, SEGMENT_PAGE, Tuning, words};
 use crate::testing::{Listed, Pair, awkward_key, cache, is_long_run, scan};
 use crate::{Direction, KeyRange, Store};
-use nought_pagecache::coding::Compression;
+use nought_coding::Compression;
 use nought_pagecache::{Access, PageId};
 use rand::{Rng, SeedableRng, rngs::SmallRng, seq::SliceRandom};
 use std::collections::{BTreeMap, BTreeSet};

@@ -15,10 +15,9 @@ use super::overflow::{Chain, Stored};
 use crate::interface::{RowId, Salvager};
 use crossbeam::utils::CachePadded;
 use free_space::FreeSpace;
-use nought_pagecache::coding::Compression;
-use nought_pagecache::{
-    Access, Error, PAGE_SIZE, Page, PageId, Pages, Result, WriteGuard, thread_index,
-};
+use nought_coding::Compression;
+use nought_pagecache::{Access, Error, PAGE_SIZE, Page, PageId, Pages, Result, WriteGuard};
+use nought_sync::thread_index;
 use parking_lot::Mutex;
 use std::sync::atomic::AtomicUsize;
 

@@ -10,7 +10,7 @@ use crate::interface::MAX_TREE_KEY;
 use crate::page::codec::{Columns, PageFormat, read_integers};
 use crate::page::layout::{Number, PageKind};
 use crate::rows::overflow::Stored;
-use nought_pagecache::coding::{Decoder, Encoder, Malformed};
+use nought_coding::{Decoder, Encoder, Malformed};
 use nought_pagecache::{Label, PAGE_SIZE, Page};
 
 pub(super) const HEAP_PAGE: PageKind = PageKind(4);
@@ -196,7 +196,7 @@ fn encode(page: &Page, encoder: &mut Encoder<'_>, columns: &mut Columns) {
             offsets.push(offset as u64);
         }
     }
-    encoder.number(states.len() as u64);
+    encoder.varint(states.len() as u64);
     encoder.integers(states);
     let rows = offsets.iter().map(|&offset| row_at(page, offset as usize));
     encoder.strings(rows.clone().map(|row| row.key), true);

@@ -43,7 +43,7 @@ impl Heap {
     fn prefetch_likely(&self, row: RowId) {
         let slot = page::slot_offset(row.slot.into());
         self.pages
-            .foresee(row.page, [0..1, slot..slot + 1, self.likely_place(row)]);
+            .prefetch_ranges(row.page, [0..1, slot..slot + 1, self.likely_place(row)]);
     }
 
     /// Starts to bring in a row that is not where it was expected, and says whether it was near there.

@@ -2,8 +2,8 @@
 
 use super::*;
 use crate::PageCodec;
+use nought_coding::Coding;
 use nought_pagecache::Codec;
-use nought_pagecache::coding::Coding;
 
 #[test]
 fn a_half_made_split_gives_errors_and_not_wrong_answers() {

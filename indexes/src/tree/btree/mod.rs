@@ -14,7 +14,7 @@ use crate::page::codec::PageFormat;
 use crate::page::layout::PageKind;
 use crate::rows::overflow::{Chain, Stored};
 use leaf::BTreeLeaf;
-use nought_pagecache::coding::Compression;
+use nought_coding::Compression;
 use nought_pagecache::{PAGE_SIZE, PageId, Pages, Result};
 
 pub(crate) const LEAF_PAGE: PageKind = PageKind(2);
@@ -171,7 +171,7 @@ impl Store for BTree {
                     {
                         self.0
                             .pages
-                            .foresee(next, node.likely_parts(out.room() - entries.len()));
+                            .prefetch_ranges(next, node.likely_parts(out.room() - entries.len()));
                     }
                     match direction {
                         Direction::Forward => self.copy_out(node, entries, out),

@@ -5,14 +5,14 @@ use crate::bits::{BEYOND, Depth};
 use crate::page::codec::{Columns, read_integers};
 use crate::rows::column;
 use crate::tree::header::LEVEL;
+use nought_coding::{Decoder, Encoder, Malformed};
 use nought_pagecache::Page;
-use nought_pagecache::coding::{Decoder, Encoder, Malformed};
 
 pub(super) fn encode(page: &Page, encoder: &mut Encoder<'_>, columns: &mut Columns) {
     let [depths, dummies, rows] = &mut columns.integers;
     let list = List(page);
-    encoder.number(u64::from(list.form() == Form::Blind));
-    encoder.number(list.len() as u64);
+    encoder.varint(u64::from(list.form() == Form::Blind));
+    encoder.varint(list.len() as u64);
     // The last depth is always 0, and would only widen the column.
     depths
         .extend((0..list.len().saturating_sub(1)).map(|position| u64::from(list.depth(position))));

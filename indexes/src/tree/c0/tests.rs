@@ -7,7 +7,7 @@ use crate::interface::RowId;
 use crate::page::layout::scratch_page;
 use crate::testing::{awkward_key, cache, new_store};
 use crate::tree::trie::{Spot, TrieLeaf};
-use nought_pagecache::coding::Compression;
+use nought_coding::Compression;
 use nought_pagecache::{PAGE_SIZE, Page, PageId, Result};
 use rand::{Rng, SeedableRng, rngs::SmallRng};
 use std::cell::Cell;

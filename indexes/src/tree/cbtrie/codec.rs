@@ -10,8 +10,8 @@ use super::segment::{self, Segment, SegmentMut, Size};
 use crate::page::codec::Columns;
 use crate::rows::column;
 use crate::tree::header::{LEVEL, forget_insert};
+use nought_coding::{Decoder, Encoder, Malformed};
 use nought_pagecache::Page;
-use nought_pagecache::coding::{Decoder, Encoder, Malformed};
 
 /// The bits of word `index` that stand for one of `nodes`.
 fn in_use(nodes: usize, index: usize) -> u64 {
@@ -46,8 +46,8 @@ fn inverted(plane: Plane<'_>, nodes: usize) -> Vec<Word> {
 pub(super) fn encode(page: &Page, encoder: &mut Encoder<'_>, columns: &mut Columns) {
     let segment = Segment::new(page);
     let size = segment.size();
-    encoder.number(size.nodes as u64);
-    encoder.number(size.edge_depth as u64);
+    encoder.varint(size.nodes as u64);
+    encoder.varint(size.edge_depth as u64);
     encoder.bytes(segment.path().bytes());
     let bit_map = inverted(segment.inner(), size.nodes);
     encoder.bytes(&bit_map.as_flattened()[..size.nodes.div_ceil(8)]);

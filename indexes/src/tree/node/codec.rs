@@ -5,14 +5,14 @@ use crate::interface::MAX_TREE_KEY;
 use crate::page::codec::{Columns, page_id, read_integers};
 use crate::rows::overflow::Stored;
 use crate::tree::header::{LEVEL, MAX_LEVEL};
-use nought_pagecache::coding::{Decoder, Encoder, Malformed};
+use nought_coding::{Decoder, Encoder, Malformed};
 use nought_pagecache::{PAGE_SIZE, Page, PageId};
 
 pub(crate) fn encode(page: &Page, encoder: &mut Encoder<'_>, columns: &mut Columns) {
     let node = Node::new(page);
     let entries = 0..node.len();
     for number in [LEVEL.get(page), node.len(), node.prefix.len()] {
-        encoder.number(number as u64);
+        encoder.varint(number as u64);
     }
     encoder.raw(node.prefix);
     encoder.strings(entries.clone().map(|index| node.suffix(index)), true);
@@ -23,7 +23,7 @@ pub(crate) fn encode(page: &Page, encoder: &mut Encoder<'_>, columns: &mut Colum
         encoder.strings(entries.clone().map(|index| node.value(index).bytes), false);
         let chains = entries.filter(|&index| node.value(index).is_chain);
         column.extend(chains.map(|index| index as u64));
-        encoder.number(column.len() as u64);
+        encoder.varint(column.len() as u64);
     }
     encoder.integers(column);
 }

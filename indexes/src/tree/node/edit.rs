@@ -7,7 +7,7 @@ use super::{
 use crate::page::layout::Number;
 use crate::rows::overflow::Stored;
 use crate::tree::header::{TREE_HEADER, forget_insert, note_insert};
-use nought_pagecache::coding::common_prefix;
+use nought_coding::common_prefix;
 use nought_pagecache::{PAGE_SIZE, Page, PageId};
 use std::ops::Range;
 

@@ -23,7 +23,7 @@ use crate::interface::MAX_TREE_KEY;
 use crate::page::codec::PageFormat;
 use crate::page::layout::{Link, Number, PageKind};
 use crate::rows::overflow::Stored;
-use nought_pagecache::coding::common_prefix;
+use nought_coding::common_prefix;
 use nought_pagecache::{PAGE_SIZE, Page, PageId, prefetch};
 use slot::{LONG_SUFFIX, SLOT, Slot, head_of};
 use std::cmp::Ordering;

@@ -4,8 +4,8 @@ use crate::page::codec::Columns;
 use crate::page::layout::scratch_page;
 use crate::rows::overflow::Stored;
 use crate::tree::btree::LEAF_PAGE;
+use nought_coding::{Compression, Decoder, Encoder};
 use nought_pagecache::PageId;
-use nought_pagecache::coding::{Compression, Decoder, Encoder};
 use proptest::prelude::*;
 use std::collections::BTreeSet;
 
@@ -75,11 +75,11 @@ fn an_image_with_a_key_that_is_too_long_is_refused() {
         // The level, the count and the length of the prefix.
         [0, 1, 1]
             .into_iter()
-            .for_each(|number| encoder.number(number));
+            .for_each(|number| encoder.varint(number));
         encoder.raw(b"p");
         encoder.strings([&vec![7; length - 1][..]].into_iter(), true);
         encoder.strings([&b"value"[..]].into_iter(), false);
-        encoder.number(0);
+        encoder.varint(0);
         encoder.integers(&[]);
         encoder.finish();
         let mut page = scratch_page();

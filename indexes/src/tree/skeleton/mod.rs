@@ -21,7 +21,7 @@ use super::header::{LEVEL, forget_insert};
 use super::node::{INNER_PAGE, Node};
 use crate::interface::Anchor;
 use crate::page::layout::PageKind;
-use nought_pagecache::coding::Compression;
+use nought_coding::Compression;
 use nought_pagecache::{Access, PAGE_SIZE, Page, PageId, Pages, ReadGuard, Result, WriteGuard};
 use smallvec::SmallVec;
 
@@ -118,7 +118,7 @@ impl<L: Leaf> Tree<L> {
     #[inline]
     fn read_child(&self, parent: &Page, index: usize, access: Access) -> Result<ReadGuard<'_>> {
         let id = Node::new(parent).child(index);
-        self.pages.foresee(id, [FRONT]);
+        self.pages.prefetch_ranges(id, [FRONT]);
         let child = self.pages.read(id, access)?;
         self.expect(id, &child, LEVEL.get(parent) - 1)?;
         Ok(child)
@@ -136,7 +136,7 @@ impl<L: Leaf> Tree<L> {
         if id == parent_id {
             return Err(self.pages.corrupt(id, "it is its own child"));
         }
-        self.pages.foresee(id, [FRONT]);
+        self.pages.prefetch_ranges(id, [FRONT]);
         let child = self.pages.write(id)?;
         self.expect(id, &child, LEVEL.get(parent) - 1)?;
         Ok(child)
@@ -210,7 +210,7 @@ impl<L: Leaf> Tree<L> {
             }
             let node = Node::new(&parent);
             let leaf = node.child(node.route(key));
-            self.pages.foresee(leaf, [FRONT]);
+            self.pages.prefetch_ranges(leaf, [FRONT]);
             leaf
         };
         let leaves = SmallVec::from_iter(keys.iter().map(leaf_of));

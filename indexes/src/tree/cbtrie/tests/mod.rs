@@ -9,7 +9,7 @@ use crate::bits::KeyBits;
 use crate::interface::RowId;
 use crate::page::layout::scratch_page;
 use crate::tree::trie::{Spot, TrieLeaf};
-use nought_pagecache::coding::Compression;
+use nought_coding::Compression;
 use nought_pagecache::{PAGE_SIZE, Page, PageId, Result};
 use std::cell::RefCell;
 

@@ -4,8 +4,8 @@ use super::*;
 use crate::PageCodec;
 use crate::testing::{cache, new_store};
 use crate::tree::cbtrie::LEAF_PAGE;
+use nought_coding::{Coding, Decoder};
 use nought_pagecache::Codec;
-use nought_pagecache::coding::{Coding, Decoder};
 use rand::{Rng, SeedableRng, rngs::SmallRng};
 
 const KEYS: u32 = 30_000;
@@ -78,7 +78,7 @@ fn the_rows_of_an_image_take_the_forced_coding() {
         let (page, mut image) = (random_leaf(compression), Vec::new());
         assert_eq!(PageCodec.encode(&page, &mut image).coding, coding);
         let mut decoder = Decoder::new(&image[2..]);
-        let [nodes, edge_depth] = [(); 2].map(|()| decoder.number().unwrap() as usize);
+        let [nodes, edge_depth] = [(); 2].map(|()| decoder.varint().unwrap() as usize);
         let all = Vec::from_iter(Segment::new(&page).nodes());
         let twins = all.windows(3);
         let twins = twins.filter(|nodes| nodes == &[Node::Inner, Node::Row, Node::Row]);
@@ -86,7 +86,7 @@ fn the_rows_of_an_image_take_the_forced_coding() {
         for bits in [edge_depth, nodes, flags] {
             decoder.bytes(&mut vec![0; bits.div_ceil(8)]).unwrap();
         }
-        let _largest_slot = decoder.number().unwrap();
+        let _largest_slot = decoder.varint().unwrap();
         assert_eq!(decoder.raw(1).unwrap()[0] & 0xf, coding.to_byte());
     }
 }

@@ -1,9 +1,9 @@
 //! Choosing a layout for a string column, and writing it.
 
 use super::{Layout, MAX_INTEGER_WIDTH, UNIFORM, common_prefix};
-use crate::coding::integers::Choice;
-use crate::coding::scratch::{self, room};
-use crate::coding::{Coding, Compression, Encoder, bytes, saves_real_space};
+use crate::integers::Choice;
+use crate::scratch::{self, room};
+use crate::{Coding, Compression, Encoder, bytes, saves_real_space};
 
 /// How many leading strings are looked at to judge a column of short ones.
 const SAMPLES: usize = 16;
@@ -68,7 +68,7 @@ impl<'s, I: ExactSizeIterator<Item = &'s [u8]> + Clone> Column<I> {
         match self.uniform_length {
             Some(length) => {
                 encoder.raw(&[layout as u8 | UNIFORM]);
-                encoder.number(length as u64);
+                encoder.varint(length as u64);
             }
             None => encoder.raw(&[layout as u8]),
         }

@@ -4,7 +4,7 @@ use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 
 use super::{Column, decode, encode};
-use crate::coding::{Coding, Compression};
+use crate::{Coding, Compression};
 
 fn generate<T>(count: u64, mut item: impl FnMut(u64, &mut SmallRng) -> T) -> Vec<T> {
     let mut random = SmallRng::seed_from_u64(3);

@@ -25,7 +25,7 @@ fn encode(columns: &[Column], compression: Compression) -> (Vec<u8>, Coding) {
     let mut encoder = Encoder::new(&mut image, compression);
     for column in columns {
         match column {
-            Column::Number(number) => encoder.number(*number),
+            Column::Number(number) => encoder.varint(*number),
             Column::Raw(bytes) => encoder.raw(bytes),
             Column::Integers(values) => encoder.integers(values),
             Column::Bytes(bytes) => encoder.bytes(bytes),
@@ -44,7 +44,7 @@ fn decode(image: &[u8], shapes: &[Column]) -> Result<Vec<Column>, Malformed> {
     let mut columns = Vec::new();
     for shape in shapes {
         columns.push(match shape {
-            Column::Number(_) => Column::Number(decoder.number()?),
+            Column::Number(_) => Column::Number(decoder.varint()?),
             Column::Raw(bytes) => Column::Raw(decoder.raw(bytes.len())?.to_vec()),
             Column::Integers(values) => {
                 let mut out = vec![0xdead; values.len()];

@@ -1,8 +1,8 @@
 //! Reading a string column.
 
 use super::{Layout, MAX_INTEGER_WIDTH, UNIFORM};
-use crate::coding::scratch::{self, room};
-use crate::coding::{Decoder, Malformed, bits};
+use crate::scratch::{self, room};
+use crate::{Decoder, Malformed, bits};
 
 /// So many strings are accepted whatever the limit on their bytes, since they may be empty.
 const ALWAYS_ALLOWED_COUNT: usize = 1 << 16;
@@ -64,7 +64,7 @@ impl Strings {
         }
     }
 
-    pub(in crate::coding) fn read(
+    pub(crate) fn read(
         &mut self,
         input: &mut Decoder,
         count: usize,

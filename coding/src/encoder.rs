@@ -23,8 +23,8 @@ impl<'a> Encoder<'a> {
     }
 
     /// Writes one number, in one to ten bytes.
-    pub fn number(&mut self, number: u64) {
-        put_number(self.out, number);
+    pub fn varint(&mut self, number: u64) {
+        put_varint(self.out, number);
     }
 
     /// Writes bytes as they are. The decoder must be told their length.
@@ -81,9 +81,9 @@ impl<'a> Encoder<'a> {
     }
 }
 
-/// Appends a number as [`Decoder::number`](super::Decoder::number) reads it.
+/// Appends a number as [`Decoder::varint`](super::Decoder::varint) reads it.
 #[inline]
-pub fn put_number(out: &mut Vec<u8>, mut number: u64) {
+pub fn put_varint(out: &mut Vec<u8>, mut number: u64) {
     while number >= 0x80 {
         out.push(number as u8 | 0x80);
         number >>= 7;
@@ -91,6 +91,6 @@ pub fn put_number(out: &mut Vec<u8>, mut number: u64) {
     out.push(number as u8);
 }
 
-pub fn number_size(number: u64) -> usize {
+pub fn varint_size(number: u64) -> usize {
     bits::width_of(number | 1).div_ceil(7) as usize
 }

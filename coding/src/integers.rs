@@ -1,6 +1,6 @@
 //! Integer columns: choosing a transform and a coding, writing them and reading them.
 
-use super::encoder::{number_size, put_number};
+use super::encoder::{put_varint, varint_size};
 use super::scratch::{self, room};
 use super::transform::{Residuals, Transform};
 use super::{Coding, Compression, Decoder, Malformed};
@@ -49,7 +49,7 @@ impl<'a> Plan<'a> {
     }
 
     fn new(coding: Coding, residuals: Residuals<'a>, body_size: usize) -> Self {
-        let size = 1 + residuals.header().map(number_size).sum::<usize>() + body_size;
+        let size = 1 + residuals.header().map(varint_size).sum::<usize>() + body_size;
         Self {
             coding,
             residuals,
@@ -65,7 +65,7 @@ impl<'a> Plan<'a> {
         out.push((self.residuals.transform as u8) << 4 | self.coding.to_byte());
         if self.coding != Coding::Raw {
             for number in self.residuals.header() {
-                put_number(out, number);
+                put_varint(out, number);
             }
         }
         scratch::with(&scratch::RESIDUALS, |residuals| {

@@ -7,7 +7,7 @@ use lz4_flex::block::{
     get_maximum_output_size,
 };
 
-use super::encoder::{number_size, put_number};
+use super::encoder::{put_varint, varint_size};
 use super::scratch::{self, room};
 use super::{Coding, Compression, Decoder, Encoder, Malformed, saves_real_space};
 
@@ -32,11 +32,11 @@ pub fn write(encoder: &mut Encoder, fill: impl FnOnce(&mut Vec<u8>)) {
     let saved = scratch::with(&scratch::BLOCK, |block| {
         let block = room(block, get_maximum_output_size(length));
         let size = compress(&out[start + 1..], block).unwrap_or(length);
-        if !saves_real_space(size + number_size(size as u64), length) {
+        if !saves_real_space(size + varint_size(size as u64), length) {
             return 0;
         }
         out.truncate(start);
-        put_number(out, size as u64);
+        put_varint(out, size as u64);
         out.extend_from_slice(&block[..size]);
         length - size
     });

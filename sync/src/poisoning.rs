@@ -1,19 +1,19 @@
-//! The log's synchronisation, which loom replaces to check it.
+//! A mutex and a condition variable for the log's group commit.
 //!
 //! The standard library's condition variable wakes a whole group with one system call, and its
 //! mutex tells of a panic.
 
 #[cfg(loom)]
-pub(crate) use loom::sync::{Condvar, Mutex, MutexGuard, atomic};
+pub use loom::sync::{Condvar, Mutex, MutexGuard};
 #[cfg(not(loom))]
-pub(crate) use std::sync::{Condvar, Mutex, MutexGuard, atomic};
+pub use std::sync::{Condvar, Mutex, MutexGuard};
 
 use std::sync::LockResult;
 use std::time::Duration;
 
 /// Waits for a notification, but no longer than `limit`.
 #[cfg(not(loom))]
-pub(crate) fn wait_briefly<'a, T>(
+pub fn wait_briefly<'a, T>(
     condition: &Condvar,
     _: &'a Mutex<T>,
     guard: MutexGuard<'a, T>,
@@ -27,7 +27,7 @@ pub(crate) fn wait_briefly<'a, T>(
 
 /// Loom has no clock, so the wait may end at any moment.
 #[cfg(loom)]
-pub(crate) fn wait_briefly<'a, T>(
+pub fn wait_briefly<'a, T>(
     _: &Condvar,
     mutex: &'a Mutex<T>,
     guard: MutexGuard<'a, T>,

@@ -28,11 +28,11 @@ impl Transform {
         out: &mut [u64],
         unpack: impl FnOnce(&mut Decoder, u64, &mut [u64]) -> Result<(), Malformed>,
     ) -> Result<(), Malformed> {
-        let first = input.number()?;
+        let first = input.varint()?;
         match self {
             Self::Values => unpack(input, first, out)?,
             Self::Differences => {
-                let base = unzigzag(input.number()?);
+                let base = unzigzag(input.varint()?);
                 unpack(input, base, &mut out[1..])?;
                 accumulate(first, out, |step| step);
             }

@@ -1,7 +1,7 @@
 //! The bytes on disk: the documented example, and images that no encoder writes.
 
 use super::{Column, decode, encode};
-use crate::coding::{Coding, Compression, Decoder, Malformed, Strings};
+use crate::{Coding, Compression, Decoder, Malformed, Strings};
 
 #[test]
 fn the_documented_example_is_what_is_written() {
@@ -41,7 +41,7 @@ fn settings_and_codings_keep_their_bytes() {
 fn impossible_numbers_and_integers_are_refused() {
     let too_large = [[0xff; 9].as_slice(), &[2]].concat();
     assert_eq!(
-        Decoder::new(&too_large).number(),
+        Decoder::new(&too_large).varint(),
         Err(Malformed("a number is over 64 bits"))
     );
     assert_eq!(

@@ -3,7 +3,7 @@
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 
-use crate::coding::{Decoder, Malformed, bits, fibonacci, invariable};
+use crate::{Decoder, Malformed, bits, fibonacci, invariable};
 
 fn stream(text: &str) -> Vec<u8> {
     let mut bytes = vec![0; text.len().div_ceil(8)];
@@ -137,6 +137,6 @@ fn vector_and_portable_unpacking_agree_at_every_width() {
 #[cfg(target_arch = "x86_64")]
 fn vectors_unpack_whole_groups_where_the_processor_has_them() {
     let has_vectors = !cfg!(feature = "portable") && is_x86_feature_detected!("avx2");
-    let done = crate::coding::vector::unpack(&[0; 200], 11, 0, &mut [0; 67]);
+    let done = crate::vector::unpack(&[0; 200], 11, 0, &mut [0; 67]);
     assert_eq!(done, if has_vectors { 64 } else { 0 });
 }

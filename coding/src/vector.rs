@@ -68,7 +68,7 @@ mod avx2 {
 
     #[target_feature(enable = "avx2")]
     pub fn unpack(input: &[u8], width: u32, base: u64, out: &mut [u64]) -> usize {
-        let mask = _mm256_set1_epi64x(crate::coding::bits::mask(width) as i64);
+        let mask = _mm256_set1_epi64x(crate::bits::mask(width) as i64);
         let base = _mm256_set1_epi64x(base as i64);
         let width = width as usize;
         let quads = [Quad::new(0, width), Quad::new(4, width)];

@@ -3,8 +3,10 @@
 //! An image is a sequence of columns. Each says how it is coded, but not how many items it holds:
 //! the codec knows that, and tells the [`Decoder`]. `docs/column-format.md` states the format.
 //!
+//! This crate is internal to nought and makes no promise of stability: use the `nought` crate.
+//!
 //! ```
-//! use nought_pagecache::coding::{Coding, Compression, Decoder, Encoder, Malformed};
+//! use nought_coding::{Coding, Compression, Decoder, Encoder, Malformed};
 //!
 //! let ids: Vec<u64> = (1000..1500).collect();
 //! let mut image = Vec::new();
@@ -36,7 +38,7 @@ mod transform;
 mod vector;
 
 pub use decoder::Decoder;
-pub use encoder::{Encoder, put_number};
+pub use encoder::{Encoder, put_varint};
 pub use strings::{Strings, common_prefix};
 
 /// How the columns of a page are to be coded.

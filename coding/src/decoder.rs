@@ -19,7 +19,7 @@ impl<'a> Decoder<'a> {
 
     /// Reads one number.
     #[inline]
-    pub fn number(&mut self) -> Result<u64, Malformed> {
+    pub fn varint(&mut self) -> Result<u64, Malformed> {
         let mut number = 0;
         for shift in (0..u64::BITS).step_by(7) {
             let byte = self.byte()?;
@@ -37,7 +37,7 @@ impl<'a> Decoder<'a> {
     /// Reads one number that is a count or a length, and so may not be above `max`.
     #[inline]
     pub fn length(&mut self, max: usize) -> Result<usize, Malformed> {
-        match usize::try_from(self.number()?) {
+        match usize::try_from(self.varint()?) {
             Ok(length) if length <= max => Ok(length),
             _ => Err(Malformed("a length is over its limit")),
         }

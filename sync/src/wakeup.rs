@@ -1,0 +1,57 @@
+//! How a background thread is woken and stopped.
+
+use parking_lot::{Condvar, Mutex};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+
+/// Wakes one thread. A notification that finds it busy is kept for its next wait.
+///
+/// Loom does not replace it, since no model runs a background thread.
+#[derive(Default)]
+pub struct Wakeup {
+    is_notified: AtomicBool,
+    must_stop: Mutex<bool>,
+    condition: Condvar,
+}
+
+impl Wakeup {
+    /// Costs only a read, while an earlier notification is pending.
+    #[inline]
+    pub fn notify(&self) {
+        if !self.is_notified.load(Relaxed) && !self.is_notified.swap(true, Relaxed) {
+            drop(self.must_stop.lock());
+            self.condition.notify_one();
+        }
+    }
+
+    /// Sleeps until a notification, or for `longest`, and says whether to go on.
+    pub fn wait(&self, longest: Option<Duration>) -> bool {
+        let mut must_stop = self.must_stop.lock();
+        let is_idle = |must_stop: &mut bool| !*must_stop && !self.is_notified.load(Relaxed);
+        match longest {
+            Some(time) => drop(self.condition.wait_while_for(&mut must_stop, is_idle, time)),
+            None => self.condition.wait_while(&mut must_stop, is_idle),
+        }
+        self.is_notified.store(false, Relaxed);
+        !std::mem::take(&mut *must_stop)
+    }
+
+    /// Stays awake until a notification, or for `longest`, giving way to any thread that wants the core.
+    pub fn spin(&self, longest: Duration) {
+        let start = Instant::now();
+        while !self.is_notified.load(Relaxed) && start.elapsed() < longest {
+            std::thread::yield_now();
+        }
+    }
+
+    /// Whether the next wait will say not to go on.
+    pub fn is_stopping(&self) -> bool {
+        *self.must_stop.lock()
+    }
+
+    /// Makes one wait, the present one or the next, say not to go on.
+    pub fn stop(&self) {
+        *self.must_stop.lock() = true;
+        self.condition.notify_one();
+    }
+}
