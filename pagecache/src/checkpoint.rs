@@ -111,7 +111,7 @@ impl Checkpoint {
 
     /// Writes most of the marked pages with the help of a second thread, for when someone waits and
     /// nothing else runs. Each thread syncs now and then, so that the disk works meanwhile too.
-    pub fn hurry(&mut self) -> Result<()> {
+    pub fn write_in_parallel(&mut self) -> Result<()> {
         if self.marked.len() < PAGES_PER_SYNC {
             return Ok(());
         }

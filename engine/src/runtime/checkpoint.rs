@@ -143,7 +143,7 @@ impl Engine {
             .as_mut()
             .filter(|_| self.wants_assistant)
         {
-            self.or_poison(&[], || Ok(running.pages.hurry()?))?;
+            self.or_poison(&[], || Ok(running.pages.write_in_parallel()?))?;
         }
         self.store_checkpoint(checkpointer, log)
     }

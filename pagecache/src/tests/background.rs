@@ -74,12 +74,12 @@ fn a_hurried_checkpoint_stores_every_page_or_fails() {
         let mut running = cache.begin_checkpoint().unwrap();
         if let Some(calls) = fault_after {
             disk.inject(Fault::Full, disk.calls() + calls);
-            assert!(matches!(running.hurry(), Err(Error::Io(_))));
+            assert!(matches!(running.write_in_parallel(), Err(Error::Io(_))));
             disk.lift_fault();
             assert!(matches!(running.write_all(Vec::new()), Err(Error::Io(_))));
             continue;
         }
-        running.hurry().unwrap();
+        running.write_in_parallel().unwrap();
         assert!(!running.write_some(0).unwrap());
         let root = running.write_all(Vec::new()).unwrap();
         let stored = open(&disk.power_loss(), Some(root), 64).claim(pages.owner());
