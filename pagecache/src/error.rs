@@ -1,3 +1,5 @@
+//! What a failed call reports.
+
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -22,7 +24,7 @@ pub enum Error {
     /// The cache is closed, so nothing more is written.
     #[error("the cache is closed")]
     Closed,
-    /// Every frame and the whole overdraft is latched or cannot be written out, or every id is taken.
+    /// Every frame and the whole reserve is latched or cannot be written out, or every id is taken.
     #[error("no frame of the cache can be freed, or no page id is left")]
     OutOfFrames,
 }

@@ -5,27 +5,39 @@
 //! A structure owns a set of [`Pages`] and reaches them through latch guards. A page that is evicted
 //! or checkpointed goes through the [`Codec`] into an *image*, which is written wherever the data
 //! file has room; the *page map* says where each page's newest image is. A [`Checkpoint`] stores the
-//! map, and no block that a checkpoint refers to is written until a later one has replaced it.
+//! map, and no block that a checkpoint refers to is written until a later one has replaced it. This
+//! is shadow paging.
+
+// Modules, in reading order. Each uses only those above it.
+//
+// error        what a failed call reports
+// page         what a page is, and the codec that turns it into an image
+// stats        what the cache reports about itself
+// prefetch     hints to the processor's cache
+// file/        where images are on disk: blocks, free space, reads and writes
+// pool/        where pages are in memory: frames, latches and replacement queues
+// map/         the page map: for each page id, its owner and its newest image
+// cache        `PageCache`, which holds the file, the pool and the map
+// write_back   how dirty pages become images
+// eviction/    how a frame is freed, on demand or ahead of need by the cleaner
+// checkpoint/  how the pages of one moment are stored while they go on changing
+// pages/       how a structure reads, changes, allocates and frees its pages
+// reclaim/     how file space is given back
+// verify       the check of the file against the map
+// open         how a cache is built from a stored map
 
 mod cache;
 mod checkpoint;
-mod cleaner;
-mod data_file;
 mod error;
-mod evict;
-mod frames;
-mod ids;
-mod image;
-mod latch;
+mod eviction;
+mod file;
 mod map;
-mod map_format;
 mod open;
 mod page;
 mod pages;
 mod pool;
+mod prefetch;
 mod reclaim;
-mod slots;
-mod space;
 mod stats;
 #[cfg(test)]
 mod tests;
@@ -35,11 +47,11 @@ mod write_back;
 pub use cache::PageCache;
 pub use checkpoint::Checkpoint;
 pub use error::{Damage, Error, Result};
-pub use frames::prefetch;
-pub use latch::Access;
-pub use map_format::Root;
+pub use map::Root;
 pub use open::CacheOptions;
 pub use page::{Codec, Label, MAX_IMAGE, Owner, PAGE_SIZE, Page, PageId};
 pub use pages::{Pages, ReadGuard, WriteGuard};
+pub use pool::Access;
+pub use prefetch::prefetch;
 pub use reclaim::{Effort, Packing};
 pub use stats::{CacheStats, Tally, Usage};

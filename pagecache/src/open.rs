@@ -1,18 +1,11 @@
 //! Builds a cache over a data file, from a stored page map or from nothing.
 
 use crate::cache::PageCache;
-use crate::data_file::DataFile;
 use crate::error::{Error, Result};
-use crate::frames::{FRAME_STRIDE, Frames, OVERDRAFT_FRAMES};
-use crate::ids::{CHUNK_PAGES, ChunkId};
-use crate::image::{BLOCK, Extent, Image};
-use crate::latch::{MAX_FRAMES, Readers};
-use crate::map::Map;
-use crate::map_format::{Entries, Manifest, Root, decode_chunk};
+use crate::file::{BLOCK, DataFile, Extent, Image, Space};
+use crate::map::{CHUNK_PAGES, ChunkId, Entries, Manifest, Map, Root, Slots, decode_chunk};
 use crate::page::{Codec, PageId};
-use crate::pool::Pool;
-use crate::slots::Slots;
-use crate::space::Space;
+use crate::pool::{FRAME_STRIDE, Frames, MAX_FRAMES, Pool, RESERVE_FRAMES, Readers};
 use nought_coding::Malformed;
 use nought_disk::{Disk, File};
 use nought_sync::{Mutex, RwLock};
@@ -42,7 +35,7 @@ impl PageCache {
         root: Option<Root>,
         options: CacheOptions,
     ) -> Result<(Arc<Self>, Vec<u8>)> {
-        let capacity = (options.size_bytes / FRAME_STRIDE).clamp(1, MAX_FRAMES - OVERDRAFT_FRAMES);
+        let capacity = (options.size_bytes / FRAME_STRIDE).clamp(1, MAX_FRAMES - RESERVE_FRAMES);
         let frames = Frames::new(capacity)
             .map_err(|cause| nought_disk::Error::new("map a cache for", file.path(), cause))?;
         let size = file.size()?;
@@ -183,13 +176,13 @@ impl Loading<'_> {
         mut visit: impl FnMut(&mut Self, u32, Option<&Entries>),
     ) -> Result<()> {
         for group in listed.chunks(CHUNKS_PER_READ) {
-            let (sound, misplaced): (Vec<_>, Vec<_>) = group
+            let (placed, misplaced): (Vec<_>, Vec<_>) = group
                 .iter()
                 .partition(|(_, image)| self.occupy(image.extent));
             misplaced
                 .into_iter()
                 .for_each(|(number, _)| visit(self, number, None));
-            let images = Vec::from_iter(sound.iter().map(|&(_, image): &(u32, Image)| image));
+            let images = Vec::from_iter(placed.iter().map(|&(_, image): &(u32, Image)| image));
             let file = self.file;
             file.read_many(&images, |at, bytes| {
                 let decode = |bytes| {
@@ -197,7 +190,7 @@ impl Loading<'_> {
                 };
                 let chunk = bytes.and_then(decode);
                 self.damage.extend(chunk.as_ref().err().cloned());
-                visit(self, sound[at].0, chunk.as_ref().ok());
+                visit(self, placed[at].0, chunk.as_ref().ok());
             })?;
         }
         Ok(())
@@ -217,7 +210,7 @@ impl Loading<'_> {
             return self.withhold(id);
         }
         for image in &chunk.images {
-            self.map.space.foresee(image.extent());
+            self.map.space.prefetch(image.extent());
         }
         let (mut taken, mut owners) = (Vec::with_capacity(CHUNK_PAGES), chunk.owners.iter());
         // Neighbouring pages are often written together, and then take their space in one step.

@@ -2,7 +2,7 @@
 
 use crate::cache::PageCache;
 use crate::error::{Error, Result};
-use crate::image::Image;
+use crate::file::Image;
 use crate::page::{Owner, PAGE_SIZE};
 use std::collections::BTreeMap;
 

@@ -4,29 +4,15 @@
 //! is `Writing`: it stays resident and allocated, and no second image of it is started, so its
 //! images reach the page map in order.
 
-use crate::cache::{PageCache, Purpose};
-use crate::data_file::Batch;
+use crate::cache::{PageCache, PageCopy};
 use crate::error::{Error, Result};
-use crate::frames::Frame;
-use crate::image::Image;
-use crate::latch::{Access, Exclusive, Flag};
+use crate::file::{Image, ImageBatch, Placement};
 use crate::page::{MAX_IMAGE, Owner, PAGE_SIZE, Page, PageId};
-use crate::space::Placement;
+use crate::pool::{Access, Flag};
 use nought_sync::RwLockReadGuard;
 
 /// The most copies that one batch writes.
-const COPIES_PER_BATCH: usize = 32;
-
-/// Beyond so many waiting copies, writers help to write them. Otherwise they could outrun the
-/// checkpoint and double the memory of the dirty pages.
-const MAX_COPIES: usize = 2048;
-
-/// What a marked page held when the running checkpoint began.
-pub(crate) struct Copy {
-    page: PageId,
-    owner: Owner,
-    frame: Frame,
-}
+pub(crate) const COPIES_PER_BATCH: usize = 32;
 
 /// Who needs an image.
 struct Item {
@@ -39,7 +25,7 @@ struct Item {
 /// One batch of writes.
 pub(crate) struct WriteBack<'a> {
     cache: &'a PageCache,
-    batch: Batch,
+    batch: ImageBatch,
     items: Vec<Item>,
     _in_flight: RwLockReadGuard<'a, ()>,
 }
@@ -49,7 +35,7 @@ impl<'a> WriteBack<'a> {
     pub(crate) fn new(cache: &'a PageCache, pages: usize) -> Self {
         Self {
             cache,
-            batch: Batch::with_capacity(pages),
+            batch: ImageBatch::with_capacity(pages),
             items: Vec::with_capacity(pages),
             _in_flight: cache.writers.read(),
         }
@@ -136,27 +122,6 @@ impl Drop for WriteBack<'_> {
 }
 
 impl PageCache {
-    /// Hands the running checkpoint a copy of a marked page, which may then change.
-    #[cold]
-    pub(crate) fn preserve(&self, page: PageId, contents: &Page, held: &Exclusive<'_>) {
-        match self.take_frame(Purpose::Write, None) {
-            Ok(mut frame) => {
-                self.frames.bytes(&mut frame).copy_from_slice(contents);
-                let owner = self.slots.of(page).1.owner();
-                self.copies.lock().push(Copy { page, owner, frame });
-            }
-            // Without this page the checkpoint must not complete.
-            Err(error) => drop(self.file.fail(error)),
-        }
-        // Last, so that a checkpoint that finds the mark gone finds the copy.
-        held.latch().clear(Flag::Marked);
-        if self.copies.lock().len() > MAX_COPIES {
-            for _ in 0..MAX_COPIES / 8 / COPIES_PER_BATCH {
-                let _the_file_remembers = self.write_copies();
-            }
-        }
-    }
-
     /// Writes a batch of copies, and returns the count of frames that this freed.
     pub(crate) fn write_copies(&self) -> Result<usize> {
         if self.copies.lock().is_empty() {
@@ -169,7 +134,7 @@ impl PageCache {
             waiting.split_off(keep)
         };
         let count = copies.len();
-        for Copy {
+        for PageCopy {
             page,
             owner,
             mut frame,

@@ -200,7 +200,7 @@ fn pages_that_are_laid_out_stay_in_order_through_packing() {
     let seeks = || {
         let extent = |&id: &PageId| cache.slots.of(id).1.image().unwrap().extent;
         let extents = Vec::from_iter(order.iter().map(extent));
-        let follows = |pair: &[crate::image::Extent]| {
+        let follows = |pair: &[crate::file::Extent]| {
             (pair[0].end()..pair[0].end() + 8192).contains(&pair[1].offset)
         };
         extents.windows(2).filter(|pair| !follows(pair)).count()

@@ -4,8 +4,8 @@
 //! last checkpoint, and *frozen* if it is for the running one. It is written only when it is none
 //! of these, so no write can tear anything that recovery needs.
 
-use crate::frames::prefetch_value;
-use crate::image::{BLOCK, Extent};
+use super::image::{BLOCK, Extent};
+use crate::prefetch::prefetch_value;
 use std::ops::Range;
 
 /// The state of 64 blocks, a bit each.
@@ -91,7 +91,7 @@ impl Space {
 
     /// Starts to bring in what is known of the blocks of `extent`.
     #[inline]
-    pub(crate) fn foresee(&self, extent: Extent) {
+    pub(crate) fn prefetch(&self, extent: Extent) {
         if let Some(bytes) = self.bytes.get(extent.blocks().start) {
             prefetch_value(bytes);
             prefetch_value(&self.groups[extent.blocks().start / 64]);

@@ -1,7 +1,7 @@
 //! The stored form of the page map. `docs/file-formats.md` has the layouts.
 
-use crate::ids::CHUNK_PAGES;
-use crate::image::{Extent, Image, MAX_FILE_SIZE, Packed};
+use super::ids::CHUNK_PAGES;
+use crate::file::{Extent, Image, MAX_FILE_SIZE, Packed};
 use crate::page::Owner;
 use nought_coding::{Compression, Decoder, Encoder, Malformed};
 

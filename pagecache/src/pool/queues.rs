@@ -7,16 +7,17 @@
 //! The cleaner puts the pages that it has made ready to go in the *cold* queue. They are still
 //! resident, and one that is used there returns to the main queue.
 
-use crate::frames::{Frame, FrameId, Frames, FreeFrames};
+use super::FrameId;
+use super::frames::{Frame, Frames, FreeFrames};
 use crate::page::PageId;
 use std::collections::VecDeque;
 use std::ops::Range;
 
 /// The most frames that the cleaner keeps ready.
-const MAX_STOCK: usize = 4096;
+const MAX_READY: usize = 4096;
 
 /// About the frames of one huge page of memory.
-const BACKED_TOGETHER: usize = 256;
+const POPULATED_TOGETHER: usize = 256;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Queue {
@@ -39,7 +40,7 @@ pub(crate) struct Pool {
     /// How many more clean candidates it takes to conclude that the cleaner is not needed.
     dirty_streak: usize,
     /// Frames that new pages are about to take, and that may have no memory behind them yet.
-    to_back: Range<usize>,
+    to_populate: Range<usize>,
     /// The count of evictions, which serves as a clock.
     pub(crate) evictions: u64,
 }
@@ -56,7 +57,7 @@ impl Pool {
             main: VecDeque::new(),
             cold: VecDeque::new(),
             dirty_streak: 0,
-            to_back: 0..0,
+            to_populate: 0..0,
             evictions: 0,
         }
     }
@@ -70,24 +71,24 @@ impl Pool {
     }
 
     /// The frames that can be had without a write, and how many the cleaner aims for.
-    fn stock(&self) -> (usize, usize) {
+    fn ready_and_target(&self) -> (usize, usize) {
         let ready = self.capacity.saturating_sub(self.used) + self.cold.len();
-        (ready, (self.capacity / 4).clamp(1, MAX_STOCK))
+        (ready, (self.capacity / 4).clamp(1, MAX_READY))
     }
 
-    pub(crate) fn is_stocked(&self) -> bool {
-        let (ready, aim) = self.stock();
-        ready >= aim
+    pub(crate) fn has_enough_ready(&self) -> bool {
+        let (ready, target) = self.ready_and_target();
+        ready >= target
     }
 
     pub(crate) fn needs_cleaner(&self) -> bool {
-        let (ready, aim) = self.stock();
-        (self.dirty_streak > 0 && ready < aim / 2) || !self.to_back.is_empty()
+        let (ready, target) = self.ready_and_target();
+        (self.dirty_streak > 0 && ready < target / 2) || !self.to_populate.is_empty()
     }
 
     pub(crate) fn note_candidate(&mut self, is_dirty: bool) {
         self.dirty_streak = if is_dirty {
-            self.stock().1
+            self.ready_and_target().1
         } else {
             self.dirty_streak.saturating_sub(1)
         };
@@ -96,21 +97,25 @@ impl Pool {
     /// Notes a new page. Its number shows which frames the next ones will take.
     pub(crate) fn note_growth(&mut self, page: PageId) {
         let home = page.0 as usize;
-        if home.is_multiple_of(BACKED_TOGETHER) {
-            self.to_back =
-                home + BACKED_TOGETHER / 2..self.capacity.min(home + 3 * BACKED_TOGETHER);
+        if home.is_multiple_of(POPULATED_TOGETHER) {
+            self.to_populate =
+                home + POPULATED_TOGETHER / 2..self.capacity.min(home + 3 * POPULATED_TOGETHER);
         }
     }
 
-    pub(crate) fn take_frames_to_back(&mut self) -> Range<usize> {
-        std::mem::take(&mut self.to_back)
+    pub(crate) fn take_frames_to_populate(&mut self) -> Range<usize> {
+        std::mem::take(&mut self.to_populate)
     }
 
     /// Takes a frame, beyond the capacity if need be, and queues it if it is for a page.
-    pub(crate) fn take(&mut self, frames: &Frames, seat: Option<(PageId, Queue)>) -> Option<Frame> {
-        let frame = self.free.take(frames, seat.map(|(page, _)| page))?;
+    pub(crate) fn take(
+        &mut self,
+        frames: &Frames,
+        for_page: Option<(PageId, Queue)>,
+    ) -> Option<Frame> {
+        let frame = self.free.take(frames, for_page.map(|(page, _)| page))?;
         self.used += 1;
-        if let Some((page, queue)) = seat {
+        if let Some((page, queue)) = for_page {
             self.pages[frame.id().0 as usize] = page.0;
             self.enqueue(frame.id(), queue);
         }

@@ -1,78 +1,13 @@
 //! Reads and writes images. After one failed write or sync, it writes no more.
 
+use super::batch::ImageBatch;
+use super::counters::Counters;
+use super::image::{BLOCK, Extent, Image, MAX_FILE_SIZE};
 use crate::error::{Error, Result};
-use crate::image::{BLOCK, Extent, Image, MAX_FILE_SIZE};
-use crate::page::{Label, PAGE_SIZE};
-use crate::space::{Placement, Space};
-use crate::stats::Counters;
 use nought_disk::{Disk, File, ReadRequest, WriteRequest};
 use std::io;
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
-
-/// Images laid end to end, on their way to the file.
-#[derive(Default)]
-pub(crate) struct Batch {
-    bytes: Vec<u8>,
-    /// Until the batch is placed, an image's offset is into `bytes`.
-    images: Vec<Image>,
-}
-
-impl Batch {
-    pub(crate) fn with_capacity(images: usize) -> Self {
-        Self {
-            bytes: Vec::with_capacity((images + 1) * PAGE_SIZE),
-            images: Vec::with_capacity(images),
-        }
-    }
-
-    /// Adds the image that `encode` appends.
-    pub(crate) fn push(&mut self, encode: impl FnOnce(&mut Vec<u8>) -> Label) {
-        let start = self.bytes.len();
-        let label = encode(&mut self.bytes);
-        let extent = Extent {
-            offset: start as u64,
-            length: (self.bytes.len() - start) as u32,
-        };
-        self.images.push(Image {
-            extent,
-            checksum: crc32fast::hash(&self.bytes[start..]),
-            label,
-        });
-    }
-
-    pub(crate) fn size_bytes(&self) -> usize {
-        self.bytes.len()
-    }
-
-    pub(crate) fn images(&self) -> &[Image] {
-        &self.images
-    }
-
-    /// Occupies space for the images, back to back as far as each gap reaches.
-    pub(crate) fn place(&mut self, space: &mut Space, placement: Placement) -> Vec<Extent> {
-        let mut runs: Vec<Extent> = Vec::new();
-        let mut gap = 0..0;
-        for Image { extent, .. } in &mut self.images {
-            match runs.last_mut() {
-                Some(run) if gap.end - gap.start >= extent.length.into() => {
-                    run.length += extent.length;
-                }
-                _ => {
-                    gap = space.find_gap(extent.length, placement);
-                    runs.push(Extent {
-                        offset: gap.start,
-                        ..*extent
-                    });
-                }
-            }
-            extent.offset = gap.start;
-            gap.start = extent.end();
-            space.occupy(*extent);
-        }
-        runs
-    }
-}
 
 /// Where a read-only cache puts its images: offsets from `base` on lie in a temporary file.
 struct Spill {
@@ -174,7 +109,7 @@ impl DataFile {
     }
 
     /// Writes a placed batch, padding each run to whole blocks.
-    pub(crate) fn write(&self, batch: &mut Batch, runs: &[Extent]) -> Result<()> {
+    pub(crate) fn write(&self, batch: &mut ImageBatch, runs: &[Extent]) -> Result<()> {
         if runs.iter().any(|run| run.end() > MAX_FILE_SIZE) {
             let cause = io::ErrorKind::FileTooLarge.into();
             return Err(self.fail(nought_disk::Error::new("grow", self.path(), cause).into()));

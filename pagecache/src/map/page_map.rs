@@ -1,11 +1,10 @@
 //! The page map's bookkeeping: everything that changes under its one lock.
 
-use crate::ids::{CHUNK_PAGES, ChunkId, Ids};
-use crate::image::{Extent, Image};
-use crate::map_format::{Chunk, Root};
+use super::format::{Chunk, Root};
+use super::ids::{CHUNK_PAGES, ChunkId, Ids};
+use super::slots::{Entry, Slots};
+use crate::file::{Extent, Image, Space};
 use crate::page::{Owner, PageId};
-use crate::slots::{Entry, Slots};
-use crate::space::Space;
 use std::collections::{BTreeMap, BTreeSet};
 
 /// Where the page map itself is stored: chunks of entries, directories of chunks, and a manifest of

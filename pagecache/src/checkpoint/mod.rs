@@ -4,23 +4,20 @@
 //! is *marked*. A mark is removed by whoever first writes the page out, or by a writer that first
 //! hands over a copy. Either way the frozen map gets an image of the page as it was.
 
+mod copy_on_write;
+mod write_map;
+
 use crate::cache::PageCache;
-use crate::data_file::Batch;
 use crate::error::{Error, Result};
-use crate::ids::CHUNK_PAGES;
-use crate::image::Image;
-use crate::latch::Flag;
-use crate::map_format::{Chunk, MAP_OWNER, Manifest, Root, encode_chunk};
-use crate::page::{Label, PAGE_SIZE, PageId};
-use crate::space::Placement;
+use crate::file::BATCH_BYTES;
+use crate::map::Root;
+use crate::page::{PAGE_SIZE, PageId};
+use crate::pool::Flag;
 use crate::write_back::WriteBack;
 use nought_sync::Backoff;
-use std::collections::{BTreeSet, VecDeque};
+use std::collections::VecDeque;
 use std::sync::Arc;
 use std::thread;
-
-/// A batch ends in padding, which at this size is under one part in 200.
-pub(crate) const BATCH_BYTES: usize = 512 << 10;
 
 const PAGES_PER_SYNC: usize = 2048;
 
@@ -160,88 +157,6 @@ impl Checkpoint {
     pub fn commit(mut self) {
         self.cache.map.lock().space.commit();
         self.committed = true;
-    }
-
-    fn write_map(&self, payload: Vec<u8>) -> Result<Root> {
-        let map = &self.cache.map;
-        let frozen = std::mem::take(&mut map.lock().frozen);
-        let numbers = BTreeSet::from_iter(frozen.keys().map(|id| id.0 / CHUNK_PAGES as u32));
-        let chunks = self.write_chunks(frozen.into_iter().map(|(id, chunk)| (id.0, *chunk)))?;
-        map.lock().stored.chunks.extend(chunks);
-
-        let directories = self.write_chunks(numbers.into_iter().map(|number| {
-            let chunks = &map.lock().stored.chunks;
-            let image = |at| chunks.get(&(number * CHUNK_PAGES as u32 + at as u32));
-            (
-                number,
-                std::array::from_fn(|at| Some((MAP_OWNER, *image(at)?))),
-            )
-        }))?;
-        let directories = {
-            let stored = &mut map.lock().stored.directories;
-            stored.extend(directories);
-            stored
-                .iter()
-                .map(|(&number, &image)| (number, image))
-                .collect()
-        };
-
-        // Each copy has blocks of its own, so that one bad block cannot take both.
-        let manifest = Manifest {
-            directories,
-            payload,
-        }
-        .encode();
-        let write_copy = || {
-            let mut batch = Batch::default();
-            batch.push(|out| {
-                out.extend_from_slice(&manifest);
-                Label::RAW
-            });
-            self.write_batch(batch).map(|images| images[0])
-        };
-        let copies = [write_copy()?, write_copy()?];
-        let root = Root {
-            offsets: copies.map(|image| image.extent.offset),
-            length: copies[0].extent.length,
-            checksum: copies[0].checksum,
-        };
-        map.lock().stored.root = Some(root);
-        Ok(root)
-    }
-
-    /// Writes the chunks that have any entry.
-    fn write_chunks(
-        &self,
-        chunks: impl Iterator<Item = (u32, Chunk)>,
-    ) -> Result<Vec<(u32, Image)>> {
-        let (mut numbers, mut images) = (Vec::new(), Vec::new());
-        let mut batch = Batch::default();
-        for (number, chunk) in chunks.filter(|(_, chunk)| chunk.iter().any(Option::is_some)) {
-            numbers.push(number);
-            batch.push(|out| {
-                encode_chunk(&chunk, out);
-                Label::RAW
-            });
-            if batch.size_bytes() >= BATCH_BYTES {
-                images.extend(self.write_batch(std::mem::take(&mut batch))?);
-            }
-        }
-        if batch.size_bytes() > 0 {
-            images.extend(self.write_batch(batch)?);
-        }
-        Ok(numbers.into_iter().zip(images).collect())
-    }
-
-    fn write_batch(&self, mut batch: Batch) -> Result<Vec<Image>> {
-        let runs = {
-            let space = &mut self.cache.map.lock().space;
-            let runs = batch.place(space, Placement::Anywhere);
-            runs.iter().for_each(|&run| space.freeze_also(run));
-            runs
-        };
-        self.cache.file.write(&mut batch, &runs)?;
-        Ok(batch.images().to_vec())
     }
 }
 

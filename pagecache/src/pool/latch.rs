@@ -12,7 +12,7 @@
 //! 3. The frame changes only under `EXCLUSIVE`.
 //! 4. A waiting writer blocks readers, so no thread may latch one page twice.
 
-use crate::frames::FrameId;
+use super::FrameId;
 use crate::page::PageId;
 use nought_sync::{AtomicU32, AtomicU64, Backoff, store_load_order, thread_index, thread_slots};
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};

@@ -1,8 +1,8 @@
 //! For every page id, its latch and its entry in the page map.
 
-use crate::image::{Image, Packed};
-use crate::latch::Latch;
+use crate::file::{Image, Packed};
 use crate::page::{Owner, PageId};
+use crate::pool::Latch;
 use nought_sync::{AtomicU32, AtomicU64};
 use std::sync::OnceLock;
 use std::sync::atomic::Ordering::Relaxed;

@@ -7,7 +7,7 @@ mod behaviour;
 #[cfg(loom)]
 mod models;
 
-use crate::frames::FRAME_STRIDE;
+use crate::pool::FRAME_STRIDE;
 use crate::{Access, CacheOptions, Codec, Label, Page, PageCache, PageId, Pages, Root};
 use nought_coding::Malformed;
 use nought_disk::{Disk, OpenMode, SimDisk, Usage};

@@ -1,13 +1,12 @@
 //! Prepares frames ahead of need, on a thread that the cache's user lends. It writes the dirty pages
-//! that are next to go, and has the system back the frames that a growing database will take.
+//! that are next to go, and has the system populate the frames that a growing database will
+//! take.
 //!
 //! Nothing depends on it: a thread that finds no frame ready makes room itself.
 
 use crate::cache::PageCache;
-use crate::frames::FrameId;
-use crate::latch::Flag;
 use crate::page::PageId;
-use crate::pool::Queue;
+use crate::pool::{Flag, FrameId, Queue};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -29,8 +28,8 @@ impl PageCache {
     /// Serves until [`PageCache::stop_cleaner`].
     pub fn run_cleaner(&self) {
         while self.cleaner.wait(None) {
-            let frames = self.pool.lock().take_frames_to_back();
-            self.frames.back(frames);
+            let frames = self.pool.lock().take_frames_to_populate();
+            self.frames.populate(frames);
             while !self.cleaner.is_stopping() && self.clean_some() {
                 give_way();
             }
@@ -48,7 +47,7 @@ impl PageCache {
 
     /// Moves a batch of pages to the cold queue, clean, unless enough frames are ready.
     pub(crate) fn clean_some(&self) -> bool {
-        if self.file.failure().is_some() || self.pool.lock().is_stocked() {
+        if self.file.failure().is_some() || self.pool.lock().has_enough_ready() {
             return false;
         }
         if self.write_copies().is_ok_and(|freed| freed > 0) {

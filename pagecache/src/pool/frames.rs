@@ -6,8 +6,10 @@
 
 #![allow(unsafe_code)]
 
-use crate::latch::{Exclusive, Shared};
+use super::FrameId;
+use super::latch::{Exclusive, Shared};
 use crate::page::{PAGE_SIZE, Page, PageId};
+use crate::prefetch::prefetch_lines;
 #[cfg(target_os = "linux")]
 use rustix::mm::Advice;
 use rustix::mm::{MapFlags, ProtFlags, mmap_anonymous, munmap};
@@ -21,16 +23,13 @@ use std::sync::OnceLock;
 pub(crate) const FRAME_STRIDE: usize = PAGE_SIZE + 64;
 
 /// Frames beyond the capacity, for when all the others are latched. They suffice for thousands of
-/// threads, and are mapped [`OVERDRAFT_STEP`] at a time when they are first needed.
-pub(crate) const OVERDRAFT_FRAMES: usize = if cfg!(loom) { 4 } else { 32 << 10 };
-const OVERDRAFT_STEP: usize = if cfg!(loom) { 4 } else { 128 };
+/// threads, and are mapped [`RESERVE_STEP`] at a time when they are first needed.
+pub(crate) const RESERVE_FRAMES: usize = if cfg!(loom) { 4 } else { 32 << 10 };
+const RESERVE_STEP: usize = if cfg!(loom) { 4 } else { 128 };
 
 /// The first frames use small pages, so that a small database does not occupy a huge one.
 #[cfg(target_os = "linux")]
 const SMALL_PAGE_BYTES: usize = 2 << 20;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct FrameId(pub(crate) u32);
 
 /// Ownership of a frame that no latch guards.
 pub(crate) struct Frame(FrameId);
@@ -66,8 +65,8 @@ pub(crate) struct FreeFrames {
     homes: Range<usize>,
     /// No page has gone home to a frame from this one on.
     homes_taken: usize,
-    /// The rest of the overdraft.
-    overdraft: Range<usize>,
+    /// The rest of the reserve.
+    reserve: Range<usize>,
     capacity: usize,
 }
 
@@ -82,14 +81,14 @@ impl FreeFrames {
             listed: Vec::new(),
             homes: 0..capacity,
             homes_taken: 0,
-            overdraft: capacity..frames.count(),
+            reserve: capacity..frames.count(),
             capacity,
         }
     }
 
     /// The frames that may have been used.
     pub(crate) fn touched(&self) -> impl Iterator<Item = usize> {
-        (0..self.homes_taken.min(self.homes.end)).chain(self.homes.end..self.overdraft.start)
+        (0..self.homes_taken.min(self.homes.end)).chain(self.homes.end..self.reserve.start)
     }
 
     fn take_at(&mut self, index: usize) -> Option<Frame> {
@@ -112,14 +111,14 @@ impl FreeFrames {
             next = Some(
                 listed
                     .or_else(|| self.homes.next_back())
-                    .or_else(|| self.next_of_overdraft(frames))?,
+                    .or_else(|| self.next_of_reserve(frames))?,
             );
         }
     }
 
-    fn next_of_overdraft(&mut self, frames: &Frames) -> Option<usize> {
-        frames.map_overdraft(self.overdraft.start)?;
-        self.overdraft.next()
+    fn next_of_reserve(&mut self, frames: &Frames) -> Option<usize> {
+        frames.map_reserve(self.reserve.start)?;
+        self.reserve.next()
     }
 
     pub(crate) fn give_back(&mut self, Frame(frame): Frame) {
@@ -186,10 +185,10 @@ impl Drop for Region {
     }
 }
 
-/// The frames of one cache: those of its capacity, and then the overdraft.
+/// The frames of one cache: those of its capacity, and then the reserve.
 pub(crate) struct Frames {
     homes: Region,
-    overdraft: Box<[OnceLock<Region>]>,
+    reserve: Box<[OnceLock<Region>]>,
     /// Stand-ins for the frames, through which loom sees every access.
     #[cfg(loom)]
     cells: Vec<loom::cell::UnsafeCell<()>>,
@@ -197,28 +196,28 @@ pub(crate) struct Frames {
 
 impl Frames {
     pub(crate) fn new(capacity: usize) -> io::Result<Self> {
-        let steps = 0..OVERDRAFT_FRAMES / OVERDRAFT_STEP;
+        let steps = 0..RESERVE_FRAMES / RESERVE_STEP;
         Ok(Self {
             homes: Region::new(capacity)?,
-            overdraft: steps.map(|_| OnceLock::new()).collect(),
+            reserve: steps.map(|_| OnceLock::new()).collect(),
             #[cfg(loom)]
-            cells: (0..capacity + OVERDRAFT_FRAMES)
+            cells: (0..capacity + RESERVE_FRAMES)
                 .map(|_| loom::cell::UnsafeCell::new(()))
                 .collect(),
         })
     }
 
     pub(crate) fn count(&self) -> usize {
-        self.homes.count + OVERDRAFT_FRAMES
+        self.homes.count + RESERVE_FRAMES
     }
 
-    /// Maps a frame of the overdraft, unless it lies beyond that or the system refuses.
-    fn map_overdraft(&self, frame: usize) -> Option<&Region> {
+    /// Maps a frame of the reserve, unless it lies beyond that or the system refuses.
+    fn map_reserve(&self, frame: usize) -> Option<&Region> {
         let step = self
-            .overdraft
-            .get((frame - self.homes.count) / OVERDRAFT_STEP)?;
+            .reserve
+            .get((frame - self.homes.count) / RESERVE_STEP)?;
         step.get().or_else(|| {
-            let region = Region::new(OVERDRAFT_STEP).ok()?;
+            let region = Region::new(RESERVE_STEP).ok()?;
             Some(step.get_or_init(|| region))
         })
     }
@@ -226,14 +225,14 @@ impl Frames {
     #[inline]
     fn address(&self, frame: FrameId) -> NonNull<Page> {
         let home = self.homes.address(frame.0 as usize);
-        home.unwrap_or_else(|| self.overdraft_address(frame))
+        home.unwrap_or_else(|| self.reserve_address(frame))
     }
 
     #[cold]
-    fn overdraft_address(&self, frame: FrameId) -> NonNull<Page> {
+    fn reserve_address(&self, frame: FrameId) -> NonNull<Page> {
         let index = frame.0 as usize - self.homes.count;
-        let region = self.overdraft[index / OVERDRAFT_STEP].get();
-        let address = region.and_then(|region| region.address(index % OVERDRAFT_STEP));
+        let region = self.reserve[index / RESERVE_STEP].get();
+        let address = region.and_then(|region| region.address(index % RESERVE_STEP));
         address.expect("a frame is mapped before it is taken")
     }
 
@@ -279,7 +278,7 @@ impl Frames {
 
     /// Has the system put memory behind these frames now. In a virtual machine a huge page can take
     /// milliseconds, which the first thread to touch it would spend under its latches.
-    pub(crate) fn back(&self, _frames: Range<usize>) {
+    pub(crate) fn populate(&self, _frames: Range<usize>) {
         #[cfg(target_os = "linux")]
         if !_frames.is_empty() {
             let start = _frames.start * FRAME_STRIDE / SMALL_PAGE_BYTES * SMALL_PAGE_BYTES;
@@ -288,7 +287,7 @@ impl Frames {
         }
     }
 
-    /// Starts moving a part of a frame into the processor's cache, unless it is of the overdraft.
+    /// Starts moving a part of a frame into the processor's cache, unless it is of the reserve.
     #[inline]
     pub(crate) fn prefetch(&self, frame: FrameId, bytes: Range<usize>) {
         let start = (self.homes.base)
@@ -339,35 +338,5 @@ impl<'a> Writing<'a> {
 
     pub(crate) fn into_latch(self) -> Exclusive<'a> {
         self.latch
-    }
-}
-
-/// Starts moving `bytes` into the processor's cache.
-#[inline]
-pub fn prefetch(bytes: &[u8]) {
-    prefetch_lines(bytes.as_ptr_range());
-}
-
-#[inline]
-fn prefetch_lines(range: Range<*const u8>) {
-    let mut line = range.start.map_addr(|address| address & !63);
-    while line < range.end {
-        prefetch_address(line);
-        line = line.wrapping_add(64);
-    }
-}
-
-/// Starts moving the first line of `value` into the processor's cache.
-#[inline]
-pub(crate) fn prefetch_value<T>(value: &T) {
-    prefetch_address(std::ptr::from_ref(value).cast());
-}
-
-#[inline(always)]
-fn prefetch_address(_address: *const u8) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: a prefetch never faults and reads nothing that the program can see.
-    unsafe {
-        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_address.cast());
     }
 }

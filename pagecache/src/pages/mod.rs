@@ -1,10 +1,13 @@
 //! The pages of one structure, and the guards through which they are read and changed.
 
-use crate::cache::{PageCache, Purpose};
+mod load;
+
+use crate::cache::PageCache;
 use crate::error::{Error, Result};
-use crate::frames::{Frame, FrameId, Reading, Writing, prefetch_value};
-use crate::latch::{Access, Exclusive, Flag};
+use crate::eviction::Purpose;
 use crate::page::{Owner, Page, PageId};
+use crate::pool::{Access, Exclusive, Flag, Frame, FrameId, Reading, Writing};
+use crate::prefetch::prefetch_value;
 use crate::stats::Usage;
 use nought_sync::Backoff;
 use std::ops::{Deref, DerefMut, Range};
@@ -265,7 +268,12 @@ impl Pages {
     pub fn usage(&self) -> Usage {
         let mut usage = Usage::default();
         for id in self.ids() {
-            usage.count(self.cache.slots.of(id).1.image());
+            usage.pages += 1;
+            if let Some(image) = self.cache.slots.of(id).1.image() {
+                let tally = &mut usage.stored[usize::from(image.label.coding.to_byte())];
+                tally.pages += 1;
+                tally.bytes += u64::from(image.extent.length);
+            }
         }
         usage
     }

@@ -1,10 +1,8 @@
 //! Makes room, a batch at a time, in the thread that needs a frame. It only tries latches.
 
 use crate::cache::PageCache;
-use crate::frames::{Frame, FrameId};
-use crate::latch::{Access, Flag};
 use crate::page::PageId;
-use crate::pool::{Pool, Queue};
+use crate::pool::{Access, Flag, Frame, FrameId, Pool, Queue};
 use crate::write_back::WriteBack;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -19,7 +17,7 @@ const ROUNDS: usize = 5;
 
 impl PageCache {
     /// Frees some frames and returns their count, which is zero only if none can be freed now.
-    pub(crate) fn evict(&self) -> usize {
+    pub(super) fn evict(&self) -> usize {
         let mut freed = self.drop_cold();
         if freed == 0 {
             freed = self.write_copies().unwrap_or(0);
@@ -95,7 +93,7 @@ impl PageCache {
     }
 
     /// Writes those of `pages` that are dirty.
-    pub(crate) fn write_out(&self, pages: &[(FrameId, PageId)]) {
+    pub(super) fn write_out(&self, pages: &[(FrameId, PageId)]) {
         if pages.is_empty() || !self.file.is_open() {
             return;
         }

@@ -1,35 +1,16 @@
-//! Gives file space back: moves images out of sparse blocks, packs the file, and discards what is
-//! free. None of this may run beside a checkpoint, or beside itself.
+//! Moves images: out of sparse blocks, into a given order, or to the front of the file.
 
+use super::{Effort, SLACK_BYTES};
 use crate::cache::PageCache;
-use crate::checkpoint::BATCH_BYTES;
-use crate::data_file::Batch;
 use crate::error::Result;
-use crate::ids::ChunkId;
-use crate::image::{BLOCK, Image};
-use crate::latch::{Access, Flag};
+use crate::file::{BATCH_BYTES, Image, ImageBatch, Placement};
+use crate::map::ChunkId;
 use crate::page::PageId;
-use crate::space::{Placement, Space};
+use crate::pool::{Access, Flag};
 use nought_sync::Backoff;
-use std::ops::Range;
-
-/// Waste below this is not worth any work.
-const SLACK_BYTES: u64 = 256 << 10;
 
 /// Bounds the time that a checkpoint or a close spends on moving images.
 const MOST_EVACUATED: usize = 1 << 16;
-
-/// How hard to try.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Effort {
-    /// Writes are going on, and will reuse as much as they wrote between the last two checkpoints.
-    /// Discarding that would only stall them, since it locks the file.
-    Busy,
-    /// More writes are expected, and will reuse what is free.
-    Routine,
-    /// The file should be as small as it can cheaply be.
-    Thorough,
-}
 
 /// The progress of sliding all images to the front of the file, a step between two checkpoints.
 /// The file grows by at most one step meanwhile.
@@ -154,7 +135,7 @@ impl PageCache {
                 tracing::warn!(%error, "leaving unreadable images where they are");
                 continue;
             }
-            let (mut batch, mut moved) = (Batch::default(), Vec::new());
+            let (mut batch, mut moved) = (ImageBatch::default(), Vec::new());
             for (&(page, image), bytes) in group.iter().zip(contents) {
                 let Some(bytes) = bytes else { continue };
                 moved.push((page, image));
@@ -187,72 +168,6 @@ impl PageCache {
             map.set_image(page, entry, Some(new));
         } else {
             map.space.release(new.extent);
-        }
-    }
-
-    /// Returns free blocks to the file system, the longest runs first.
-    pub fn discard_free_space(&self, effort: Effort) -> Result<()> {
-        let (mut runs, allowance) = {
-            let _no_write_in_flight = self.writers.write();
-            let space = &mut self.map.lock().space;
-            let allowance = Allowance::new(effort, space);
-            if run_bytes(&space.idle_runs()) <= allowance.in_long_runs {
-                return Ok(());
-            }
-            let (before, after) = (space.file_bytes(), space.cut_tail());
-            if after < before {
-                self.file.change(|file| file.set_size(after))?;
-            }
-            (space.idle_runs(), allowance)
-        };
-        runs.sort_by_key(|run| run.len());
-        let mut idle = run_bytes(&runs);
-        while let Some(run) = runs.pop().filter(|run| idle > allowance.beside(run)) {
-            let (offset, length) = (run.start as u64 * BLOCK, run.len() as u64 * BLOCK);
-            idle -= length;
-            if self.map.lock().space.begin_discard(run.clone()) {
-                self.file.change(|file| file.discard(offset, length))?;
-                self.map.lock().space.end_discard(run);
-            }
-        }
-        Ok(())
-    }
-}
-
-fn run_bytes(runs: &[Range<usize>]) -> u64 {
-    runs.iter().map(|run| run.len() as u64 * BLOCK).sum()
-}
-
-/// How many free bytes the file may keep. A short run costs about as much to discard as a long one,
-/// and the next writes may well fill it.
-struct Allowance {
-    in_long_runs: u64,
-    in_short_runs: u64,
-}
-
-impl Allowance {
-    fn new(effort: Effort, space: &Space) -> Self {
-        let live = space.live_bytes();
-        let keeping = |turnover: u64| Self {
-            in_long_runs: turnover.max(live / 4) + SLACK_BYTES,
-            in_short_runs: (2 * live).saturating_sub(space.live_block_bytes()),
-        };
-        match effort {
-            Effort::Busy => keeping((space.turnover_bytes() * 3 / 2).min(2 * live)),
-            Effort::Routine => keeping(0),
-            Effort::Thorough => Self {
-                in_long_runs: 0,
-                in_short_runs: live / 128,
-            },
-        }
-    }
-
-    fn beside(&self, run: &Range<usize>) -> u64 {
-        const LONG_RUN: usize = 64;
-        if run.len() >= LONG_RUN {
-            self.in_long_runs
-        } else {
-            self.in_short_runs.max(self.in_long_runs)
         }
     }
 }

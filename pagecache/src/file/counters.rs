@@ -1,0 +1,53 @@
+//! Counts of the images read and written.
+
+use super::image::Image;
+use crate::stats::{CODINGS, CacheStats, Tally};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+#[derive(Default)]
+struct AtomicTally(AtomicU64, AtomicU64);
+
+impl AtomicTally {
+    fn add(&self, bytes: u64) {
+        self.0.fetch_add(1, Relaxed);
+        self.1.fetch_add(bytes, Relaxed);
+    }
+
+    fn get(&self) -> Tally {
+        Tally {
+            pages: self.0.load(Relaxed),
+            bytes: self.1.load(Relaxed),
+        }
+    }
+}
+
+#[derive(Default)]
+#[repr(align(128))]
+pub(crate) struct Counters {
+    read: AtomicTally,
+    written: AtomicTally,
+    evicted: [AtomicTally; CODINGS],
+}
+
+impl Counters {
+    pub(crate) fn read(&self, bytes: usize) {
+        self.read.add(bytes as u64);
+    }
+
+    pub(crate) fn wrote(&self, bytes: usize) {
+        self.written.add(bytes as u64);
+    }
+
+    pub(crate) fn evicted(&self, image: Image) {
+        self.evicted[usize::from(image.label.coding.to_byte())].add(image.extent.length.into());
+    }
+
+    pub(crate) fn snapshot(&self) -> CacheStats {
+        CacheStats {
+            read: self.read.get(),
+            written_bytes: self.written.get().bytes,
+            evicted: self.evicted.each_ref().map(AtomicTally::get),
+            ..CacheStats::default()
+        }
+    }
+}
