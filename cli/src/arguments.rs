@@ -1,6 +1,6 @@
 //! The grammar of the command line. The doc comments are its help.
 
-use crate::formats::Format;
+use crate::formats::{Format, Layout, one_byte};
 use crate::input::Encoding;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use nought::Field;
@@ -200,26 +200,6 @@ pub struct Load {
     pub layout: Layout,
 }
 
-/// How the fields of a file become keys and values.
-#[derive(Args)]
-pub struct Layout {
-    /// The column or JSON member that is the key; the whole row is then stored as JSON
-    #[arg(long, value_name = "FIELD")]
-    pub key: Option<String>,
-    /// Store these columns as JSON numbers, not as strings
-    #[arg(long, value_name = "COLUMNS", value_delimiter = ',', requires = "key")]
-    pub number: Vec<String>,
-    /// What separates columns [default: the comma, semicolon, tab or bar that the header has]
-    #[arg(long, value_name = "CHARACTER", value_parser = one_byte, requires = "key")]
-    pub delimiter: Option<u8>,
-    /// Do not put the names of columns in lower case
-    #[arg(long, requires = "key")]
-    pub keep_case: bool,
-    /// Read the double quotes in tsv as a spreadsheet writes them
-    #[arg(long)]
-    pub quoted: bool,
-}
-
 #[derive(Args)]
 pub struct Storage {
     /// The structure, which is fixed at creation [default: c0; btree for an index of a btree or cosb table]
@@ -304,14 +284,6 @@ impl CreateIndex {
             choice.tuple.map(Field::tuple),
         ];
         given.into_iter().flatten().next().unwrap_or(Field::value())
-    }
-}
-
-fn one_byte(text: &str) -> Result<u8, &'static str> {
-    match text.as_bytes() {
-        b"tab" | b"\\t" => Ok(b'\t'),
-        &[byte] => Ok(byte),
-        _ => Err("give one ASCII character, or `tab`"),
     }
 }
 

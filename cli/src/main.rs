@@ -1,5 +1,14 @@
 //! The `nought` command: loads, queries, checks and copies databases.
 
+// Modules, in reading order. Each uses only those above it.
+//
+// quoting    any bytes as one field of text
+// output     standard output, messages and progress
+// input/     a file as lines, in any encoding
+// formats/   the text formats of rows
+// arguments  the grammar of the command line
+// commands/  what each command does
+
 mod arguments;
 mod commands;
 mod formats;

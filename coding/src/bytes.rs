@@ -7,12 +7,27 @@ use lz4_flex::block::{
     get_maximum_output_size,
 };
 
-use super::encoder::{put_varint, varint_size};
-use super::scratch::{self, room};
-use super::{Coding, Compression, Decoder, Encoder, Malformed, saves_real_space};
+use crate::compression::saves_real_space;
+use crate::encoder::{put_varint, varint_size};
+use crate::scratch::{self, room};
+use crate::{Coding, Compression, Decoder, Encoder, Malformed};
 
 /// LZ4 cannot save real space on fewer bytes.
 const MIN_LENGTH: usize = 24;
+
+impl Encoder<'_> {
+    /// Writes bytes, compressed if that pays. The decoder must be told their length.
+    pub fn bytes(&mut self, bytes: &[u8]) {
+        write(self, |out| out.extend_from_slice(bytes));
+    }
+}
+
+impl Decoder<'_> {
+    /// Reads a column of `out.len()` bytes.
+    pub fn bytes(&mut self, out: &mut [u8]) -> Result<(), Malformed> {
+        read(self, out)
+    }
+}
 
 /// Appends a column of the bytes that `fill` appends. They are gathered in place, so that those
 /// which do not compress are copied only once.
@@ -88,7 +103,7 @@ fn may_repeat(bytes: &[u8]) -> bool {
 ///
 /// An image may be hostile, so the block goes to the decoder that has no `unsafe` code. The
 /// `safe-decode` feature of `lz4_flex` selects it.
-pub fn read(input: &mut Decoder, out: &mut [u8]) -> Result<(), Malformed> {
+fn read(input: &mut Decoder, out: &mut [u8]) -> Result<(), Malformed> {
     if out.is_empty() {
         return Ok(());
     }

@@ -1,6 +1,7 @@
 //! Reading an image, column by column.
 
-use super::{Malformed, Strings, TRUNCATED, bytes, integers};
+use crate::Malformed;
+use crate::error::TRUNCATED;
 
 /// Reads the columns of an image in the order they were written.
 ///
@@ -17,7 +18,7 @@ impl<'a> Decoder<'a> {
         Self { rest: image }
     }
 
-    /// Reads one number.
+    /// Reads one varint.
     #[inline]
     pub fn varint(&mut self) -> Result<u64, Malformed> {
         let mut number = 0;
@@ -34,7 +35,7 @@ impl<'a> Decoder<'a> {
         Err(Malformed("a number is over 64 bits"))
     }
 
-    /// Reads one number that is a count or a length, and so may not be above `max`.
+    /// Reads one varint that is a count or a length, and so may not be above `max`.
     #[inline]
     pub fn length(&mut self, max: usize) -> Result<usize, Malformed> {
         match usize::try_from(self.varint()?) {
@@ -47,30 +48,6 @@ impl<'a> Decoder<'a> {
     #[inline]
     pub fn raw(&mut self, length: usize) -> Result<&'a [u8], Malformed> {
         self.rest.split_off(..length).ok_or(TRUNCATED)
-    }
-
-    /// Reads a column of `out.len()` integers.
-    pub fn integers(&mut self, out: &mut [u64]) -> Result<(), Malformed> {
-        integers::read(self, out)
-    }
-
-    /// Reads a column of `out.len()` bytes.
-    pub fn bytes(&mut self, out: &mut [u8]) -> Result<(), Malformed> {
-        bytes::read(self, out)
-    }
-
-    /// Replaces the contents of `out` with a column of `count` strings, which may not hold more
-    /// than `max_total_bytes` together.
-    ///
-    /// That limit bounds the memory used, even if `count` was read from the image: a count above
-    /// both the limit and 65,536 is refused. After an error `out` is empty.
-    pub fn strings(
-        &mut self,
-        count: usize,
-        max_total_bytes: usize,
-        out: &mut Strings,
-    ) -> Result<(), Malformed> {
-        out.read(self, count, max_total_bytes)
     }
 
     /// Whether the whole image has been read.

@@ -1,7 +1,6 @@
 //! Writing an image, column by column.
 
-use super::integers::Choice;
-use super::{Coding, Compression, bits, bytes, strings};
+use crate::{Coding, Compression, bits};
 
 /// Appends columns to an image. A [`Decoder`](super::Decoder) reads them in the same order.
 #[derive(Debug)]
@@ -22,7 +21,7 @@ impl<'a> Encoder<'a> {
         }
     }
 
-    /// Writes one number, in one to ten bytes.
+    /// Writes one number as a varint, in one to ten bytes.
     pub fn varint(&mut self, number: u64) {
         put_varint(self.out, number);
     }
@@ -30,34 +29,6 @@ impl<'a> Encoder<'a> {
     /// Writes bytes as they are. The decoder must be told their length.
     pub fn raw(&mut self, bytes: &[u8]) {
         self.out.extend_from_slice(bytes);
-    }
-
-    /// Writes a column of integers. The decoder must be told their count.
-    pub fn integers(&mut self, values: &[u64]) {
-        if values.is_empty() {
-            return;
-        }
-        let start = self.out.len();
-        let choice = Choice::new(values, self.compression);
-        let coding = choice.write(self.out);
-        let size = self.out.len() - start;
-        self.credit(coding, choice.raw_size().saturating_sub(size));
-    }
-
-    /// Writes bytes, compressed if that pays. The decoder must be told their length.
-    pub fn bytes(&mut self, bytes: &[u8]) {
-        bytes::write(self, |out| out.extend_from_slice(bytes));
-    }
-
-    /// Writes a column of strings. The decoder must be told their count.
-    ///
-    /// `sorted` says that neighbours are likely to begin alike. It affects only size and speed.
-    pub fn strings<'s>(
-        &mut self,
-        strings: impl ExactSizeIterator<Item = &'s [u8]> + Clone,
-        sorted: bool,
-    ) {
-        strings::write(self, strings, sorted);
     }
 
     /// Ends the image and returns the coding to count it under: the forced one if there is one,

@@ -13,8 +13,9 @@
 //! when moved down by one. That is within 0.28 φ^k of n φ^k, so a number divided by φ^k and rounded
 //! is its chunk at `k` or one more, and one comparison tells which.
 
-use super::bits::{self, BitWriter, WORD_BITS};
-use super::{Decoder, Malformed, TRUNCATED};
+use crate::bits::{self, BitWriter, WORD_BITS};
+use crate::error::TRUNCATED;
+use crate::{Decoder, Malformed};
 
 /// The digits of 2^64, the largest number that is coded.
 const MAX_DIGITS: u32 = 92;

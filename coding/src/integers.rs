@@ -1,10 +1,32 @@
 //! Integer columns: choosing a transform and a coding, writing them and reading them.
 
-use super::encoder::{put_varint, varint_size};
-use super::scratch::{self, room};
-use super::transform::{Residuals, Transform};
-use super::{Coding, Compression, Decoder, Malformed};
-use super::{bits, fibonacci, invariable, saves_real_space};
+use crate::compression::saves_real_space;
+use crate::encoder::{put_varint, varint_size};
+use crate::scratch::{self, room};
+use crate::transform::{Residuals, Transform};
+use crate::{Coding, Compression, Decoder, Encoder, Malformed};
+use crate::{bits, fibonacci, invariable};
+
+impl Encoder<'_> {
+    /// Writes a column of integers. The decoder must be told their count.
+    pub fn integers(&mut self, values: &[u64]) {
+        if values.is_empty() {
+            return;
+        }
+        let start = self.out.len();
+        let choice = Choice::new(values, self.compression);
+        let coding = choice.write(self.out);
+        let size = self.out.len() - start;
+        self.credit(coding, choice.raw_size().saturating_sub(size));
+    }
+}
+
+impl Decoder<'_> {
+    /// Reads a column of `out.len()` integers.
+    pub fn integers(&mut self, out: &mut [u64]) -> Result<(), Malformed> {
+        read(self, out)
+    }
+}
 
 /// How many residuals the size of a Fibonacci column is estimated from.
 const SAMPLES: usize = 20;
@@ -149,7 +171,7 @@ impl<'a> Choice<'a> {
 }
 
 /// Reads a column of `out.len()` integers.
-pub fn read(input: &mut Decoder, out: &mut [u64]) -> Result<(), Malformed> {
+fn read(input: &mut Decoder, out: &mut [u64]) -> Result<(), Malformed> {
     if out.is_empty() {
         return Ok(());
     }

@@ -1,7 +1,8 @@
 //! Invariable coding: every integer at one width, from 0 to 64 bits.
 
-use super::bits::{self, WORD_BITS};
-use super::{Decoder, Malformed, TRUNCATED, vector};
+use crate::bits::{self, WORD_BITS};
+use crate::error::TRUNCATED;
+use crate::{Decoder, Malformed, vector};
 
 /// The bytes that `count` integers take.
 pub fn size(count: usize, width: u32) -> usize {

@@ -2,7 +2,7 @@
 //!
 //! All arithmetic wraps, so every transform is exact on every column.
 
-use super::{Decoder, Malformed, vector};
+use crate::{Decoder, Malformed, vector};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Transform {

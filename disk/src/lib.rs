@@ -3,6 +3,13 @@
 //!
 //! This crate is internal to nought and makes no promise of stability: use the `nought` crate.
 
+// Modules, in reading order. Each uses only those above it.
+//
+// error      what a failed call reports
+// interface  what every disk offers: a directory, its files, and batches of reads and writes
+// os/        a real directory, through io_uring or positional I/O
+// sim/       a directory in memory, for tests
+
 mod error;
 mod interface;
 mod os;

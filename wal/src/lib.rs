@@ -5,6 +5,19 @@
 //!
 //! This crate is internal to nought and makes no promise of stability: use the `nought` crate.
 
+// Modules, in reading order. Each uses only those above it.
+//
+// types    positions, options and statistics
+// error    what a failed call reports
+// format   the names and bytes of segments
+// segment  making, syncing and removing a segment's file
+// tail     how bytes get into the newest segment
+// writer   the state of a log that is being written
+// group    group commit: who syncs when
+// log      `Log`, which appends
+// source   one segment that is being read
+// reader   `Reader`, which replays
+
 mod error;
 mod format;
 mod group;

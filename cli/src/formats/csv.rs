@@ -1,8 +1,7 @@
 //! Columns under a header. Each row becomes a JSON object.
 
 use super::cells::Splitter;
-use super::{ReadRows, Row};
-use crate::arguments::Layout;
+use super::{Layout, ReadRows, Row};
 use crate::input::Lines;
 use crate::output::counted;
 use anyhow::{Result, bail, ensure};

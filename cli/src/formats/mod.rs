@@ -6,10 +6,9 @@ mod jsonl;
 mod mdb;
 mod tsv;
 
-use crate::arguments::Layout;
 use crate::input::Lines;
 use anyhow::{Result, bail, ensure};
-use clap::ValueEnum;
+use clap::{Args, ValueEnum};
 use nought::Table;
 use std::io::{self, Write};
 use std::path::Path;
@@ -25,6 +24,35 @@ pub enum Format {
     Mdb,
     /// Columns under a header; for `load` only
     Csv,
+}
+
+/// How the fields of a file become keys and values.
+#[derive(Args)]
+pub struct Layout {
+    /// The column or JSON member that is the key; the whole row is then stored as JSON
+    #[arg(long, value_name = "FIELD")]
+    pub key: Option<String>,
+    /// Store these columns as JSON numbers, not as strings
+    #[arg(long, value_name = "COLUMNS", value_delimiter = ',', requires = "key")]
+    pub number: Vec<String>,
+    /// What separates columns [default: the comma, semicolon, tab or bar that the header has]
+    #[arg(long, value_name = "CHARACTER", value_parser = one_byte, requires = "key")]
+    pub delimiter: Option<u8>,
+    /// Do not put the names of columns in lower case
+    #[arg(long, requires = "key")]
+    pub keep_case: bool,
+    /// Read the double quotes in tsv as a spreadsheet writes them
+    #[arg(long)]
+    pub quoted: bool,
+}
+
+/// Parses a delimiter.
+pub fn one_byte(text: &str) -> Result<u8, &'static str> {
+    match text.as_bytes() {
+        b"tab" | b"\\t" => Ok(b'\t'),
+        &[byte] => Ok(byte),
+        _ => Err("give one ASCII character, or `tab`"),
+    }
 }
 
 impl Format {

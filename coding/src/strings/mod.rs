@@ -4,7 +4,6 @@ mod read;
 mod write;
 
 pub use read::Strings;
-pub use write::write;
 
 use super::Malformed;
 

@@ -4,6 +4,22 @@ use super::{Layout, MAX_INTEGER_WIDTH, UNIFORM};
 use crate::scratch::{self, room};
 use crate::{Decoder, Malformed, bits};
 
+impl Decoder<'_> {
+    /// Replaces the contents of `out` with a column of `count` strings, which may not hold more
+    /// than `max_total_bytes` together.
+    ///
+    /// That limit bounds the memory used, even if `count` was read from the image: a count above
+    /// both the limit and 65,536 is refused. After an error `out` is empty.
+    pub fn strings(
+        &mut self,
+        count: usize,
+        max_total_bytes: usize,
+        out: &mut Strings,
+    ) -> Result<(), Malformed> {
+        out.read(self, count, max_total_bytes)
+    }
+}
+
 /// So many strings are accepted whatever the limit on their bytes, since they may be empty.
 const ALWAYS_ALLOWED_COUNT: usize = 1 << 16;
 /// Short strings are copied as this many bytes, so buffers have as many to spare at their end.
@@ -64,7 +80,7 @@ impl Strings {
         }
     }
 
-    pub(crate) fn read(
+    fn read(
         &mut self,
         input: &mut Decoder,
         count: usize,

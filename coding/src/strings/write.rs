@@ -1,14 +1,28 @@
 //! Choosing a layout for a string column, and writing it.
 
 use super::{Layout, MAX_INTEGER_WIDTH, UNIFORM, common_prefix};
+use crate::compression::saves_real_space;
 use crate::integers::Choice;
 use crate::scratch::{self, room};
-use crate::{Coding, Compression, Encoder, bytes, saves_real_space};
+use crate::{Coding, Compression, Encoder, bytes};
 
 /// How many leading strings are looked at to judge a column of short ones.
 const SAMPLES: usize = 16;
 
-pub fn write<'s>(
+impl Encoder<'_> {
+    /// Writes a column of strings. The decoder must be told their count.
+    ///
+    /// `sorted` says that neighbours are likely to begin alike. It affects only size and speed.
+    pub fn strings<'s>(
+        &mut self,
+        strings: impl ExactSizeIterator<Item = &'s [u8]> + Clone,
+        sorted: bool,
+    ) {
+        write(self, strings, sorted);
+    }
+}
+
+fn write<'s>(
     encoder: &mut Encoder,
     strings: impl ExactSizeIterator<Item = &'s [u8]> + Clone,
     sorted: bool,
