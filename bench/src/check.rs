@@ -1,7 +1,9 @@
 //! Reads that hold what they get against what was written.
 
 use crate::Result;
-use crate::data::{Dataset, Record};
+use crate::data::Record;
+use crate::measure::Bench;
+use crate::scans::Checksums;
 use crate::store::{Store, Visit};
 
 pub fn ensure(is_right: bool, problem: &str) -> Result {
@@ -35,14 +37,15 @@ pub fn digest(key: &[u8], value: &[u8]) -> u64 {
 #[derive(Clone, Copy, Default, PartialEq)]
 pub struct Totals {
     pub rows: usize,
-    sum: u64,
+    pub sum: u64,
 }
 
 impl Totals {
-    pub fn of(data: &Dataset, numbers: impl Iterator<Item = usize>) -> Self {
+    /// Of all the rows that the bench's store should hold.
+    pub fn of(bench: &Bench) -> Self {
         let (mut totals, mut record) = (Self::default(), Record::default());
-        for number in numbers {
-            data.fill(number, &mut record);
+        for number in 0..bench.data.rows {
+            bench.fill(number, &mut record);
             totals.add(&record.key, &record.value);
         }
         totals
@@ -52,23 +55,15 @@ impl Totals {
         self.rows += 1;
         self.sum = self.sum.wrapping_add(digest(key, value));
     }
-
-    /// The totals of the rows that were added after `earlier`.
-    pub fn since(self, earlier: Self) -> Self {
-        Self {
-            rows: self.rows - earlier.rows,
-            sum: self.sum.wrapping_sub(earlier.sum),
-        }
-    }
 }
 
-/// Scans a whole store and checks the order. `visit` gets each key and the totals before it.
-pub fn scan_all(store: &impl Store, mut visit: impl FnMut(&[u8], Totals)) -> Result<Totals> {
+/// Scans a whole store and checks the order. `visit` gets the totals before each row.
+pub fn scan_all(store: &impl Store, mut visit: impl FnMut(Totals)) -> Result<Totals> {
     let (mut previous, mut is_sorted, mut totals) = (Vec::new(), true, Totals::default());
     let each: &mut Visit = &mut |key, value| {
         is_sorted &= previous.as_slice() < key;
         key.clone_into(&mut previous);
-        visit(key, totals);
+        visit(totals);
         totals.add(key, value);
     };
     // LMDB refuses an empty key, and no data set has one.
@@ -78,15 +73,27 @@ pub fn scan_all(store: &impl Store, mut visit: impl FnMut(&[u8], Totals)) -> Res
 }
 
 /// Checks that a store holds the data set and no more. This also warms its cache.
-pub fn contents(store: &impl Store, data: &Dataset, visit: impl FnMut(&[u8], Totals)) -> Result {
+pub fn contents(store: &impl Store, bench: &Bench) -> Result<Checksums> {
     std::thread::scope(|scope| {
-        let expected = scope.spawn(|| Totals::of(data, 0..data.rows));
-        let found = scan_all(store, visit)?;
+        let expected = scope.spawn(|| Totals::of(bench));
+        let mut checksums = Checksums::default();
+        let found = scan_all(store, |before| checksums.note(before))?;
         ensure(
             expected.join().ok() == Some(found),
-            "the rows differ from those loaded",
-        )
+            "the rows differ from those written",
+        )?;
+        Ok(checksums)
     })
+}
+
+/// Gets the records in one call.
+pub fn get_many(store: &impl Store, records: &[Record]) -> Result {
+    let keys = Vec::from_iter(records.iter().map(|record| &record.key[..]));
+    let mut right = 0;
+    store.get_many(&keys, &mut |place, value| {
+        right += usize::from(value == records[place].value)
+    })?;
+    ensure(right == records.len(), "a value is missing or wrong")
 }
 
 pub fn get_all(store: &impl Store, records: &[Record]) -> Result {
@@ -100,7 +107,7 @@ pub fn get_all(store: &impl Store, records: &[Record]) -> Result {
     })
 }
 
-/// An update changes only a value's last byte, so a racing read can check all the others.
+/// `revise` changes only a value's last byte, so a racing read can check all the others.
 pub fn is_version_of(value: &[u8], loaded: &[u8]) -> bool {
     value.len() == loaded.len() && value[..value.len() - 1] == loaded[..value.len() - 1]
 }

@@ -20,7 +20,7 @@ const NAMES: [&str; 8] = [
 /// Where the indexed field starts in the values of [`Workload::FIELDS`]. It runs to their end.
 pub const FIELD_START: usize = 64;
 
-#[derive(Clone, Copy, Debug, PartialEq, ValueEnum, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, ValueEnum, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Workload {
     /// Random keys of 24 bytes with random values of 150.
@@ -128,20 +128,44 @@ pub struct Record {
     pub value: Vec<u8>,
 }
 
+/// The words in one string, since the list counts towards an engine's peak memory.
+#[derive(Default)]
+struct WordList {
+    text: String,
+    /// Where each word starts, and where one after the last would.
+    starts: Vec<u32>,
+}
+
+impl WordList {
+    fn read() -> Result<Self> {
+        let text = std::fs::read_to_string(WORD_LIST).map_err(|e| format!("{WORD_LIST}: {e}"))?;
+        let mut starts = vec![0];
+        starts.extend(text.match_indices('\n').map(|(end, _)| end as u32 + 1));
+        Ok(Self { text, starts })
+    }
+
+    fn len(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    fn get(&self, number: usize) -> &str {
+        &self.text[self.starts[number] as usize..self.starts[number + 1] as usize - 1]
+    }
+}
+
 pub struct Dataset {
     workload: Workload,
     pub rows: usize,
-    words: Vec<String>,
+    words: WordList,
 }
 
 impl Dataset {
     pub fn new(workload: Workload, rows: usize) -> Result<Self> {
-        let mut words = Vec::new();
-        if workload == Words {
-            let text =
-                std::fs::read_to_string(WORD_LIST).map_err(|e| format!("{WORD_LIST}: {e}"))?;
-            words.extend(text.lines().map(String::from));
-        }
+        let words = if workload == Words {
+            WordList::read()?
+        } else {
+            WordList::default()
+        };
         Ok(Self {
             workload,
             rows,
@@ -154,11 +178,11 @@ impl Dataset {
         if !matches!(self.workload, Paths | Words | Rows) {
             return Box::new(0..self.rows);
         }
-        let (mut order, mut rng) = (Vec::from_iter(0..self.rows), Rng(1));
+        let (mut order, mut rng) = (Vec::from_iter(0..self.rows as u32), Rng(1));
         for last in (1..self.rows).rev() {
             order.swap(last, rng.below(last + 1));
         }
-        Box::new(order.into_iter())
+        Box::new(order.into_iter().map(|number| number as usize))
     }
 
     /// The bytes of all keys and values, as estimated from a thousand records.
@@ -179,23 +203,36 @@ impl Dataset {
 
     /// Makes a record. The numbers from `rows` up give keys that are not loaded.
     pub fn fill(&self, number: usize, record: &mut Record) {
+        self.fill_version(number, 0, record);
+    }
+
+    /// Makes a record as it is after so many updates. In the data sets that are updated, each version
+    /// has a whole new value of the same sort.
+    pub fn fill_version(&self, number: usize, version: u8, record: &mut Record) {
         record.key.clear();
         record.value.clear();
-        self.write(number, record)
+        self.write(number, version.into(), record)
             .expect("writing to a vector succeeds");
     }
 
-    fn write(&self, number: usize, Record { key, value }: &mut Record) -> std::io::Result<()> {
+    fn write(
+        &self,
+        number: usize,
+        version: u64,
+        Record { key, value }: &mut Record,
+    ) -> std::io::Result<()> {
         let rng = &mut Rng(Rng(number as u64).next());
         let (long, short) = (number as u64, number as u32);
+        let counter = long + version * self.rows as u64;
+        let value_rng = &mut Rng(Rng(long ^ version << 56).next());
         match self.workload {
             Kv | FewKv | ManyKv => {
                 rng.append(key, 24);
-                kv_value(key, value);
+                kv_value(key, version, value);
             }
             Ints | FewInts => {
                 rng.append(key, 8);
-                value.extend(long.to_le_bytes());
+                value.extend(counter.to_le_bytes());
             }
             Paths => {
                 let [host, first, second] = [rng.name(), rng.name(), rng.name()];
@@ -204,18 +241,18 @@ impl Dataset {
                     write!(key, "{}/", rng.name())?;
                 }
                 write!(key, "page-{number:08}.html")?;
-                value.extend(long.to_le_bytes());
+                value.extend(counter.to_le_bytes());
             }
             Words => {
-                key.extend(self.words[number % self.words.len()].bytes());
+                key.extend(self.words.get(number % self.words.len()).bytes());
                 if number >= self.words.len() {
                     write!(key, "#{}", number / self.words.len())?;
                 }
-                value.extend(short.to_le_bytes());
+                value.extend((counter as u32).to_le_bytes());
             }
             Rows => {
                 key.extend(long.to_be_bytes());
-                write_json(number, rng, value)?;
+                write_json(number, value_rng, value)?;
             }
             LongKeys | HugeKeys => {
                 let length = if self.workload == LongKeys {
@@ -243,8 +280,8 @@ impl Dataset {
             }
             Uuids | Emails | Urls | Categories | Tokens => {
                 key.extend(long.to_be_bytes());
-                rng.append(value, FIELD_START);
-                write_field(self.workload, rng, value)?;
+                value_rng.append(value, FIELD_START);
+                write_field(self.workload, value_rng, value)?;
             }
             Accounts => {
                 key.extend(long.to_be_bytes());
@@ -256,9 +293,9 @@ impl Dataset {
 }
 
 /// A value of kv follows from its key, so any row that a scan meets can be checked.
-pub fn kv_value(key: &[u8], value: &mut Vec<u8>) {
+pub fn kv_value(key: &[u8], version: u64, value: &mut Vec<u8>) {
     value.clear();
-    Rng(key.first_chunk().copied().map_or(0, u64::from_le_bytes)).append(value, 150);
+    Rng(key.first_chunk().copied().map_or(0, u64::from_le_bytes) ^ version).append(value, 150);
 }
 
 /// A permutation that looks random: a Feistel network, so that no two rows draw the same key.
@@ -311,4 +348,24 @@ fn write_field(workload: Workload, rng: &mut Rng, out: &mut Vec<u8>) -> std::io:
         _ => rng.append(out, 24),
     }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_update_keeps_the_key_and_changes_the_value() -> Result {
+        for workload in Workload::RACE.into_iter().chain(Workload::FIELDS) {
+            let data = Dataset::new(workload, 1000)?;
+            let (mut old, mut new) = (data.record(7), Record::default());
+            for version in (1..=u8::MAX).chain([0]) {
+                data.fill_version(7, version, &mut new);
+                assert_eq!(new.key, old.key);
+                assert_ne!(new.value, old.value);
+                old = new.clone();
+            }
+        }
+        Ok(())
+    }
 }

@@ -7,16 +7,16 @@ use serde::{Deserialize, Serialize};
 use std::path::PathBuf;
 use std::time::Duration;
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Task {
     Load,
-    SmallLoad,
-    SmallCache,
-    Confined,
+    Reads,
+    Updates,
+    Open,
+    Check,
     Warm,
     Latency,
-    SmallLatency,
     Kind,
     Shape,
     Coding,
@@ -40,6 +40,11 @@ pub struct Job {
     pub engine: String,
     pub round: u32,
     pub phase: Duration,
+    pub update_limit: Duration,
+    pub settle_limit: Duration,
+    pub settles_by_scanning: bool,
+    /// The rows a second below which a load or the updates are cut short.
+    pub least_rate: Option<f64>,
     /// The directory of the store.
     pub dir: PathBuf,
     /// The cgroup to join first.
@@ -53,6 +58,11 @@ impl Job {
         self.only
             .as_ref()
             .is_none_or(|only| only.iter().any(|name| name == measure))
+    }
+
+    pub fn is_far_behind(&self, rows: usize, time: Duration) -> bool {
+        self.least_rate
+            .is_some_and(|least| (rows as f64) < least * time.as_secs_f64())
     }
 
     pub fn is_ours(&self) -> bool {
@@ -71,6 +81,23 @@ impl Job {
             value,
             unit,
         }
+    }
+
+    /// Whether the figure comes from this work in this round.
+    pub fn gave(&self, figure: &Figure) -> bool {
+        (
+            self.suite,
+            self.task,
+            self.workload,
+            self.round,
+            &self.engine,
+        ) == (
+            figure.suite,
+            figure.task,
+            figure.workload,
+            figure.round,
+            &figure.engine,
+        )
     }
 
     /// Hands a figure to the runner.

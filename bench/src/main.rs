@@ -9,10 +9,12 @@ mod engines;
 mod job;
 mod measure;
 mod os;
+mod phase;
 mod plan;
 mod report;
 mod results;
 mod runner;
+mod scans;
 mod settings;
 mod store;
 mod tasks;
@@ -26,20 +28,28 @@ type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error + Send + 
 /// Measures nought, alone and against other embedded ordered key-value engines.
 #[derive(Parser)]
 enum Command {
-    /// Runs suites, appends their figures to a file, and reports on that file.
-    Run(settings::Settings),
-    /// Prints the tables of a results file, and draws its chart beside it.
-    Report { file: PathBuf },
+    /// Runs suites, appends their figures to a file, and sums up what it ran.
+    Run(Box<settings::Settings>),
+    /// Sums up a results file against the targets.
+    Report {
+        file: PathBuf,
+        /// Prints every figure of every engine instead.
+        #[arg(long)]
+        tables: bool,
+    },
+    /// Puts a results file's tables and charts into the manual, in place of those on the same work.
+    Publish { file: PathBuf, docs: PathBuf },
     #[command(hide = true)]
     Job { json: String },
 }
 
 fn main() -> ExitCode {
     let outcome = match Command::parse() {
-        Command::Run(settings) => {
-            plan::run(&settings).and_then(|()| report::print(&settings.results_file()))
-        }
-        Command::Report { file } => report::print(&file),
+        Command::Run(settings) => plan::run(&settings)
+            .and_then(|measured| report::print_summary(&settings.results_file(), Some(&measured))),
+        Command::Report { file, tables: true } => report::print_tables(&file),
+        Command::Report { file, .. } => report::print_summary(&file, None),
+        Command::Publish { file, docs } => report::publish(&file, &docs),
         Command::Job { json } => tasks::run(&json),
     };
     if let Err(error) = outcome {

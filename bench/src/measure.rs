@@ -1,20 +1,19 @@
 //! The timing of loads and phases. The time spent making records is not counted.
 
-use crate::check::{self, Totals, ensure};
+use crate::check::{self, Totals};
 use crate::data::{Dataset, Record, Rng};
-use crate::job::Job;
-use crate::results::Unit;
-use crate::store::Store;
-use crate::{Result, engines::Nought};
-use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
-use std::sync::Barrier;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use crate::job::{Job, Task};
+use crate::phase::GET_MANY;
+use crate::scans::{SCAN_ROWS, Scanned, Scans};
+use crate::settings::Suite;
+use crate::store::{AMPLE_CACHE, Store};
+use crate::{Result, os};
+use std::sync::atomic::{AtomicU8, AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Barrier, Mutex};
 use std::time::{Duration, Instant};
 
 pub const BATCH_ROWS: usize = 1000;
-pub const SCAN_ROWS: usize = 100;
-pub const MANY_KEYS: usize = 64;
-const WARM_UP: &str = "warm-up";
+const MANY_KEYS: usize = 64;
 
 pub fn timed(work: impl FnOnce() -> Result) -> Result<Duration> {
     let start = Instant::now();
@@ -54,19 +53,41 @@ pub struct Bench {
     pub data: Dataset,
     /// The number of the first record that has not been put.
     fresh: AtomicUsize,
-    /// The count of warm-ups so far, so that each draws other keys.
-    warm_ups: AtomicUsize,
+    /// The count of phases so far, so that each draws other keys.
+    phases: AtomicU64,
+    /// How often each row has been updated, modulo 256. It is empty unless the task is to update.
+    versions: Vec<AtomicU8>,
 }
 
 impl Bench {
     pub fn new(job: Job) -> Result<Self> {
-        let data = Dataset::new(job.workload, job.rows)?;
+        let updated_rows = if job.task == Task::Updates {
+            job.rows
+        } else {
+            0
+        };
         Ok(Self {
+            data: Dataset::new(job.workload, job.rows)?,
             fresh: AtomicUsize::new(job.rows),
-            warm_ups: AtomicUsize::new(0),
+            phases: AtomicU64::new(0),
+            versions: (0..updated_rows).map(|_| AtomicU8::new(0)).collect(),
             job,
-            data,
         })
+    }
+
+    /// The cache that every engine has in the job's suite.
+    pub fn cache_bytes(&self) -> usize {
+        match self.job.suite {
+            // An eighth of its data is more than all of its memory.
+            Suite::Large => self.small_cache().min(256 << 20),
+            suite if suite.is_beyond_the_cache() => self.small_cache(),
+            _ => AMPLE_CACHE,
+        }
+    }
+
+    /// A cache that holds the data, however large.
+    pub fn matching_cache(&self) -> usize {
+        AMPLE_CACHE.max(2 * self.data.raw_bytes())
     }
 
     /// An eighth of the raw data, but no less than the least that nought takes.
@@ -74,23 +95,57 @@ impl Bench {
         (self.data.raw_bytes() / 8).max(4 << 20)
     }
 
+    /// Emits the peak resident memory of this process, and with nought, what it is to stay under.
+    pub fn emit_memory(&self, name: &str) -> Result {
+        self.job.emit_bytes(name, os::peak_resident_bytes()?);
+        if self.job.is_ours() {
+            self.emit_memory_budget(self.cache_bytes());
+        }
+        Ok(())
+    }
+
+    /// The budget is the cache, 64 MiB, the open batch, and 0.3% of the data.
+    pub fn emit_memory_budget(&self, cache_bytes: usize) {
+        let raw_bytes = self.data.raw_bytes();
+        let batch_bytes = raw_bytes / self.data.rows * BATCH_ROWS;
+        let budget = cache_bytes + (64 << 20) + batch_bytes + raw_bytes * 3 / 1000;
+        self.job.emit_bytes("memory budget", budget as u64);
+    }
+
+    /// Writes the records that `make` gives for `numbers` in unsynced batches, for as long as `go_on`
+    /// accepts the count and the time so far. Returns those two.
+    pub fn write_while(
+        store: &impl Store,
+        numbers: &mut impl Iterator<Item = usize>,
+        batch_rows: usize,
+        mut make: impl FnMut(usize, &mut Record),
+        go_on: impl Fn(usize, Duration) -> bool,
+    ) -> Result<(usize, Duration)> {
+        let mut records = vec![Record::default(); batch_rows];
+        let (mut rows, mut busy) = (0, Duration::ZERO);
+        while go_on(rows, busy) {
+            let mut pairs = Vec::with_capacity(batch_rows);
+            for (record, number) in records.iter_mut().zip(&mut *numbers) {
+                make(number, record);
+                pairs.push((&record.key[..], &record.value[..]));
+            }
+            if pairs.is_empty() {
+                break;
+            }
+            busy += timed(|| store.write_batch(&pairs, false))?;
+            rows += pairs.len();
+        }
+        Ok((rows, busy))
+    }
+
     /// Writes the records that `make` gives for `numbers` in unsynced batches, and flushes.
     pub fn write(
         &self,
         store: &impl Store,
-        numbers: impl Iterator<Item = usize>,
-        mut make: impl FnMut(usize, &mut Record),
+        mut numbers: impl Iterator<Item = usize>,
+        make: impl FnMut(usize, &mut Record),
     ) -> Result<Duration> {
-        let (mut records, mut busy) = (vec![Record::default(); BATCH_ROWS], Duration::ZERO);
-        let mut numbers = numbers.peekable();
-        while numbers.peek().is_some() {
-            let mut pairs = Vec::with_capacity(BATCH_ROWS);
-            for (record, number) in records.iter_mut().zip(&mut numbers) {
-                make(number, record);
-                pairs.push((&record.key[..], &record.value[..]));
-            }
-            busy += timed(|| store.write_batch(&pairs, false))?;
-        }
+        let (_, busy) = Self::write_while(store, &mut numbers, BATCH_ROWS, make, |_, _| true)?;
         Ok(busy + timed(|| store.flush())?)
     }
 
@@ -100,26 +155,21 @@ impl Bench {
         })
     }
 
-    /// Has each thread `make` a chunk of operations and then `work` on it until the time is up.
-    /// Returns the operations a second.
-    pub fn rate<T: Clone + Default>(
+    /// Has each thread `make` a chunk of operations and then `work` on it, until the time is up or
+    /// it has done its share of `most`. Returns the count of operations, and their time.
+    fn repeat_until<T: Clone + Default>(
         &self,
-        name: &str,
+        (limit, most): (Duration, usize),
         (threads, chunk): (usize, usize),
         make: impl Fn(&mut Rng, &mut T) + Sync,
         work: impl Fn(&[T]) -> Result + Sync,
-    ) -> Result<f64> {
-        let repeat = if name == WARM_UP {
-            self.warm_ups.fetch_add(1, Relaxed)
-        } else {
-            0
-        };
+    ) -> Result<(usize, Duration)> {
+        let seed = u64::from(self.job.round) << 48 | self.phases.fetch_add(1, Relaxed) << 16;
         let runs = on_threads(threads, |thread| {
-            let seed = (name, thread, self.job.round, repeat);
-            let mut rng = Rng(BuildHasherDefault::<DefaultHasher>::new().hash_one(seed));
+            let mut rng = Rng(Rng(seed | thread as u64).next());
             let mut items = vec![T::default(); chunk];
             let (start, mut operations, mut making) = (Instant::now(), 0, Duration::ZERO);
-            while operations == 0 || start.elapsed() < self.job.phase {
+            while operations == 0 || (start.elapsed() < limit && operations < most / threads) {
                 let before = Instant::now();
                 items.iter_mut().for_each(|item| make(&mut rng, item));
                 making += before.elapsed();
@@ -136,11 +186,21 @@ impl Bench {
         let start = runs.iter().map(|run| run.start).min().ok_or("no thread")?;
         let end = runs.iter().map(|run| run.end).max().ok_or("no thread")?;
         let making = runs.iter().map(|run| run.making).sum::<Duration>() / threads as u32;
-        let operations = runs.iter().map(|run| run.operations).sum::<usize>();
-        Ok(operations as f64 / (end - start - making).as_secs_f64())
+        let operations = runs.iter().map(|run| run.operations).sum();
+        Ok((operations, end - start - making))
     }
 
-    /// Emits the [`Bench::rate`] as the measure `name`, if the job wants that.
+    /// Makes operations and works on them for a phase. Returns their count and their time.
+    pub fn repeat<T: Clone + Default>(
+        &self,
+        threads_and_chunk: (usize, usize),
+        make: impl Fn(&mut Rng, &mut T) + Sync,
+        work: impl Fn(&[T]) -> Result + Sync,
+    ) -> Result<(usize, Duration)> {
+        self.repeat_until((self.job.phase, usize::MAX), threads_and_chunk, make, work)
+    }
+
+    /// Emits the rate of a phase as the measure `name`, if the job wants that.
     pub fn phase<T: Clone + Default>(
         &self,
         name: &str,
@@ -149,18 +209,48 @@ impl Bench {
         work: impl Fn(&[T]) -> Result + Sync,
     ) -> Result {
         if self.job.wants(name) {
-            self.job.emit(
-                name,
-                self.rate(name, threads_and_chunk, make, work)?,
-                Unit::PerSecond,
-            );
+            let (operations, time) = self.repeat(threads_and_chunk, make, work)?;
+            self.job.emit_rate(name, operations, time);
         }
         Ok(())
     }
 
+    /// The same for unsynced writes, which run three times as long. The first third only fills the
+    /// buffers that would flatter a short phase.
+    pub fn write_phase<T: Clone + Default>(
+        &self,
+        name: &str,
+        threads_and_chunk: (usize, usize),
+        make: impl Fn(&mut Rng, &mut T) + Sync,
+        work: impl Fn(&[T]) -> Result + Sync,
+    ) -> Result {
+        if self.job.wants(name) {
+            self.repeat(threads_and_chunk, &make, &work)?;
+            let limits = (2 * self.job.phase, usize::MAX);
+            let (operations, time) = self.repeat_until(limits, threads_and_chunk, make, work)?;
+            self.job.emit_rate(name, operations, time);
+        }
+        Ok(())
+    }
+
+    /// Makes one of the loaded records, with the value that it has now.
+    pub fn fill(&self, number: usize, record: &mut Record) {
+        let version = self
+            .versions
+            .get(number)
+            .map_or(0, |version| version.load(Relaxed));
+        self.data.fill_version(number, version, record);
+    }
+
+    /// Gives a record a new value, which the caller must write.
+    pub fn fill_next_version(&self, number: usize, record: &mut Record) {
+        let version = self.versions[number].fetch_add(1, Relaxed).wrapping_add(1);
+        self.data.fill_version(number, version, record);
+    }
+
     /// Makes one of the loaded records, each as likely as another.
     pub fn pick(&self, rng: &mut Rng, record: &mut Record) {
-        self.data.fill(rng.below(self.data.rows), record);
+        self.fill(rng.below(self.data.rows), record);
     }
 
     /// The number of a record that has not been put.
@@ -170,9 +260,19 @@ impl Bench {
 
     /// Fills a cache that is smaller than the data.
     pub fn warm_up(&self, store: &impl Store) -> Result {
+        self.warm_up_with(store, |rng, record| self.pick(rng, record))
+    }
+
+    /// Gets as many rows as such a cache can hold, for a phase at most, or three from the disk.
+    pub fn warm_up_with(
+        &self,
+        store: &impl Store,
+        pick: impl Fn(&mut Rng, &mut Record) + Sync,
+    ) -> Result {
+        let phases = if self.job.cgroup.is_some() { 3 } else { 1 };
+        let limits = (phases * self.job.phase, self.data.rows / 8);
         let work = |records: &[Record]| check::get_all(store, records);
-        self.rate(WARM_UP, (2, 20), |rng, record| self.pick(rng, record), work)
-            .map(drop)
+        self.repeat_until(limits, (2, 20), pick, work).map(drop)
     }
 
     pub fn gets(&self, store: &impl Store, name: &str, threads: usize) -> Result {
@@ -185,10 +285,10 @@ impl Bench {
         )
     }
 
-    pub fn get_many(&self, store: &Nought, name: &str) -> Result {
-        let work = |records: &[Record]| store.check_many(records);
+    pub fn get_many(&self, store: &impl Store) -> Result {
+        let work = |records: &[Record]| check::get_many(store, records);
         self.phase(
-            name,
+            GET_MANY,
             (1, MANY_KEYS),
             |rng, record| self.pick(rng, record),
             work,
@@ -198,16 +298,17 @@ impl Bench {
     /// Puts new keys, one to a commit, and afterwards reads a sample of them back.
     pub fn puts(&self, store: &impl Store, name: &str, threads: usize, durable: bool) -> Result {
         let first = self.fresh.load(Relaxed);
-        self.phase(
-            name,
-            (threads, if durable { 4 } else { 100 }),
-            |_, record| self.data.fill(self.fresh_number(), record),
-            |records| {
-                records
-                    .iter()
-                    .try_for_each(|new| store.put(&new.key, &new.value, durable))
-            },
-        )?;
+        let make = |_: &mut Rng, record: &mut Record| self.data.fill(self.fresh_number(), record);
+        let work = |records: &[Record]| {
+            records
+                .iter()
+                .try_for_each(|new| store.put(&new.key, &new.value, durable))
+        };
+        if durable {
+            self.phase(name, (threads, 4), make, work)?;
+        } else {
+            self.write_phase(name, (threads, 100), make, work)?;
+        }
         let sample = (first..self.fresh.load(Relaxed)).rev().step_by(97);
         check::get_all(
             store,
@@ -215,45 +316,37 @@ impl Bench {
         )
     }
 
-    /// Checks and warms the whole store, and notes what the scans from every 20th row must give.
-    pub fn survey(&self, store: &impl Store) -> Result<Vec<Scan>> {
-        const STRIDE: usize = 20;
-        let mut marks = Vec::new();
-        check::contents(store, &self.data, |key, before| {
-            if before.rows.is_multiple_of(STRIDE) {
-                marks.push((key.to_vec(), before));
-            }
-        })?;
-        let ends = marks.iter().skip(SCAN_ROWS / STRIDE);
-        let scans = marks
-            .iter()
-            .zip(ends)
-            .map(|((from, before), (_, after))| Scan {
-                from: from.clone(),
-                expected: after.since(*before),
-            });
-        Ok(scans.collect())
+    /// Emits the rate of scans, and returns what they gave for the caller to verify.
+    pub fn scans(&self, store: &impl Store, name: &str, scans: &Scans) -> Result<Vec<Scanned>> {
+        let (scanned, time) = self.scan_for_a_phase(store, scans)?;
+        self.job.emit_rate(name, scanned.len(), time);
+        Ok(scanned)
     }
 
-    pub fn scans(&self, store: &impl Store, name: &str, scans: &[Scan]) -> Result {
-        ensure(!scans.is_empty(), "too few rows for a scan")?;
-        let make = |rng: &mut Rng, scan: &mut Scan| {
-            let chosen = &scans[rng.below(scans.len())];
-            scan.from.clone_from(&chosen.from);
-            scan.expected = chosen.expected;
+    pub fn scan_for_a_phase(
+        &self,
+        store: &impl Store,
+        scans: &Scans,
+    ) -> Result<(Vec<Scanned>, Duration)> {
+        let make = |rng: &mut Rng, (start, from): &mut (usize, Record)| {
+            *start = rng.below(scans.starts().len());
+            self.data.fill(scans.starts()[*start] as usize, from);
         };
-        self.phase(name, (1, 50), make, |scans| {
+        let scanned = Mutex::new(Vec::new());
+        let (_, time) = self.repeat((1, 50), make, |chunk| {
+            let mut scanned = scanned.lock().map_err(|_| "a thread panicked")?;
             store.read(|reader| {
-                for scan in scans {
+                for &(start, ref from) in chunk {
                     let mut found = Totals::default();
-                    reader.scan(&scan.from, SCAN_ROWS, &mut |key, value| {
+                    reader.scan(&from.key, SCAN_ROWS, &mut |key, value| {
                         found.add(key, value)
                     })?;
-                    ensure(found == scan.expected, "a scan gave the wrong rows")?;
+                    scanned.push(Scanned { start, found });
                 }
                 Ok(())
             })
-        })
+        })?;
+        Ok((scanned.into_inner()?, time))
     }
 }
 
@@ -262,10 +355,4 @@ struct Run {
     end: Instant,
     making: Duration,
     operations: usize,
-}
-
-#[derive(Clone, Default)]
-pub struct Scan {
-    from: Vec<u8>,
-    expected: Totals,
 }

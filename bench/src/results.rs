@@ -71,28 +71,34 @@ impl Figure {
         (self.suite, self.workload, &self.measure) == (other.suite, other.workload, &other.measure)
     }
 
-    fn is_of_same_work(&self, other: &Self) -> bool {
-        (self.suite, self.workload, self.task, &self.engine)
-            == (other.suite, other.workload, other.task, &other.engine)
-    }
-
-    /// Whether this belongs to a later run of the work that gave `older`.
+    /// Whether this belongs to a later run of the work that gave `older`. A failure takes the place
+    /// of all that its task gave, and any figure takes the place of a failure.
     fn supersedes(&self, older: &Self) -> bool {
-        let is_repeat = older.round == self.round && older.measure == self.measure;
-        let had_failed = older.round == self.round && older.unit == Unit::Failure;
-        self.is_of_same_work(older) && (older.round > self.round || is_repeat || had_failed)
+        let is_of_same_store = (self.suite, self.workload, &self.engine)
+            == (older.suite, older.workload, &older.engine);
+        let has_failure = self.unit == Unit::Failure || older.unit == Unit::Failure;
+        let is_repeat = if has_failure {
+            self.task == older.task
+        } else {
+            self.measure == older.measure
+        };
+        is_of_same_store && is_repeat && older.round >= self.round
     }
 }
 
-/// Reads a results file. Where work was run again, the newer figures count.
+/// Adds a figure. Where work was run again, the newer figures count.
+pub fn add(figures: &mut Vec<Figure>, figure: Figure) {
+    figures.retain(|older| !figure.supersedes(older));
+    figures.push(figure);
+}
+
 pub fn read(path: &Path) -> Result<Vec<Figure>> {
     let text = std::fs::read_to_string(path).map_err(|e| format!("{}: {e}", path.display()))?;
     let mut figures = Vec::new();
     for (line, number) in text.lines().zip(1..) {
         let figure: Figure =
             serde_json::from_str(line).map_err(|e| format!("{}:{number}: {e}", path.display()))?;
-        figures.retain(|older| !figure.supersedes(older));
-        figures.push(figure);
+        add(&mut figures, figure);
     }
     Ok(figures)
 }
@@ -102,4 +108,42 @@ pub fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
     values.sort_by(f64::total_cmp);
     let upper = values.get(values.len() / 2)?;
     Some((values[(values.len() - 1) / 2] + upper) / 2.0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn kept(added: &[(&str, u32, Unit)]) -> Vec<usize> {
+        let mut figures = Vec::new();
+        for (place, &(measure, round, unit)) in added.iter().enumerate() {
+            let figure = Figure {
+                suite: Suite::Eighth,
+                task: Task::Reads,
+                workload: Workload::Kv,
+                rows: 1000,
+                engine: "redb".to_owned(),
+                round,
+                measure: measure.to_owned(),
+                value: place as f64,
+                unit,
+            };
+            add(&mut figures, figure);
+        }
+        figures.iter().map(|figure| figure.value as usize).collect()
+    }
+
+    #[test]
+    fn a_new_run_replaces_its_own_measure_in_every_round() {
+        let added = [("get", 1), ("scan", 1), ("get", 2), ("scan", 2), ("get", 1)];
+        let added = added.map(|(measure, round)| (measure, round, Unit::PerSecond));
+        assert_eq!(kept(&added), [1, 3, 4]);
+    }
+
+    #[test]
+    fn a_failure_and_a_success_replace_each_other() {
+        let (success, failure) = (("get", 1, Unit::PerSecond), ("FAILED", 1, Unit::Failure));
+        assert_eq!(kept(&[success, failure]), [1]);
+        assert_eq!(kept(&[failure, success]), [1]);
+    }
 }

@@ -1,7 +1,8 @@
 //! Runs each job in a process of its own, and keeps what it measures.
 
-use crate::job::{Job, Task};
-use crate::results::{Figure, Unit};
+use crate::check::ensure;
+use crate::job::Job;
+use crate::results::{self, Figure, Unit};
 use crate::settings::{Settings, name_of};
 use crate::{Result, os};
 use std::fs::{self, File};
@@ -9,15 +10,21 @@ use std::io::{BufRead, BufReader, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::sync::mpsc::{self, RecvTimeoutError};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 use tempfile::TempDir;
+
+/// The name of the store that a job may do as it likes with.
+pub const SCRATCH: &str = "scratch";
 
 pub struct Runner<'a> {
     pub settings: &'a Settings,
-    /// What this run has measured so far.
+    /// What the results file holds.
     pub figures: Vec<Figure>,
+    /// What this run has added to it.
+    pub measured: Vec<Figure>,
     pub program: PathBuf,
-    stores: TempDir,
+    stores: PathBuf,
+    _temporary: TempDir,
     file: File,
     start: Instant,
 }
@@ -26,27 +33,55 @@ impl<'a> Runner<'a> {
     pub fn new(settings: &'a Settings) -> Result<Self> {
         let path = settings.results_file();
         let file = File::options().create(true).append(true).open(&path);
+        let file = file.map_err(|e| format!("{}: {e}", path.display()))?;
+        let temporary = TempDir::with_prefix_in("race-", &settings.dir)?;
+        let stores = if settings.keep {
+            settings.dir.join("race-stores")
+        } else {
+            temporary.path().to_owned()
+        };
+        fs::create_dir_all(&stores)?;
+        // A run that was interrupted may have left this behind.
+        remove_store(&stores.join(SCRATCH))?;
         Ok(Self {
             settings,
-            figures: Vec::new(),
+            figures: results::read(&path)?,
+            measured: Vec::new(),
             program: std::env::current_exe()?,
-            stores: TempDir::with_prefix_in("race-", &settings.dir)?,
-            file: file.map_err(|e| format!("{}: {e}", path.display()))?,
+            stores,
+            _temporary: temporary,
+            file,
             start: Instant::now(),
         })
     }
 
     pub fn store(&self, name: &str) -> PathBuf {
-        self.stores.path().join(name)
+        self.stores.join(name)
     }
 
-    /// Runs a job on its store, and says whether it succeeded.
+    /// Whether the run is resumed, and the job has already given this measure or failed.
+    pub fn has_done(&self, job: &Job, is_measure: impl Fn(&str) -> bool) -> bool {
+        let mut given = self.figures.iter().filter(|figure| job.gave(figure));
+        self.settings.resume
+            && given.any(|figure| figure.unit == Unit::Failure || is_measure(&figure.measure))
+    }
+
+    /// Runs a job on its store, and says whether it succeeded. Only then are its figures kept, since
+    /// some reads are checked after their phase.
     pub fn run(&mut self, job: &Job) -> Result<bool> {
+        let is_comparable = self.figures.iter().all(|figure| {
+            (figure.suite, figure.workload) != (job.suite, job.workload) || figure.rows == job.rows
+        });
+        ensure(
+            is_comparable,
+            "the results file is for another count of rows: give another --out",
+        )?;
         fs::create_dir_all(&job.dir)?;
         // No job is to pay for the writes of the one before.
         os::sync_file_system(&job.dir)?;
         let start = Instant::now();
-        let failure = self.supervise(job)?;
+        let mut figures = Vec::new();
+        let failure = self.supervise(job, &mut figures)?;
         eprintln!(
             "[{:4} s] {} {} round {}: {} {:?}, {:.1} s {}",
             self.start.elapsed().as_secs(),
@@ -59,24 +94,15 @@ impl<'a> Runner<'a> {
             failure.as_deref().unwrap_or_default(),
         );
         if let Some(failure) = &failure {
-            self.keep(job.figure(failure, 0.0, Unit::Failure))?;
+            figures = vec![job.figure(failure, 0.0, Unit::Failure)];
         }
+        self.keep(figures)?;
         Ok(failure.is_none())
     }
 
-    /// Runs a job whose store is of no further use.
-    pub fn run_last(&mut self, job: &Job) -> Result {
-        self.run(job)?;
-        remove_store(&job.dir)
-    }
-
-    /// Keeps the figures of the job's process until it ends, and returns how it failed, if it did.
-    fn supervise(&mut self, job: &Job) -> Result<Option<String>> {
-        let is_brief = matches!(
-            job.task,
-            Task::SmallCache | Task::Confined | Task::SmallLatency
-        );
-        let limit = Duration::from_secs(self.settings.limit_seconds) / if is_brief { 4 } else { 1 };
+    /// Collects the figures of the job's process until it ends, and returns how it failed, if it did.
+    fn supervise(&self, job: &Job, figures: &mut Vec<Figure>) -> Result<Option<String>> {
+        let limit = self.settings.job_limit(job.suite);
         let start = Instant::now();
         let mut child = Command::new(&self.program)
             .args(["job", &serde_json::to_string(job)?])
@@ -94,7 +120,7 @@ impl<'a> Runner<'a> {
         loop {
             match lines.recv_timeout(limit.saturating_sub(start.elapsed())) {
                 Ok(line) => match serde_json::from_str(&line) {
-                    Ok(figure) => self.keep(figure)?,
+                    Ok(figure) => figures.push(figure),
                     Err(_) => eprintln!("{line}"),
                 },
                 Err(RecvTimeoutError::Disconnected) => {
@@ -110,9 +136,13 @@ impl<'a> Runner<'a> {
         }
     }
 
-    fn keep(&mut self, figure: Figure) -> Result {
-        self.file.write_all((figure.to_line() + "\n").as_bytes())?;
-        self.figures.push(figure);
+    fn keep(&mut self, figures: Vec<Figure>) -> Result {
+        let lines = String::from_iter(figures.iter().map(|figure| figure.to_line() + "\n"));
+        self.file.write_all(lines.as_bytes())?;
+        for figure in figures {
+            self.measured.push(figure.clone());
+            results::add(&mut self.figures, figure);
+        }
         Ok(())
     }
 }

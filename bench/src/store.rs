@@ -6,12 +6,24 @@ use crate::job::Job;
 /// A cache that holds every data set of the race.
 pub const AMPLE_CACHE: usize = 2 << 30;
 
+/// The size of a peer's memtable, or of what stands for one: a quarter of its cache, up to the
+/// 64 MiB that is RocksDB's default and the most that fjall recommends.
+#[allow(dead_code, reason = "a build may have no peer with a write buffer")]
+pub fn write_buffer_bytes(cache_bytes: usize) -> usize {
+    (cache_bytes / 4).min(64 << 20)
+}
+
 pub type Pair<'a> = (&'a [u8], &'a [u8]);
 pub type Visit<'a> = dyn FnMut(&[u8], &[u8]) + 'a;
 
 pub trait Store: Sized + Sync {
     /// Opens the store in the job's directory, creating it if that is empty.
     fn open(job: &Job, cache_bytes: usize) -> Result<Self>;
+
+    /// Readies a warm store for commits that are `durable`, or not. Most engines need nothing.
+    fn switch_to(self, _job: &Job, _durable: bool) -> Result<Self> {
+        Ok(self)
+    }
 
     /// Commits atomically. A `durable` commit must survive power loss once this returns.
     fn write_batch(&self, pairs: &[Pair], durable: bool) -> Result;
@@ -23,10 +35,16 @@ pub trait Store: Sized + Sync {
     /// Lends the calling thread a reader: one read transaction, where the engine needs them.
     fn read(&self, body: impl FnOnce(&mut dyn Reader) -> Result) -> Result;
 
+    /// Gets the keys in one call, and gives `found` the place and value of each that is present.
+    fn get_many(&self, _keys: &[&[u8]], _found: &mut dyn FnMut(usize, &[u8])) -> Result {
+        Err("this engine has no batched get".into())
+    }
+
     /// Makes every earlier commit durable.
     fn flush(&self) -> Result;
 
-    /// Shuts down cleanly. It may checkpoint a log, but must not compact the whole store.
+    /// Finishes the work that writes have put off, and shuts down cleanly. It must not compact the
+    /// whole store.
     fn close(self) -> Result {
         Ok(())
     }
@@ -59,8 +77,17 @@ pub trait Reader {
 pub trait Bank: Sized + Sync {
     fn open_bank(job: &Job) -> Result<Self>;
 
+    /// Readies the bank for durable transfers. Most engines need nothing.
+    fn switch_to_durable(self, _job: &Job) -> Result<Self> {
+        Ok(self)
+    }
+
     /// Adds each amount to the balance of its account, in one transaction.
     fn transfer(&self, amounts: [(&[u8], i64); 2], durable: bool) -> Result;
+
+    fn close_bank(self) -> Result {
+        Ok(())
+    }
 }
 
 /// The stored balance with `amount` added.

@@ -1,8 +1,8 @@
-//! canopydb, with exclusive write transactions: its serializable ones.
+//! canopydb, with checksums, and with exclusive write transactions: its serializable ones.
 
 use crate::Result;
 use crate::job::Job;
-use crate::store::{AMPLE_CACHE, Bank, Pair, Reader, Store, Visit, credited};
+use crate::store::{AMPLE_CACHE, Bank, Pair, Reader, Store, Visit, credited, write_buffer_bytes};
 use canopydb::{Database, DbOptions, EnvOptions, Tree};
 
 const TREE: &[u8] = b"race";
@@ -22,7 +22,15 @@ impl Store for Engine {
         let dir = &job.dir;
         let mut options = EnvOptions::new(dir);
         options.page_cache_size = cache_bytes;
-        Ok(Self(Database::with_options(options, DbOptions::default())?))
+        options.use_checksums = true;
+        // Changed pages wait outside the cache. The limits keep the proportions of their defaults.
+        let buffer_bytes = write_buffer_bytes(cache_bytes);
+        let mut limits = DbOptions::default();
+        limits.write_txn_memory_limit = buffer_bytes;
+        limits.checkpoint_target_size = buffer_bytes;
+        limits.throttle_memory_limit = 4 * buffer_bytes;
+        limits.stall_memory_limit = 4 * buffer_bytes;
+        Ok(Self(Database::with_options(options, limits)?))
     }
 
     fn write_batch(&self, pairs: &[Pair], durable: bool) -> Result {

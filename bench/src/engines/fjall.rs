@@ -2,7 +2,7 @@
 
 use crate::Result;
 use crate::job::Job;
-use crate::store::{AMPLE_CACHE, Bank, Pair, Reader, Store, Visit, credited};
+use crate::store::{AMPLE_CACHE, Bank, Pair, Reader, Store, Visit, credited, write_buffer_bytes};
 use fjall::config::CompressionPolicy;
 use fjall::{
     CompressionType, Database, Keyspace, KeyspaceCreateOptions, OptimisticTxDatabase,
@@ -11,8 +11,10 @@ use fjall::{
 
 pub struct Engine(Database, Keyspace);
 
-fn options() -> KeyspaceCreateOptions {
+fn options(cache_bytes: usize) -> KeyspaceCreateOptions {
     KeyspaceCreateOptions::default()
+        .max_memtable_size(write_buffer_bytes(cache_bytes) as u64)
+        .expect_point_read_hits(true)
         .data_block_compression_policy(CompressionPolicy::all(CompressionType::Lz4))
 }
 
@@ -30,7 +32,7 @@ impl Store for Engine {
         let db = Database::builder(dir)
             .cache_size(cache_bytes as u64)
             .open()?;
-        let keyspace = db.keyspace("race", options)?;
+        let keyspace = db.keyspace("race", || options(cache_bytes))?;
         Ok(Self(db, keyspace))
     }
 
@@ -55,7 +57,8 @@ impl Store for Engine {
 
     fn close(self) -> Result {
         self.1.rotate_memtable_and_wait()?;
-        crate::os::settle()
+        crate::os::wait_until(|| self.0.outstanding_flushes() + self.0.active_compactions() == 0);
+        Ok(())
     }
 }
 
@@ -80,7 +83,7 @@ impl Bank for Optimistic {
         let db = OptimisticTxDatabase::builder(&job.dir)
             .cache_size(AMPLE_CACHE as u64)
             .open()?;
-        let keyspace = db.keyspace("race", options)?;
+        let keyspace = db.keyspace("race", || options(AMPLE_CACHE))?;
         Ok(Self(db, keyspace))
     }
 
@@ -105,7 +108,7 @@ impl Bank for SingleWriter {
         let db = SingleWriterTxDatabase::builder(&job.dir)
             .cache_size(AMPLE_CACHE as u64)
             .open()?;
-        let keyspace = db.keyspace("race", options)?;
+        let keyspace = db.keyspace("race", || options(AMPLE_CACHE))?;
         Ok(Self(db, keyspace))
     }
 

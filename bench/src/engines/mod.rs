@@ -6,6 +6,8 @@ mod canopydb;
 mod fjall;
 #[cfg(feature = "lmdb")]
 mod lmdb;
+#[cfg(feature = "mace-kv")]
+mod mace;
 mod nought;
 #[cfg(feature = "redb")]
 mod redb;
@@ -13,8 +15,10 @@ mod redb;
 mod rocksdb;
 #[cfg(feature = "sled")]
 mod sled;
+#[cfg(feature = "surrealkv")]
+mod surrealkv;
 
-pub use self::nought::{Nought, kind, options};
+pub use self::nought::{INDEXED, IO_VARIANTS, Nought, kind};
 
 use crate::Result;
 use crate::measure::Bench;
@@ -27,24 +31,53 @@ pub const STRATIFIED: &str = "nought-stratified";
 pub const COSB: &str = "nought-cosb";
 pub const KINDS: [&str; 5] = [C0, BTREE, CBTRIE, STRATIFIED, COSB];
 
-/// The peers that are built in.
+/// The peers that are built in. The quickest writers come first, to set the pace for the others.
 pub const PEERS: &[&str] = &[
-    #[cfg(feature = "lmdb")]
-    "lmdb",
-    #[cfg(feature = "redb")]
-    "redb",
-    #[cfg(feature = "canopydb")]
-    "canopydb",
     #[cfg(feature = "fjall")]
     "fjall",
     #[cfg(feature = "rocksdb")]
     "rocksdb",
+    #[cfg(feature = "canopydb")]
+    "canopydb",
+    #[cfg(feature = "lmdb")]
+    "lmdb",
+    #[cfg(feature = "redb")]
+    "redb",
+    #[cfg(feature = "mace-kv")]
+    "mace-kv",
+    #[cfg(feature = "surrealkv")]
+    "surrealkv",
     #[cfg(feature = "sled")]
     "sled",
 ];
 
-pub fn names() -> Vec<&'static str> {
-    [&KINDS[..], PEERS].concat()
+/// On the command line, this stands for all of [`PEERS`].
+pub const ALL_PEERS: &str = "peers";
+
+/// The full name of an engine on the command line, where a kind may go without its `nought-`.
+pub fn parse(asked: &str) -> std::result::Result<String, String> {
+    if asked == ALL_PEERS || PEERS.contains(&asked) {
+        return Ok(asked.to_owned());
+    }
+    let engine = format!("nought-{}", short_name(asked));
+    if is_ours(&engine) {
+        return Ok(engine);
+    }
+    let names = [&KINDS.map(short_name)[..], PEERS, &[ALL_PEERS]].concat();
+    Err(format!("the engines are {}", names.join(", ")))
+}
+
+pub fn short_name(engine: &str) -> &str {
+    engine.trim_start_matches("nought-")
+}
+
+/// Whether the engine holds what it reads from its files against a checksum.
+pub fn verifies_reads(engine: &str) -> bool {
+    !matches!(engine, "lmdb" | "redb")
+}
+
+pub fn is_indexed(engine: &str) -> bool {
+    split(engine).1 == INDEXED
 }
 
 /// The name and the variant.
@@ -70,6 +103,10 @@ pub fn run_store(bench: &Bench) -> Result {
         "rocksdb" => run_on::<rocksdb::Engine>(bench),
         #[cfg(feature = "sled")]
         "sled" => run_on::<sled::Engine>(bench),
+        #[cfg(feature = "surrealkv")]
+        "surrealkv" => run_on::<surrealkv::Engine>(bench),
+        #[cfg(feature = "mace-kv")]
+        "mace-kv" => run_on::<mace::Engine>(bench),
         _ => run_on::<Nought>(bench),
     }
 }
@@ -86,6 +123,10 @@ pub fn run_bank(bench: &Bench) -> Result {
         "fjall" => transfers::run::<fjall::Engine, fjall::Optimistic>(bench),
         #[cfg(feature = "fjall")]
         "fjall:single-writer" => transfers::run::<fjall::Engine, fjall::SingleWriter>(bench),
+        #[cfg(feature = "surrealkv")]
+        "surrealkv" => transfers::run::<surrealkv::Engine, surrealkv::Engine>(bench),
+        #[cfg(feature = "mace-kv")]
+        "mace-kv" => transfers::run::<mace::Engine, mace::Engine>(bench),
         _ => transfers::run::<Nought, Nought>(bench),
     }
 }

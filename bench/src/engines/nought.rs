@@ -1,13 +1,20 @@
-//! nought with its default options. The name gives the kind, and the variant forces a compression.
+//! nought with its default options. The name gives the kind. A variant forces a compression or a way
+//! to do I/O, or adds a secondary index.
 
 use super::{BTREE, C0, CBTRIE, COSB, STRATIFIED, split};
 use crate::Result;
 use crate::check::ensure;
-use crate::data::Record;
+use crate::data::FIELD_START;
 use crate::job::Job;
 use crate::store::{AMPLE_CACHE, Bank, Pair, Reader, Store, Visit, credited};
-use nought::{Compression, Db, Durability, Error, Kind, Options, Table, TableOptions};
+use nought::{
+    Compression, Db, Durability, Error, Field, IndexOptions, IoMode, Kind, Options, Table,
+    TableOptions,
+};
 use std::cell::RefCell;
+
+pub const INDEXED: &str = "indexed";
+pub const IO_VARIANTS: [&str; 4] = ["posix", "uring", "posix-direct", "uring-direct"];
 
 pub struct Nought {
     pub db: Db,
@@ -25,14 +32,32 @@ pub fn kind(engine: &str) -> Result<Kind> {
     })
 }
 
-fn compression(engine: &str) -> Result<Compression> {
-    Ok(match split(engine).1 {
-        "" | "auto" => Compression::Auto,
-        "none" => Compression::None,
-        "fibonacci" => Compression::Fibonacci,
-        "invariable" => Compression::Invariable,
-        other => return Err(format!("unknown compression {other}").into()),
-    })
+/// How a variant departs from the default options.
+#[derive(Default)]
+struct Variant {
+    compression: Option<Compression>,
+    /// The mode, and whether I/O is direct.
+    io: Option<(IoMode, bool)>,
+    is_indexed: bool,
+}
+
+impl Variant {
+    fn of(engine: &str) -> Result<Self> {
+        let mut variant = Self::default();
+        match split(engine).1 {
+            "" | "auto" => {}
+            "none" => variant.compression = Some(Compression::None),
+            "fibonacci" => variant.compression = Some(Compression::Fibonacci),
+            "invariable" => variant.compression = Some(Compression::Invariable),
+            "posix" => variant.io = Some((IoMode::Posix, false)),
+            "uring" => variant.io = Some((IoMode::Uring, false)),
+            "posix-direct" => variant.io = Some((IoMode::Posix, true)),
+            "uring-direct" => variant.io = Some((IoMode::Uring, true)),
+            INDEXED => variant.is_indexed = true,
+            other => return Err(format!("unknown variant {other}").into()),
+        }
+        Ok(variant)
+    }
 }
 
 fn durability(durable: bool) -> Durability {
@@ -43,40 +68,40 @@ fn durability(durable: bool) -> Durability {
     }
 }
 
-pub fn options(cache_bytes: usize) -> Options {
-    Options::new()
-        .cache_size(cache_bytes)
-        .durability(durability(false))
-}
-
 impl Nought {
-    pub fn with(job: &Job, options: Options) -> Result<Self> {
-        let db = options.open(&job.dir)?;
-        let options = TableOptions::new()
-            .kind(kind(&job.engine)?)
-            .compression(compression(&job.engine)?);
-        Ok(Self {
-            table: db.create_table("race", options)?,
-            db,
-        })
-    }
-
-    /// Gets the records in one call, and checks them.
-    pub fn check_many(&self, records: &[Record]) -> Result {
-        let values = self
-            .table
-            .get_many(records.iter().map(|record| &record.key))?;
-        let expected = records.iter().map(|record| Some(&record.value));
-        ensure(
-            values.iter().map(Option::as_ref).eq(expected),
-            "a value is missing or wrong",
-        )
+    /// Fails unless the whole database is valid, and returns its count of rows.
+    pub fn check(&self) -> Result<u64> {
+        let report = self.db.check()?;
+        ensure(report.is_ok(), &report.to_string())?;
+        Ok(report.rows)
     }
 }
 
 impl Store for Nought {
     fn open(job: &Job, cache_bytes: usize) -> Result<Self> {
-        Self::with(job, options(cache_bytes))
+        let variant = Variant::of(&job.engine)?;
+        let mut options = Options::new()
+            .cache_size(cache_bytes)
+            .durability(durability(false));
+        if let Some((mode, is_direct)) = variant.io {
+            options = options.io(mode).direct_io(is_direct);
+        }
+        let db = options.open(&job.dir)?;
+        if let Some(asked) = variant.io {
+            let io = db.stats().io;
+            ensure(
+                (io.mode, io.direct) == asked,
+                "this system does not offer that I/O",
+            )?;
+        }
+        let options = TableOptions::new()
+            .kind(kind(&job.engine)?)
+            .compression(variant.compression.unwrap_or(Compression::Auto));
+        let table = db.create_table("race", options)?;
+        if variant.is_indexed {
+            table.create_index("by_field", IndexOptions::new(Field::bytes(FIELD_START..)))?;
+        }
+        Ok(Self { db, table })
     }
 
     fn write_batch(&self, pairs: &[Pair], durable: bool) -> Result {
@@ -97,6 +122,15 @@ impl Store for Nought {
     fn read(&self, body: impl FnOnce(&mut dyn Reader) -> Result) -> Result {
         thread_local!(static BUFFER: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) });
         BUFFER.with_borrow_mut(|buffer| body(&mut (&self.table, buffer)))
+    }
+
+    fn get_many(&self, keys: &[&[u8]], found: &mut dyn FnMut(usize, &[u8])) -> Result {
+        for (place, value) in self.table.get_many(keys)?.iter().enumerate() {
+            if let Some(value) = value {
+                found(place, value);
+            }
+        }
+        Ok(())
     }
 
     fn flush(&self) -> Result {

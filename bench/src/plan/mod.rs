@@ -1,31 +1,40 @@
 //! The jobs of each suite, and their order.
 
+mod prune;
 mod race;
 
 use crate::Result;
+use crate::check::ensure;
 use crate::data::Workload::{self, *};
 use crate::engines::{BTREE, C0, CBTRIE, COSB, KINDS};
 use crate::job::{Job, Task};
-use crate::runner::{Runner, remove_store};
+use crate::results::Figure;
+use crate::runner::{Runner, SCRATCH, remove_store};
+use crate::scans::Scans;
 use crate::settings::{Settings, Suite};
 use clap::ValueEnum;
 
-pub fn run(settings: &Settings) -> Result {
-    let suites = match &settings.suites[..] {
-        [] if settings.short => &[Suite::Race],
-        [] => Suite::value_variants(),
-        asked => asked,
-    };
+/// Runs what the command line asks for, and returns the figures to sum up.
+pub fn run(settings: &Settings) -> Result<Vec<Figure>> {
     let mut runner = Runner::new(settings)?;
-    for &suite in suites {
-        Plan {
-            runner: &mut runner,
-            suite,
-            round: 1,
+    for &suite in Suite::value_variants() {
+        if settings.has_suite(suite) {
+            Plan {
+                runner: &mut runner,
+                suite,
+                round: 1,
+            }
+            .run()?;
         }
-        .run()?;
     }
-    Ok(())
+    if settings.resume {
+        return Ok(runner.figures);
+    }
+    ensure(
+        !runner.measured.is_empty(),
+        "no job matches what was asked for",
+    )?;
+    Ok(runner.measured)
 }
 
 struct Plan<'a, 'b> {
@@ -37,7 +46,10 @@ struct Plan<'a, 'b> {
 impl Plan<'_, '_> {
     fn run(&mut self) -> Result {
         match self.suite {
-            Suite::Race => self.race(),
+            Suite::Race | Suite::Eighth => self.race(&Workload::RACE),
+            Suite::Confined => self.race(&[Kv, Rows]),
+            Suite::Indexed => self.race(&[Emails]),
+            Suite::Io | Suite::Open | Suite::Large => self.race(&[Kv]),
             Suite::Kinds => self.in_rounds(|plan| {
                 plan.each(Task::Kind, &[Kv, Paths, Words, LongKeys], &KINDS)?;
                 plan.each(Task::Kind, &[HugeKeys], &[COSB])
@@ -61,6 +73,8 @@ impl Plan<'_, '_> {
                     "canopydb",
                     "fjall",
                     "fjall:single-writer",
+                    "mace-kv",
+                    "surrealkv",
                 ];
                 plan.each(Task::Transfers, &[Accounts], &engines)
             }),
@@ -74,42 +88,67 @@ impl Plan<'_, '_> {
         }
     }
 
-    /// The job, unless the command line leaves it out.
-    fn job(&self, task: Task, workload: Workload, engine: &str) -> Option<Job> {
+    fn job(&self, task: Task, workload: Workload, engine: &str) -> Job {
         let settings = self.runner.settings;
-        (settings.has_workload(workload) && settings.has_engine(engine)).then(|| Job {
+        Job {
             suite: self.suite,
             task,
             workload,
-            rows: settings.rows(workload),
+            rows: settings.rows(self.suite, workload),
             engine: engine.to_owned(),
             round: self.round,
             phase: settings.phase(),
-            dir: self.runner.store(engine),
+            update_limit: settings.update_limit(),
+            settle_limit: settings.settle_limit(),
+            settles_by_scanning: settings.settle_by_scanning,
+            least_rate: None,
+            dir: self.runner.store(SCRATCH),
             cgroup: None,
             only: None,
-        })
+        }
     }
 
+    /// The jobs that the command line leaves in.
     fn jobs(&self, task: Task, workloads: &[Workload], engines: &[impl AsRef<str>]) -> Vec<Job> {
-        let mut jobs = Vec::new();
+        let (settings, mut jobs) = (self.runner.settings, Vec::new());
         for &workload in workloads {
-            jobs.extend(
-                engines
-                    .iter()
-                    .filter_map(|e| self.job(task, workload, e.as_ref())),
-            );
+            for engine in engines.iter().map(AsRef::as_ref) {
+                if settings.has_workload(workload) && settings.has_engine(engine) {
+                    jobs.push(self.job(task, workload, engine));
+                }
+            }
         }
         jobs
     }
 
     fn each(&mut self, task: Task, workloads: &[Workload], engines: &[impl AsRef<str>]) -> Result {
-        let jobs = self.jobs(task, workloads, engines);
-        jobs.iter().try_for_each(|job| self.runner.run_last(job))
+        // The two builds of the suite `kernels` run the same jobs, and differ only in their measures.
+        let is_portable = self.runner.settings.portable.as_ref() == Some(&self.runner.program);
+        for job in self.jobs(task, workloads, engines) {
+            if self
+                .runner
+                .has_done(&job, |measure| measure.ends_with("portable") == is_portable)
+            {
+                continue;
+            }
+            if task == Task::Kind {
+                Scans::prepare(&job)?;
+            }
+            self.runner.run(&job)?;
+            remove_store(&job.dir)?;
+        }
+        Ok(())
+    }
+
+    fn rounds(&self) -> u32 {
+        match self.suite {
+            Suite::Large => 1,
+            _ => self.runner.settings.rounds(),
+        }
     }
 
     fn in_rounds(&mut self, mut body: impl FnMut(&mut Self) -> Result) -> Result {
-        for round in 1..=self.runner.settings.rounds() {
+        for round in 1..=self.rounds() {
             self.round = round;
             body(self)?;
         }
@@ -119,11 +158,12 @@ impl Plan<'_, '_> {
     /// Runs a task that ends without closing its store, and then recovers that store.
     fn then_recover(&mut self, task: Task, workloads: &[Workload]) -> Result {
         for job in self.jobs(task, workloads, &[C0, BTREE]) {
-            if self.runner.run(&job)? {
-                self.runner.run(&Job {
-                    task: Task::Recover,
-                    ..job.clone()
-                })?;
+            let recovery = Job {
+                task: Task::Recover,
+                ..job.clone()
+            };
+            if !self.runner.has_done(&recovery, |_| true) && self.runner.run(&job)? {
+                self.runner.run(&recovery)?;
             }
             remove_store(&job.dir)?;
         }

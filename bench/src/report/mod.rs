@@ -1,52 +1,62 @@
-//! The Markdown tables of a results file.
+//! What is made of a results file: a summary, the full tables, and charts.
 
 mod chart;
 mod compare;
+mod summary;
+mod tables;
 mod targets;
 
 use crate::Result;
-use crate::results::{self, Figure, Unit, median};
+use crate::results::{self, Figure, Unit};
 use crate::settings::name_of;
+use std::fs;
 use std::path::Path;
 
-pub fn print(path: &Path) -> Result {
-    let (failures, figures): (Vec<_>, Vec<_>) = results::read(path)?
-        .into_iter()
-        .partition(|figure| figure.unit == Unit::Failure);
-    print_targets(&figures, &failures);
-    println!("\n## All figures\n\nEach is the median of the rounds in which it was measured.");
-    for (suite, workload) in distinct(figures.iter().map(|figure| (figure.suite, figure.workload)))
-    {
-        let table = figures
-            .iter()
-            .filter(|figure| (figure.suite, figure.workload) == (suite, workload));
-        print_figures(&Vec::from_iter(table));
+const TABLES_FILE: &str = "performance-tables.md";
+
+/// Prints the ratios of the whole file, or only of what is `wanted`.
+pub fn print_summary(path: &Path, wanted: Option<&[Figure]>) -> Result {
+    let figures = results::read(path)?;
+    let wanted = wanted.unwrap_or(&figures);
+    print!("{}", summary::text(&figures, wanted));
+    for failure in wanted.iter().filter(|figure| figure.unit == Unit::Failure) {
+        let (suite, workload) = (name_of(failure.suite), name_of(failure.workload));
+        println!("{suite}: {workload}, {}", describe(failure));
     }
-    if !failures.is_empty() {
-        println!("\n## Failed jobs\n");
+    Ok(())
+}
+
+pub fn print_tables(path: &Path) -> Result {
+    print!("{}", tables::merge("", &results::read(path)?));
+    Ok(())
+}
+
+/// The tables and charts of work that the file lacks stay as they are.
+pub fn publish(path: &Path, docs: &Path) -> Result {
+    let figures = results::read(path)?;
+    let tables = docs.join(TABLES_FILE);
+    let old = fs::read_to_string(&tables).map_err(|e| format!("{}: {e}", tables.display()))?;
+    fs::write(&tables, tables::merge(&old, &figures))?;
+    eprintln!("wrote {}", tables.display());
+    for chart in chart::CHARTS {
+        if let Some(svg) = chart.draw(&figures) {
+            let path = docs.join(chart.file);
+            fs::write(&path, svg)?;
+            eprintln!("drew {}", path.display());
+        }
     }
-    for Figure {
-        suite,
-        workload,
+    Ok(())
+}
+
+fn describe(failure: &Figure) -> String {
+    let Figure {
         engine,
         task,
         round,
         measure,
         ..
-    } in failures
-    {
-        println!(
-            "- {} {}, {engine}, {task:?}, round {round}: {measure}",
-            name_of(suite),
-            name_of(workload)
-        );
-    }
-    if let Some(svg) = chart::draw(&figures) {
-        let path = path.with_extension("svg");
-        std::fs::write(&path, svg)?;
-        eprintln!("drew {}", path.display());
-    }
-    Ok(())
+    } = failure;
+    format!("{engine}, {task:?}, round {round}: {measure}")
 }
 
 /// Each item once, in the order of first appearance.
@@ -60,95 +70,21 @@ fn distinct<T: PartialEq>(items: impl Iterator<Item = T>) -> Vec<T> {
     seen
 }
 
-fn print_head(columns: &[&str]) {
-    println!(
-        "\n| {} |\n|{}",
-        columns.join(" | "),
-        " --- |".repeat(columns.len())
-    );
-}
-
-fn print_targets(figures: &[Figure], failures: &[Figure]) {
-    println!(
-        "## Targets\n\nThe ratio is ours over the other figure: the median of the rounds' ratios."
-    );
-    print_head(&[
-        "measure",
-        "workload",
-        "kind",
-        "ours",
-        "against",
-        "its figure",
-        "ratio",
-        "required",
-        "verdict",
-    ]);
-    let mut verdicts = Vec::new();
-    for target in targets::all() {
-        let cell = &target.cell;
-        let mut attempts = figures.iter().chain(failures);
-        if !attempts.any(|figure| cell.is_attempted_by(figure)) {
-            continue;
+/// A Markdown table whose first row is its head. One that `is_aligned` reads well in a terminal.
+fn table(rows: &[Vec<String>], is_aligned: bool) -> String {
+    let mut widths = vec![0; rows[0].len()];
+    for row in rows.iter().filter(|_| is_aligned) {
+        for (width, cell) in widths.iter_mut().zip(row) {
+            *width = cell.chars().count().max(*width).max(3);
         }
-        let (numbers, verdict) = match compare::compare(figures, cell, &target.against) {
-            Some(found) => {
-                let [ours, other] = [found.ours, found.other].map(|value| found.unit.show(value));
-                let verdict = if target.required.judge(found.ratio) {
-                    "met"
-                } else {
-                    "MISSED"
-                };
-                (
-                    format!("{ours} | {} | {other} | {:.2}", found.name, found.ratio),
-                    verdict,
-                )
-            }
-            None => (" | | | ".to_owned(), "not measured"),
-        };
-        let verdict = if target.required == targets::Required::Nothing {
-            ""
-        } else {
-            verdict
-        };
-        let (workload, kind) = (
-            name_of(cell.workload),
-            cell.engine.trim_start_matches("nought-"),
-        );
-        println!(
-            "| {} | {workload} | {kind} | {numbers} | {} | {verdict} |",
-            cell.measure, target.required
-        );
-        verdicts.push(verdict);
     }
-    let count = |verdict| verdicts.iter().filter(|&&given| given == verdict).count();
-    println!(
-        "\n{} met, {} missed, {} not measured.",
-        count("met"),
-        count("MISSED"),
-        count("not measured")
-    );
-}
-
-/// Prints the figures of one suite on one workload.
-fn print_figures(figures: &[&Figure]) {
-    let Some(first) = figures.first() else { return };
-    let rows = distinct(figures.iter().map(|figure| figure.rows.to_string())).join(" and ");
-    println!(
-        "\n### {}: {}, {rows} rows",
-        name_of(first.suite),
-        name_of(first.workload)
-    );
-    let mut engines = distinct(figures.iter().map(|figure| figure.engine.as_str()));
-    engines.sort_by_key(|engine| !crate::engines::is_ours(engine));
-    print_head(&[&["measure"], &engines[..]].concat());
-    for (measure, unit) in distinct(figures.iter().map(|figure| (&figure.measure, figure.unit))) {
-        let cells = engines.iter().map(|&engine| {
-            let rounds = figures
-                .iter()
-                .filter(|figure| figure.engine == engine && figure.measure == *measure);
-            median(rounds.map(|figure| figure.value))
-                .map_or_else(String::new, |value| unit.show(value))
-        });
-        println!("| {measure} | {} |", Vec::from_iter(cells).join(" | "));
-    }
+    let line = |row: &[String]| {
+        let cells = row
+            .iter()
+            .zip(&widths)
+            .map(|(cell, &width)| format!("{cell:width$}"));
+        format!("| {} |\n", Vec::from_iter(cells).join(" | "))
+    };
+    let rule = Vec::from_iter(widths.iter().map(|&width| "-".repeat(width.max(3))));
+    line(&rows[0]) + &line(&rule) + &String::from_iter(rows[1..].iter().map(|row| line(row)))
 }

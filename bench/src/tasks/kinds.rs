@@ -3,6 +3,7 @@
 use crate::engines::Nought;
 use crate::measure::Bench;
 use crate::results::Unit;
+use crate::scans::Scans;
 use crate::store::{AMPLE_CACHE, Store};
 use crate::{Result, check};
 
@@ -11,9 +12,9 @@ pub fn compare(bench: &Bench) -> Result {
     let store = Nought::open(job, AMPLE_CACHE)?;
     job.emit_rate("load", job.rows, bench.load(&store)?);
     store.db.checkpoint()?;
-    let scans = bench.survey(&store)?;
+    let checksums = check::contents(&store, bench)?;
     bench.gets(&store, "get, 1 thread", 1)?;
-    bench.scans(&store, "scan of 100", &scans)?;
+    checksums.verify(&bench.scans(&store, "scan of 100", &Scans::read(job)?)?)?;
     let stats = store.table.stats()?;
     job.emit_per_row("index bytes per key, on disk", stats.index_disk_bytes);
     job.emit_per_row("index bytes per key, in memory", stats.index_memory_bytes);

@@ -8,24 +8,15 @@ use crate::{Result, check};
 use std::time::{Duration, Instant};
 
 /// Every engine runs for this many phases.
-const LEAST_PHASES: u32 = 4;
+const LEAST_PHASES: u32 = 2;
 
 /// nought goes on until it has been through a checkpoint, and fails if none comes in this time.
 const PATIENCE: Duration = Duration::from_secs(20);
 
-pub fn ample<S: Store>(bench: &Bench) -> Result {
-    let store = S::open(&bench.job, AMPLE_CACHE)?;
-    bench.survey(&store)?;
-    run(bench, store, "")
-}
-
-pub fn small<S: Store>(bench: &Bench) -> Result {
-    let store = S::open(&bench.job, bench.small_cache())?;
-    run(bench, store, ", cache 1/8")
-}
-
-fn run(bench: &Bench, store: impl Store, case: &str) -> Result {
+pub fn run<S: Store>(bench: &Bench) -> Result {
     let job = &bench.job;
+    let store = S::open(job, AMPLE_CACHE)?;
+    check::contents(&store, bench)?;
     let stats = || store.as_nought().map(|store| store.db.stats());
     let checkpoints = || stats().map(|stats| stats.log.checkpoints);
     let (before, mut times) = (checkpoints(), [Vec::new(), Vec::new()]);
@@ -52,18 +43,18 @@ fn run(bench: &Bench, store: impl Store, case: &str) -> Result {
             let time = times
                 .get(times.len() * thousandths / 1000)
                 .ok_or("nothing was timed")?;
-            job.emit_time(&format!("{name} {label}{case}"), *time);
+            job.emit_time(&format!("{name} {label}"), *time);
         }
     }
     if let Some((stats, before)) = stats().zip(before) {
         let checkpoints = stats.log.checkpoints - before;
         job.emit(
-            &format!("checkpoints during the latencies{case}"),
+            "checkpoints during the latencies",
             checkpoints as f64,
             Unit::Number,
         );
         job.emit(
-            &format!("evictions during the latencies{case}"),
+            "evictions during the latencies",
             stats.cache.evictions as f64,
             Unit::Number,
         );

@@ -2,12 +2,15 @@
 
 mod kinds;
 mod latency;
+mod load;
 mod papers;
-mod race;
+mod reads;
 mod scale;
 mod secondary;
 mod space;
 pub mod transfers;
+mod updates;
+mod warm;
 mod ycsb;
 
 use crate::job::{Job, Task};
@@ -33,6 +36,8 @@ pub fn run(json: &str) -> Result {
         Task::LongSnapshot => space::long_snapshot(bench),
         Task::LoadAndStop => scale::load_and_stop(bench),
         Task::Scale => scale::scale(bench),
+        Task::Open => scale::cold_open(bench),
+        Task::Check => scale::check(bench),
         Task::Recover => scale::recover(bench),
         _ => engines::run_store(bench),
     }
@@ -41,13 +46,11 @@ pub fn run(json: &str) -> Result {
 /// Runs one of the tasks that any engine can do.
 pub fn run_on<S: Store>(bench: &Bench) -> Result {
     match bench.job.task {
-        Task::Load => race::load::<S>(bench),
-        Task::SmallLoad => race::small_load::<S>(bench),
-        Task::SmallCache => race::small_cache::<S>(bench),
-        Task::Confined => race::confined::<S>(bench),
-        Task::Warm => race::warm::<S>(bench),
-        Task::Latency => latency::ample::<S>(bench),
-        Task::SmallLatency => latency::small::<S>(bench),
+        Task::Load => load::run::<S>(bench),
+        Task::Reads => reads::run::<S>(bench),
+        Task::Updates => updates::run::<S>(bench),
+        Task::Warm => warm::run::<S>(bench),
+        Task::Latency => latency::run::<S>(bench),
         Task::Secondary => secondary::by_hand::<S>(bench),
         other => Err(format!("{other:?} is not for every engine").into()),
     }

@@ -117,7 +117,7 @@ pub fn items(bench: &Bench) -> Result {
         store.db.stats().io.pages_read as f64,
         Unit::Number,
     );
-    check::contents(&store, &bench.data, |_, _| ())?;
+    check::contents(&store, bench)?;
     job.emit_bytes("size of the pages", store.table.stats()?.disk_bytes);
     store.close()?;
     job.emit_bytes("size", os::disk_bytes(&job.dir)?);

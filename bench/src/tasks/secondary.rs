@@ -39,10 +39,7 @@ pub fn built_in(bench: &Bench) -> Result {
         field.clone_into(&mut previous.value);
         found.add(key, value);
     }
-    ensure(
-        found == Totals::of(&bench.data, 0..job.rows),
-        "the index gave the wrong rows",
-    )?;
+    ensure(found == Totals::of(bench), "the index gave the wrong rows")?;
 
     let stats = index.stats()?;
     job.emit_per_row(ON_DISK, stats.disk_bytes);
@@ -67,7 +64,7 @@ pub fn by_hand<S: Store>(bench: &Bench) -> Result {
     let mut expected = Totals::default();
     entries.iter().for_each(|entry| expected.add(entry, &[]));
     ensure(
-        check::scan_all(&store, |_, _| ())? == expected,
+        check::scan_all(&store, |_| ())? == expected,
         "the index has the wrong entries",
     )?;
 

@@ -7,16 +7,11 @@ use crate::measure::{BATCH_ROWS, Bench, revise};
 use crate::store::Store;
 use crate::{Result, os};
 
-/// Emits the peak resident memory of this process, and what nought promises to stay under: the
-/// cache, 64 MiB, the open batch, and 0.3% of the data.
-pub fn emit_memory(bench: &Bench, cache_bytes: usize) -> Result {
-    let raw_bytes = bench.data.raw_bytes();
-    let batch_bytes = raw_bytes / bench.data.rows * BATCH_ROWS;
-    let budget = cache_bytes + (64 << 20) + batch_bytes + raw_bytes * 3 / 1000;
+fn emit_memory(bench: &Bench, cache_bytes: usize) -> Result {
     bench
         .job
         .emit_bytes("peak memory", os::peak_resident_bytes()?);
-    bench.job.emit_bytes("memory budget", budget as u64);
+    bench.emit_memory_budget(cache_bytes);
     Ok(())
 }
 
@@ -72,7 +67,7 @@ pub fn churn(bench: &Bench) -> Result {
     }
     store.db.compact()?;
     ensure(
-        check::scan_all(&store, |_, _| ())? == kept,
+        check::scan_all(&store, |_| ())? == kept,
         "the wrong rows are left",
     )?;
     store.close()?;
@@ -101,7 +96,7 @@ pub fn long_snapshot(bench: &Bench) -> Result {
     }
     ensure(seen == old, "the snapshot has changed")?;
     ensure(
-        check::scan_all(&store, |_, _| ())? == new,
+        check::scan_all(&store, |_| ())? == new,
         "an overwrite is lost",
     )?;
     job.emit_rate("overwrite under a snapshot", job.rows, time);

@@ -2,7 +2,6 @@
 
 use crate::data::{Record, Rng};
 use crate::measure::Bench;
-use crate::results::Unit;
 use crate::store::{AMPLE_CACHE, Bank, Store};
 use crate::{Result, check};
 use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
@@ -31,8 +30,8 @@ pub fn run<S: Store, B: Bank>(bench: &Bench) -> Result {
         *transfer = Transfer { from, to, amount };
     };
     let bank = B::open_bank(job)?;
-    let rate = |name, durable| {
-        bench.rate(name, (2, 20), make, |transfers| {
+    let rate = |bank: &B, durable| {
+        bench.repeat((2, 20), make, |transfers| {
             transfers
                 .iter()
                 .try_for_each(|Transfer { from, to, amount }| {
@@ -40,11 +39,12 @@ pub fn run<S: Store, B: Bank>(bench: &Bench) -> Result {
                 })
         })
     };
-    rate("warm-up", false)?;
-    let unsynced = rate("unsynced", false)?;
+    rate(&bank, false)?;
+    let unsynced = rate(&bank, false)?;
+    let bank = bank.switch_to_durable(job)?;
     // This also makes the earlier transfers durable, in the engines that would drop them at close.
-    let synced = rate("synced", true)?;
-    drop(bank);
+    let synced = rate(&bank, true)?;
+    bank.close_bank()?;
 
     let expected = Vec::from_iter(balances.iter().enumerate().map(|(number, balance)| Record {
         value: balance.load(Relaxed).to_le_bytes().into(),
@@ -52,7 +52,7 @@ pub fn run<S: Store, B: Bank>(bench: &Bench) -> Result {
     }));
     let store = S::open(job, AMPLE_CACHE)?;
     check::get_all(&store, &expected)?;
-    job.emit("transfer, 2 threads", unsynced, Unit::PerSecond);
-    job.emit("synced transfer, 2 threads", synced, Unit::PerSecond);
+    job.emit_rate("transfer, 2 threads", unsynced.0, unsynced.1);
+    job.emit_rate("synced transfer, 2 threads", synced.0, synced.1);
     super::abandon(store)
 }

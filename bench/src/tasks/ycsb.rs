@@ -3,7 +3,9 @@
 use crate::Result;
 use crate::check::{self, ensure};
 use crate::data::{Record, Rng, kv_value};
-use crate::measure::{Bench, SCAN_ROWS, revise};
+use crate::measure::{Bench, revise};
+use crate::phase::YCSB;
+use crate::scans::SCAN_ROWS;
 use crate::store::Store;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 
@@ -18,14 +20,14 @@ enum Action {
     ReadModifyWrite,
 }
 
-/// Each workload's usual action, its other action, and the percentage of the other.
-const WORKLOADS: [(&str, Action, Action, usize); 6] = [
-    ("YCSB A", Action::Read, Action::Update, 50),
-    ("YCSB B", Action::Read, Action::Update, 5),
-    ("YCSB C", Action::Read, Action::Read, 0),
-    ("YCSB D", Action::ReadLatest, Action::Insert, 5),
-    ("YCSB E", Action::Scan, Action::Insert, 5),
-    ("YCSB F", Action::Read, Action::ReadModifyWrite, 50),
+/// For each of [`YCSB`], the usual action, the other action, and the percentage of the other.
+const WORKLOADS: [(Action, Action, usize); 6] = [
+    (Action::Read, Action::Update, 50),
+    (Action::Read, Action::Update, 5),
+    (Action::Read, Action::Read, 0),
+    (Action::ReadLatest, Action::Insert, 5),
+    (Action::Scan, Action::Insert, 5),
+    (Action::Read, Action::ReadModifyWrite, 50),
 ];
 
 #[derive(Clone, Default)]
@@ -38,7 +40,7 @@ struct Operation {
 
 pub fn run(bench: &Bench, store: &impl Store) -> Result {
     let (rows, zipf) = (bench.data.rows, Zipf::new(bench.data.rows));
-    for (name, usual, other, percent) in WORKLOADS {
+    for (name, (usual, other, percent)) in YCSB.into_iter().zip(WORKLOADS) {
         let latest = Latest::new(rows);
         let make = |rng: &mut Rng, operation: &mut Operation| {
             operation.action = if rng.below(100) < percent {
@@ -82,7 +84,7 @@ fn scan(store: &impl Store, from: &[u8], count: usize) -> Result {
     let (mut seen, mut is_right) = (0, true);
     store.read(|reader| {
         reader.scan(from, count, &mut |key, value| {
-            kv_value(key, &mut expected);
+            kv_value(key, 0, &mut expected);
             is_right &= if seen == 0 {
                 key == from
             } else {

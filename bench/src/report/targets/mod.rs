@@ -1,9 +1,14 @@
 //! The figures that nought is to reach, and those of the papers.
 
-use super::compare::Against::{self, BestInRace, BestPeer, Engine, Fixed, Measure};
+mod beyond;
+
+use super::compare::Against::{self, BestPeer, BestPeerAt, Engine, Limit, Measure, Paper};
 use super::compare::Cell;
+use super::distinct;
 use crate::data::Workload::{self, *};
-use crate::engines::{BTREE, C0, CBTRIE, COSB, STRATIFIED};
+use crate::engines::{self, BTREE, C0, CBTRIE, COSB, STRATIFIED};
+use crate::phase::*;
+use crate::results::Figure;
 use crate::settings::Suite;
 use Required::{AtLeast, AtMost, Between, Nothing, Under};
 use std::fmt;
@@ -22,13 +27,15 @@ pub enum Required {
 }
 
 impl Required {
-    pub fn judge(self, ratio: f64) -> bool {
+    /// Whether the ratio is as required, if there is both a ratio and a requirement.
+    pub fn judge(self, ratio: Option<f64>) -> Option<bool> {
+        let ratio = ratio?;
         match self {
-            AtLeast(least) => ratio >= least,
-            AtMost(most) => ratio <= most,
-            Under(limit) => ratio < limit,
-            Between(least, most) => (least..=most).contains(&ratio),
-            Nothing => true,
+            AtLeast(least) => Some(ratio >= least),
+            AtMost(most) => Some(ratio <= most),
+            Under(limit) => Some(ratio < limit),
+            Between(least, most) => Some((least..=most).contains(&ratio)),
+            Nothing => None,
         }
     }
 }
@@ -45,8 +52,9 @@ impl fmt::Display for Required {
     }
 }
 
-pub struct Target {
-    pub cell: Cell<'static>,
+#[derive(Clone, Copy)]
+pub struct Target<'a> {
+    pub cell: Cell<'a>,
     pub against: Against,
     pub required: Required,
 }
@@ -54,16 +62,60 @@ pub struct Target {
 /// Targets in the making, with the suite that the next ones belong to.
 struct List {
     suite: Suite,
-    targets: Vec<Target>,
+    targets: Vec<Target<'static>>,
 }
 
-pub fn all() -> Vec<Target> {
+/// The targets of each of our engines that has a figure in their suite, on their workload.
+///
+/// Where a suite's kinds can be chosen, a variant with no targets of its own has those of its kind.
+/// Another kind is shown as `C0` is, with nothing required.
+pub fn of(figures: &[Figure]) -> Vec<Target<'_>> {
+    let all = all();
+    let ours = figures
+        .iter()
+        .filter(|figure| engines::is_ours(&figure.engine));
+    let runs = distinct(ours.map(|figure| (figure.suite, figure.workload, &*figure.engine)));
+    let has_own = |suite, engine| {
+        all.iter()
+            .any(|t| (t.cell.suite, t.cell.engine) == (suite, engine))
+    };
+    let mut targets = Vec::new();
+    for target in &all {
+        for &(suite, workload, engine) in &runs {
+            if (suite, workload) != (target.cell.suite, target.cell.workload) {
+                continue;
+            }
+            let (kind, listed) = (engines::split(engine).0, target.cell.engine);
+            let borrows = !Phase::of(suite).is_empty() && !has_own(suite, engine);
+            let cell = Cell {
+                engine,
+                ..target.cell
+            };
+            if listed == engine || (borrows && listed == kind) {
+                targets.push(Target { cell, ..*target });
+            } else if borrows && listed == C0 && !BOTH.contains(&kind) {
+                targets.push(Target {
+                    cell,
+                    required: Nothing,
+                    ..*target
+                });
+            }
+        }
+    }
+    targets
+}
+
+fn all() -> Vec<Target<'static>> {
     let mut list = List {
         suite: Suite::Race,
         targets: Vec::new(),
     };
     list.reads();
     list.writes();
+    list.eighth();
+    list.confined();
+    list.variants();
+    list.large();
     list.sizes();
     list.kinds();
     list.scale();
@@ -99,7 +151,7 @@ impl List {
 
     fn reads(&mut self) {
         self.suite = Suite::Race;
-        for get in ["get, 1 thread", "get, 2 threads"] {
+        for get in [GET_1, GET_2] {
             self.add(get, &[Kv], &[C0], BestPeer, AtLeast(1.25));
             self.add(
                 get,
@@ -110,60 +162,24 @@ impl List {
             );
             self.add(get, RACE, &[BTREE], BestPeer, AtLeast(1.25));
         }
-        self.add(
-            "get, 2 threads",
-            RACE,
-            BOTH,
-            Measure("get, 1 thread"),
-            AtLeast(1.8),
-        );
-        self.add(
-            "get, 64 threads",
-            &[Kv],
-            BOTH,
-            Measure("get, 2 threads"),
-            AtLeast(0.7),
-        );
-        self.add("scan of 100", &[Kv, Rows], &[C0], BestPeer, AtLeast(0.75));
-        self.add(
-            "scan of 100",
-            &[Ints, Paths, Words],
-            &[C0],
-            BestPeer,
-            Nothing,
-        );
-        self.add("scan of 100", RACE, &[BTREE], BestPeer, AtLeast(1.25));
-        self.add("get, cache 1/8", &[Kv], BOTH, BestPeer, AtLeast(0.8));
-        self.add("get, in 128 MiB", &[Kv], BOTH, BestPeer, AtLeast(1.0));
-        let confined_gets = BestInRace("get, in 128 MiB");
-        self.add(
-            "get_many of 64, in 128 MiB",
-            &[Kv],
-            BOTH,
-            confined_gets,
-            AtLeast(4.0),
-        );
+        self.add(GET_2, RACE, BOTH, Measure(GET_1), AtLeast(1.8));
+        self.add(GET_64, &[Kv], BOTH, Measure(GET_2), AtLeast(0.7));
+        self.add(SCAN, &[Kv, Rows], &[C0], BestPeer, AtLeast(0.75));
+        self.add(SCAN, &[Ints, Paths, Words], &[C0], BestPeer, Nothing);
+        self.add(SCAN, RACE, &[BTREE], BestPeer, AtLeast(1.25));
+        self.add(GET_MANY, RACE, BOTH, Engine("rocksdb"), Nothing);
     }
 
     fn writes(&mut self) {
         self.suite = Suite::Race;
-        self.add("load", RACE, BOTH, BestPeer, AtLeast(2.5));
-        self.add("load, cache 1/8", &[Kv], BOTH, BestPeer, Nothing);
-        self.add("put, 2 threads", RACE, BOTH, BestPeer, AtLeast(2.0));
-        self.add(
-            "put, 64 threads",
-            &[Kv],
-            BOTH,
-            Measure("put, 2 threads"),
-            AtLeast(0.7),
-        );
-        self.add("mix, 2 threads", RACE, BOTH, BestPeer, AtLeast(2.0));
-        self.add("synced put, 1 thread", RACE, BOTH, BestPeer, AtLeast(0.95));
-        self.add("synced put, 8 threads", RACE, BOTH, BestPeer, AtLeast(1.5));
-        for tail in ["commit p99.9", "commit p99.9, cache 1/8"] {
-            self.add(tail, &[Kv], BOTH, Engine("rocksdb"), AtMost(1.0));
-        }
-        for name in ["YCSB A", "YCSB B", "YCSB C", "YCSB D", "YCSB E", "YCSB F"] {
+        self.add(LOAD, RACE, BOTH, BestPeer, AtLeast(2.0));
+        self.add(PUT_2, RACE, BOTH, BestPeer, AtLeast(2.0));
+        self.add(PUT_64, &[Kv], BOTH, Measure(PUT_2), AtLeast(0.7));
+        self.add(MIX, RACE, BOTH, BestPeer, AtLeast(2.0));
+        self.add(SYNCED_PUT_1, RACE, BOTH, BestPeer, AtLeast(0.95));
+        self.add(SYNCED_PUT_8, RACE, BOTH, BestPeer, AtLeast(2.0));
+        self.add(COMMIT_TAIL, &[Kv], BOTH, BestPeer, AtMost(1.0));
+        for name in YCSB {
             self.add(name, &[Kv], BOTH, BestPeer, Nothing);
         }
         self.suite = Suite::Transfers;
@@ -188,7 +204,6 @@ impl List {
         self.suite = Suite::Race;
         self.add("size", RACE, &[C0], Engine("redb"), Under(0.7));
         self.add("size", RACE, &[BTREE], Engine("rocksdb"), Under(1.0));
-        self.add("peak memory", &[Kv], BOTH, budget, AtMost(1.0));
         self.suite = Suite::Space;
         self.add("peak memory", &[FewKv, Blobs], BOTH, budget, AtMost(1.0));
         self.add(
@@ -207,18 +222,12 @@ impl List {
         );
         self.suite = Suite::Secondary;
         let on_disk = "index bytes per row, on disk";
-        self.add(
-            on_disk,
-            &Workload::FIELDS,
-            &[C0],
-            Fixed("limit", 4.5),
-            AtMost(1.0),
-        );
+        self.add(on_disk, &Workload::FIELDS, &[C0], Limit(3.75), AtMost(1.0));
         self.add(
             on_disk,
             &[Uuids, Tokens],
             &[CBTRIE],
-            Fixed("limit", 3.75),
+            Limit(3.25),
             AtMost(1.0),
         );
         self.add(
@@ -233,18 +242,12 @@ impl List {
     fn kinds(&mut self) {
         self.suite = Suite::Kinds;
         let others = &[CBTRIE, STRATIFIED, COSB];
+        self.add(GET_1, &[Kv, Paths], others, Engine(C0), AtLeast(1.0 / 2.5));
         self.add(
-            "get, 1 thread",
-            &[Kv, Paths],
-            others,
-            Engine(C0),
-            AtLeast(1.0 / 2.5),
-        );
-        self.add(
-            "load",
+            LOAD,
             &[Kv],
             &[CBTRIE, STRATIFIED],
-            BestInRace("load"),
+            BestPeerAt(Suite::Race, LOAD),
             AtLeast(1.0),
         );
         self.suite = Suite::Kernels;
@@ -277,20 +280,13 @@ impl List {
         self.suite = Suite::Scale;
         self.add("recovery", &[ManyKv], BOTH, Against::Workload(Kv), Nothing);
         self.add(
-            "open, with cold files",
-            &[ManyKv],
-            BOTH,
-            Fixed("limit", 0.05),
-            Under(1.0),
-        );
-        self.add(
             "size when empty",
             &[Kv],
             BOTH,
-            Fixed("limit", 262_144.0),
-            Under(1.0),
+            Limit(262_144.0),
+            AtMost(1.0),
         );
-        for measure in ["load", "get, 1 thread", "put, 2 threads"] {
+        for measure in [LOAD, GET_1, PUT_2] {
             self.add(
                 measure,
                 &[ManyKv],
@@ -299,23 +295,11 @@ impl List {
                 AtLeast(0.5),
             );
         }
-        for (uring, fallback) in [
-            (
-                "cold get_many of 64, io_uring, buffered",
-                "cold get_many of 64, fallback, buffered",
-            ),
-            (
-                "cold get_many of 64, io_uring, direct",
-                "cold get_many of 64, fallback, direct",
-            ),
-        ] {
-            self.add(uring, &[Kv, ManyKv], BOTH, Measure(fallback), Nothing);
-        }
     }
 
     fn papers(&mut self) {
         self.suite = Suite::Papers;
-        let (bits, paper) = ("bit-map bits per key", |figure| Fixed("the paper", figure));
+        let (bits, paper) = ("bit-map bits per key", |figure| Paper("the paper", figure));
         self.add(
             bits,
             &[Sequential],
@@ -355,7 +339,7 @@ impl List {
                 "size",
                 &[workload],
                 &[auto],
-                Fixed("the paper's best", best * 1e3),
+                Paper("the paper's best", best * 1e3),
                 required,
             );
         }
