@@ -1,6 +1,6 @@
 //! The one error type.
 
-use crate::key::DecodeError;
+use crate::model::key::DecodeError;
 use std::io;
 use std::path::PathBuf;
 
@@ -78,7 +78,7 @@ pub enum Error {
 
     /// A value is over 1 GiB.
     #[error(
-        "a value of {length} bytes in table {table:?} is over the limit of {limit} bytes; store it in pieces"
+        "a value of {length} bytes in table {table:?} is over the limit of {limit} bytes; store it in parts"
     )]
     #[non_exhaustive]
     ValueTooLarge {
@@ -212,6 +212,12 @@ impl Error {
             offset,
             reason: reason.into(),
         }
+    }
+
+    #[cold]
+    pub(crate) fn outcome_unknown(cause: Self) -> Self {
+        let cause = Box::new(cause);
+        Self::OutcomeUnknown { cause }
     }
 
     pub(crate) fn poisoned(cause: impl ToString) -> Self {

@@ -33,25 +33,45 @@
 //!
 //! The `serde` feature lets a typed table hold any type that serde can write and read: see [`Value`].
 
+// Modules, in reading order. Each uses only those above it.
+//
+// model/        plain data: kinds, options, keys, fields, limits, reports
+// error         the one error type
+// format/       the bytes of the superblock, the catalog and the log's records
+// concurrency/  key locks, gates, claims, and the clock that orders commits and snapshots
+// store/        tables, secondary indexes, their history, and reads at a point in time
+// storage/      the directory, the way into the log, and what stops all writing
+// checkpoint    stores the changed pages, so that the log can be trimmed
+// commit/       the path of a commit, the detection of conflicts, and changes to whole tables
+// recovery      replays the log
+// lifecycle/    puts the parts together: opening, background threads, closing
+// maintenance/  check, compact, backup, salvage and statistics
+// api/          the handles that users hold
+// testing       hooks for nought's own tests
+
 mod api;
+mod checkpoint;
+mod commit;
 mod concurrency;
 mod error;
-mod field;
 mod format;
-pub mod key;
-mod limits;
-mod range;
-mod runtime;
+mod lifecycle;
+mod maintenance;
+mod model;
+mod recovery;
+mod storage;
 mod store;
 #[cfg(feature = "internal-testing")]
 #[doc(hidden)]
 pub mod testing;
 
 pub use api::{
-    Batch, CacheStats, CheckReport, CodecStats, Compression, Db, Durability, Index, IndexOptions,
-    IoMode, IoStats, Iter, Kind, Loader, LogStats, Loss, Options, Problem, Readable, SalvageReport,
-    Snapshot, Stats, Table, TableOptions, TableStats, Transaction, TypedIter, TypedTable, Value,
-    salvage,
+    Batch, Db, Index, Iter, Loader, Readable, Snapshot, Table, Transaction, TypedIter, TypedTable,
+    Value, salvage,
 };
 pub use error::{Error, Result};
-pub use field::Field;
+pub use model::{
+    CacheStats, CheckReport, CodecStats, Compression, Durability, Field, IndexOptions, IoMode,
+    IoStats, Kind, LogStats, Loss, Options, Problem, SalvageReport, Stats, TableOptions,
+    TableStats, key,
+};

@@ -1,8 +1,11 @@
 //! Hooks for nought's own tests and fuzz targets. They may change in any release.
 
+use crate::api::Db;
+use crate::error::Result;
 use crate::format::{DATA_FILE, Record, StoredCatalog, Superblock};
-use crate::runtime::{Engine, Medium};
-use crate::{Db, Field, Options, Result, SalvageReport};
+use crate::lifecycle::Engine;
+use crate::model::{Field, Options, SalvageReport};
+use crate::storage::Environment;
 use nought_disk::{BLOCK_SIZE, Disk};
 use nought_wal::LogOptions;
 use std::path::Path;
@@ -22,14 +25,14 @@ pub struct Simulation {
 }
 
 impl Simulation {
-    fn medium(self) -> Medium {
+    fn environment(self) -> Environment {
         let Self {
             disk,
             has_threads,
             segment_size,
             sort_bytes,
         } = self;
-        Medium {
+        Environment {
             disk,
             directory: None,
             data_file: DATA_FILE,
@@ -41,12 +44,12 @@ impl Simulation {
 
     /// As [`Options::open`].
     pub fn open(self, options: Options) -> Result<Db> {
-        Db::start(Engine::open(self.medium(), options)?)
+        Db::start(Engine::open(self.environment(), options)?)
     }
 
     /// As [`crate::salvage`].
     pub fn salvage(self, new: &Path) -> Result<SalvageReport> {
-        crate::runtime::salvage(self.medium(), Options::new().read_only(true), new)
+        crate::maintenance::salvage(self.environment(), Options::new().read_only(true), new)
     }
 }
 
@@ -54,14 +57,14 @@ impl Simulation {
 /// versions that snapshots hold, and leaks.
 pub fn detached_owners(db: &Db) -> usize {
     let engine = db.engine().expect("the database is open");
-    let tables = engine.catalog.lock().tables();
+    let tables = engine.catalog.tables();
     let named = tables.iter().filter_map(|table| {
         table
             .current()
             .ok()
             .map(|version| table.stored(&version).owners().count())
     });
-    engine.cache.owners().len() - named.sum::<usize>()
+    engine.cache().owners().len() - named.sum::<usize>()
 }
 
 /// Decodes a log record and, if it is one, encodes it again.

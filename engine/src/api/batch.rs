@@ -1,10 +1,11 @@
 //! Blind writes that commit together.
 
-use super::{Db, Durability, Table};
+use super::{Db, Table};
+use crate::commit::Commit;
 use crate::error::{Error, Result};
 use crate::format::{Change, RowChanges};
-use crate::limits::MAX_COMMIT;
-use crate::runtime::Commit;
+use crate::model::Durability;
+use crate::model::limits::MAX_COMMIT;
 use crate::store::TableState;
 use foldhash::fast::FixedState;
 use smallvec::SmallVec;
@@ -94,7 +95,7 @@ impl Batch {
             durability,
             reads: None,
         };
-        self.db.engine()?.commit(commit).map(drop)
+        self.db.engine()?.committer.commit(commit).map(drop)
     }
 }
 

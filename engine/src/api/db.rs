@@ -1,12 +1,12 @@
 //! The handle of an open database.
 
-use super::{
-    Batch, CheckReport, Durability, Options, SalvageReport, Snapshot, Stats, Table, TableOptions,
-    Transaction,
-};
+use super::{Batch, Snapshot, Table, Transaction};
 use crate::concurrency::{Clock, Stripes};
 use crate::error::{Error, Result};
-use crate::runtime::{Engine, Health, Medium, Workers};
+use crate::lifecycle::{Engine, Workers};
+use crate::maintenance;
+use crate::model::{CheckReport, Durability, Options, SalvageReport, Stats, TableOptions};
+use crate::storage::{Environment, Health};
 use arc_swap::{ArcSwapOption, Guard};
 use parking_lot::Mutex;
 use std::fmt;
@@ -20,7 +20,7 @@ const CONFLICTS_BEFORE_PRIORITY: u32 = 3;
 
 /// How long they wait for it, beyond twice what its attempts take. The wait is bounded because that
 /// transaction's code may wait for them.
-const PATIENCE: Duration = Duration::from_millis(100);
+const PRIORITY_WAIT: Duration = Duration::from_millis(100);
 
 /// An open database.
 ///
@@ -47,7 +47,7 @@ struct Shared {
     /// Held by a transaction that keeps losing conflicts, so that others let it go first.
     priority: Mutex<()>,
     /// How long that transaction asks them to wait.
-    patience: Mutex<Duration>,
+    priority_wait: Mutex<Duration>,
 }
 
 impl Shared {
@@ -60,7 +60,7 @@ impl Shared {
         let engine = self.engine.load_full().filter(|_| self.health.close());
         let engine = engine.ok_or(Error::Closed)?;
         workers.stop(&engine);
-        let result = engine.finish_closing();
+        let result = engine.close();
         self.final_stats.get_or_init(|| Stats::new(&engine));
         engine.release();
         self.engine.store(None);
@@ -93,6 +93,16 @@ impl Deref for Held {
     }
 }
 
+impl Options {
+    /// Opens the database in the directory `path`, recovering it if it was not closed.
+    pub fn open(&self, path: impl AsRef<Path>) -> Result<Db> {
+        Db::start(Engine::open(
+            Environment::open(path.as_ref(), self)?,
+            self.clone(),
+        )?)
+    }
+}
+
 impl Db {
     /// Opens the database in the directory `path` with the default [`Options`], creating it if the
     /// directory is absent or empty.
@@ -103,16 +113,16 @@ impl Db {
     pub(crate) fn start(engine: Engine) -> Result<Self> {
         let engine = Arc::new(engine);
         let shared = Shared {
-            path: engine.medium.disk.path().to_owned(),
+            path: engine.environment.disk.path().to_owned(),
             durability: engine.options.durability,
             engine: Some(Arc::clone(&engine)).into(),
             health: Arc::clone(&engine.health),
-            keys: Arc::clone(&engine.keys),
+            keys: Arc::clone(&engine.committer.keys),
             clock: Arc::clone(&engine.clock),
             workers: Mutex::default(),
             final_stats: OnceLock::new(),
             priority: Mutex::default(),
-            patience: Mutex::default(),
+            priority_wait: Mutex::default(),
         };
         shared.workers.lock().start(&engine)?;
         Ok(Self(Arc::new(shared)))
@@ -166,13 +176,14 @@ impl Db {
         Ok(Table::new(
             self,
             self.engine()?
+                .schema
                 .open_or_create_table(name, TableOptions::new())?,
         ))
     }
 
     /// Creates a table, or opens it if it exists with these options.
     pub fn create_table(&self, name: &str, options: TableOptions) -> Result<Table> {
-        let table = self.engine()?.open_or_create_table(name, options)?;
+        let table = self.engine()?.schema.open_or_create_table(name, options)?;
         let TableOptions { kind, compression } = table.options;
         if table.options != options {
             let what = format!(
@@ -188,26 +199,23 @@ impl Db {
         Ok(self
             .engine()?
             .catalog
-            .lock()
             .named(name)
             .map(|table| Table::new(self, table)))
     }
 
     /// The names of the tables, sorted.
     pub fn table_names(&self) -> Result<Vec<String>> {
-        let engine = self.engine()?;
-        let catalog = engine.catalog.lock();
-        Ok(catalog.tables().iter().map(|table| table.name()).collect())
+        Ok(self.engine()?.catalog.names())
     }
 
     /// Gives a table a name that no other has. Its handles stay valid.
     pub fn rename_table(&self, from: &str, to: &str) -> Result<()> {
-        self.engine()?.rename_table(from, to)
+        self.engine()?.schema.rename_table(from, to)
     }
 
     /// Removes a table and its indexes, and says whether it existed. Open snapshots still read it.
     pub fn drop_table(&self, name: &str) -> Result<bool> {
-        self.engine()?.drop_table(name)
+        self.engine()?.schema.drop_table(name)
     }
 
     /// Starts a set of writes that commit together.
@@ -249,17 +257,17 @@ impl Db {
         if self.health().is_forked() {
             return Err(Error::Forked.into());
         }
-        let (priority, patience) = (&self.0.priority, &self.0.patience);
+        let (priority, priority_wait) = (&self.0.priority, &self.0.priority_wait);
         let (mut turn, mut conflicts, mut longest) = (None, 0, Duration::ZERO);
         loop {
             if turn.is_none() && (conflicts >= CONFLICTS_BEFORE_PRIORITY || priority.is_locked()) {
-                let wait = PATIENCE + *patience.lock();
+                let wait = PRIORITY_WAIT + *priority_wait.lock();
                 turn = priority
                     .try_lock_for(wait)
                     .filter(|_| conflicts >= CONFLICTS_BEFORE_PRIORITY);
             }
             if turn.is_some() {
-                *patience.lock() = 2 * longest;
+                *priority_wait.lock() = 2 * longest;
             }
             let retried_at = (conflicts > 0).then(Instant::now);
             let mut transaction = self.begin();
@@ -275,31 +283,35 @@ impl Db {
 
     /// Makes every earlier commit durable. It fails if a file of the database has been removed.
     pub fn flush(&self) -> Result<()> {
-        self.engine()?.flush()
+        self.engine()?.log.flush()
     }
 
     /// Stores every changed page, so that recovery has no log to replay. Checkpoints also run by
     /// themselves.
     pub fn checkpoint(&self) -> Result<()> {
-        self.engine()?.checkpoint()
+        self.engine()?.checkpointer.checkpoint()
     }
 
     /// Repacks sparse pages and shrinks the files, while readers and writers go on.
     pub fn compact(&self) -> Result<()> {
-        self.engine()?.compact()
+        maintenance::compact(&*self.engine()?)
     }
 
     /// Writes a compact copy of this moment to an absent or empty directory, while writers go on.
     /// The copy appears whole or not at all. A directory that is there keeps its permissions.
     /// What a killed backup has left beside `path` is removed.
     pub fn backup(&self, path: impl AsRef<Path>) -> Result<()> {
-        crate::runtime::backup(self, path.as_ref())
+        let open_snapshot = || {
+            let snapshot = self.snapshot();
+            (snapshot.timestamp(), snapshot)
+        };
+        maintenance::backup(&*self.engine()?, open_snapshot, path.as_ref())
     }
 
     /// Reads every page, index and row, and reports any damage. The writers of each table wait
     /// while it has its turn.
     pub fn check(&self) -> Result<CheckReport> {
-        self.engine()?.check()
+        maintenance::check(&*self.engine()?)
     }
 
     /// The state of the cache, the files and the log. After [`Db::close`], the last state.
@@ -334,8 +346,8 @@ impl fmt::Debug for Db {
 /// Rows are read from their own pages, so a damaged index loses none. Indexes are built anew.
 pub fn salvage(damaged: impl AsRef<Path>, new: impl AsRef<Path>) -> Result<SalvageReport> {
     let options = Options::new().read_only(true).cache_size(16 << 20);
-    crate::runtime::salvage(
-        Medium::directory(damaged.as_ref(), &options)?,
+    maintenance::salvage(
+        Environment::open(damaged.as_ref(), &options)?,
         options,
         new.as_ref(),
     )

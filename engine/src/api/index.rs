@@ -1,11 +1,10 @@
 //! The handle of a secondary index.
 
-use super::{Compression, Iter, Kind, Table, TableStats};
-use crate::concurrency::Epoch;
+use super::{Iter, Table};
+use crate::concurrency::Timestamp;
 use crate::error::Result;
-use crate::field::Field;
 use crate::format::IndexDefinition;
-use crate::range::Span;
+use crate::model::{Compression, Field, Kind, Span, TableStats};
 use crate::store::View;
 use std::fmt;
 use std::ops::RangeBounds;
@@ -81,8 +80,8 @@ impl Index {
     /// The size and form of the index, and the count of its rows. It reads the whole index.
     pub fn stats(&self) -> Result<TableStats> {
         self.table.db.health().check_open()?;
-        self.table.state.sound()?;
-        let view = View::of(&self.table.state, Some(&self.definition), Epoch::LATEST)?;
+        self.table.state.check_valid()?;
+        let view = View::of(&self.table.state, Some(&self.definition), Timestamp::LATEST)?;
         let index = view.index.expect("it is the view of an index");
         Ok(TableStats::new(index.shape()?, index.pages(), None))
     }

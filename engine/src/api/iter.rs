@@ -1,11 +1,11 @@
-//! Iterators. They copy rows out in growing batches, so between calls they hold no latch.
+//! Iterators. They copy rows out into buffers of growing size, so between calls they hold no latch.
 
-use super::read_set::Passage;
 use super::readable::stored_span;
 use super::{Readable, Snapshot};
+use crate::commit::ScannedRange;
 use crate::error::{Error, Result};
 use crate::format::IndexDefinition;
-use crate::range::Span;
+use crate::model::Span;
 use crate::store::{TableState, View, Writes, lay_over, split_entry};
 use nought_indexes::{Direction, RowBuffer};
 use parking_lot::Mutex;
@@ -15,10 +15,10 @@ use std::iter::FusedIterator;
 use std::ops::{Range, RangeInclusive};
 use std::sync::Arc;
 
-/// The first batch is as long as the thread's last scan turned out to be, within these bounds. Each
+/// The first buffer is as long as the thread's last scan turned out to be, within these bounds. Each
 /// further one is twice the one before.
-const FIRST_BATCH: RangeInclusive<usize> = 8..=128;
-const LARGEST_BATCH: usize = 1024;
+const FIRST_BUFFER: RangeInclusive<usize> = 8..=128;
+const LARGEST_BUFFER: usize = 1024;
 
 /// Rows in order, from either end, as they were when the iterator was made.
 ///
@@ -32,7 +32,7 @@ pub struct Iter {
     rest: Option<Rest>,
     error: Option<Error>,
     is_index: bool,
-    passage: Option<Arc<Mutex<Passage>>>,
+    scanned: Option<Arc<Mutex<ScannedRange>>>,
 }
 
 struct Rest {
@@ -40,7 +40,7 @@ struct Rest {
     table: Arc<TableState>,
     index: Option<Arc<IndexDefinition>>,
     writes: Option<Arc<Writes>>,
-    batch_size: usize,
+    buffer_rows: usize,
     // Dropped last: it keeps the rows as they were and the database open.
     snapshot: Snapshot,
 }
@@ -48,9 +48,9 @@ struct Rest {
 #[derive(Default)]
 struct End {
     /// In the order of the scan that fetched them.
-    batch: RowBuffer,
+    buffer: RowBuffer,
     unread: Range<usize>,
-    /// The count of rows in the batches before.
+    /// The count of rows in the buffers before.
     passed: usize,
 }
 
@@ -76,7 +76,7 @@ impl Iter {
             table: Arc::clone(&source.table().state),
             index: source.index().map(|index| Arc::clone(&index.definition)),
             writes: None,
-            batch_size: (LAST_LENGTH.get()).clamp(*FIRST_BATCH.start(), *FIRST_BATCH.end()),
+            buffer_rows: (LAST_LENGTH.get()).clamp(*FIRST_BUFFER.start(), *FIRST_BUFFER.end()),
             snapshot,
         };
         Self {
@@ -84,7 +84,7 @@ impl Iter {
             is_index: rest.index.is_some(),
             rest: Some(rest),
             error: None,
-            passage: None,
+            scanned: None,
         }
     }
 
@@ -94,25 +94,25 @@ impl Iter {
             rest: None,
             error: Some(error),
             is_index: false,
-            passage: None,
+            scanned: None,
         }
     }
 
     pub(super) fn in_transaction(
         mut self,
         writes: Option<Arc<Writes>>,
-        passage: Arc<Mutex<Passage>>,
+        scanned: Arc<Mutex<ScannedRange>>,
     ) -> Self {
         if let Some(rest) = &mut self.rest {
             rest.writes = writes;
         }
-        self.passage = Some(passage);
+        self.scanned = Some(scanned);
         self
     }
 
     pub(super) fn expecting_one(mut self) -> Self {
         if let Some(rest) = &mut self.rest {
-            rest.batch_size = 1;
+            rest.buffer_rows = 1;
         }
         self
     }
@@ -143,9 +143,9 @@ impl Iter {
                 Err(error) => return Some(Err(*error)),
             },
         };
-        let (key, value) = self.ends[end].batch.get(index);
-        if let Some(passage) = &self.passage {
-            note(passage, direction, Some(key));
+        let (key, value) = self.ends[end].buffer.get(index);
+        if let Some(scanned) = &self.scanned {
+            note(scanned, direction, Some(key));
         }
         Some(Ok((
             if self.is_index {
@@ -166,10 +166,10 @@ impl Iter {
     ) -> Option<Result<(usize, usize), Box<Error>>> {
         while let Some(rest) = &mut self.rest {
             let end = &mut self.ends[near];
-            end.passed += end.batch.len();
-            match rest.fetch(direction, &mut end.batch) {
+            end.passed += end.buffer.len();
+            match rest.fetch(direction, &mut end.buffer) {
                 Ok(has_more) => {
-                    end.unread = 0..end.batch.len();
+                    end.unread = 0..end.buffer.len();
                     self.rest.take_if(|_| !has_more);
                     if let Some(index) = end.unread.next() {
                         return Some(Ok((near, index)));
@@ -179,12 +179,12 @@ impl Iter {
             }
         }
         if let Some(error) = self.error.take() {
-            (self.ends[1 - near].unread, self.passage) = (0..0, None);
+            (self.ends[1 - near].unread, self.scanned) = (0..0, None);
             return Some(Err(Box::new(error)));
         }
         let index = self.ends[1 - near].unread.next_back();
-        if let (None, Some(passage)) = (index, &self.passage) {
-            note(passage, direction, None);
+        if let (None, Some(scanned)) = (index, &self.scanned) {
+            note(scanned, direction, None);
         }
         Some(Ok((1 - near, index?)))
     }
@@ -192,23 +192,27 @@ impl Iter {
 
 /// Out of line, to keep the step from row to row small enough to inline.
 #[inline(never)]
-fn note(passage: &Mutex<Passage>, direction: Direction, key: Option<&[u8]>) {
-    passage.lock().note(direction, key);
+fn note(scanned: &Mutex<ScannedRange>, direction: Direction, key: Option<&[u8]>) {
+    scanned.lock().note(direction, key);
 }
 
 impl Rest {
-    /// Takes a batch from one end, and says whether anything may be left.
-    fn fetch(&mut self, direction: Direction, batch: &mut RowBuffer) -> Result<bool> {
+    /// Takes a buffer from one end, and says whether anything may be left.
+    fn fetch(&mut self, direction: Direction, buffer: &mut RowBuffer) -> Result<bool> {
         self.snapshot.db().health().check_open()?;
-        if batch.capacity_bytes() == 0 {
-            *batch = SPARE.try_with(Cell::take).unwrap_or_default();
+        if buffer.capacity_bytes() == 0 {
+            *buffer = SPARE.try_with(Cell::take).unwrap_or_default();
         }
-        batch.reset(self.batch_size);
-        self.batch_size = LARGEST_BATCH.min(2 * self.batch_size);
-        let view = View::of(&self.table, self.index.as_deref(), self.snapshot.epoch())?;
-        let mut reached = view.scan(&self.span, direction, batch)?;
+        buffer.reset(self.buffer_rows);
+        self.buffer_rows = LARGEST_BUFFER.min(2 * self.buffer_rows);
+        let view = View::of(
+            &self.table,
+            self.index.as_deref(),
+            self.snapshot.timestamp(),
+        )?;
+        let mut reached = view.scan(&self.span, direction, buffer)?;
         if let Some(writes) = &self.writes {
-            lay_over(&**writes, &self.span, direction, &mut reached, batch)?;
+            lay_over(&**writes, &self.span, direction, &mut reached, buffer)?;
         }
         Ok(reached
             .inspect(|key| self.span.pass(key, direction))
@@ -219,12 +223,12 @@ impl Rest {
 impl Drop for End {
     fn drop(&mut self) {
         const KEPT_BYTES: usize = 128 << 10;
-        if !self.batch.is_empty() {
+        if !self.buffer.is_empty() {
             LAST_LENGTH.set(self.passed + self.unread.start);
         }
-        if (1..=KEPT_BYTES).contains(&self.batch.capacity_bytes()) {
+        if (1..=KEPT_BYTES).contains(&self.buffer.capacity_bytes()) {
             let _thread_is_ending =
-                SPARE.try_with(|spare| spare.set(std::mem::take(&mut self.batch)));
+                SPARE.try_with(|spare| spare.set(std::mem::take(&mut self.buffer)));
         }
     }
 }

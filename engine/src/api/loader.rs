@@ -1,10 +1,11 @@
 //! Bulk loads.
 
-use super::{Durability, Table};
+use super::Table;
 use crate::error::{Error, Result};
-use crate::runtime::LentSorter;
+use crate::lifecycle::LentSorter;
+use crate::model::Durability;
 use crate::store::Counted;
-use nought_indexes::{Sorter, Source};
+use nought_indexes::Source;
 use std::fmt;
 
 /// Puts any amount of rows in a table, in any order and in bounded memory. The last value of a key
@@ -24,10 +25,10 @@ pub struct Loader {
 
 impl Loader {
     pub(super) fn new(table: &Table) -> Self {
-        let sorter = table.db.engine().and_then(|engine| {
-            let sorter = Sorter::new(&engine.cache, engine.medium.sort_bytes);
-            engine.sorters.lend(sorter)
-        });
+        let sorter = table
+            .db
+            .engine()
+            .and_then(|engine| engine.sorters.lend(engine.catalog.sorter()));
         Self {
             sorter: sorter.ok(),
             table: table.clone(),
@@ -36,7 +37,7 @@ impl Loader {
     }
 
     fn usable(&self) -> Result<&LentSorter> {
-        self.table.db.engine()?.open_for_writing()?;
+        self.table.db.engine()?.log.writable()?;
         self.failure
             .clone()
             .map_or(Ok(()), |error| Err(Error::from(error)))?;
@@ -83,7 +84,7 @@ impl Loader {
             }
             batch.commit_with(Durability::Synced)?;
         } else {
-            db.engine()?.load(state, &mut rows, true)?;
+            db.engine()?.schema.load(state, &mut rows, true)?;
         }
         Ok(rows.count)
     }
@@ -92,7 +93,9 @@ impl Loader {
     pub fn replace(self) -> Result<()> {
         let sorter = self.usable()?.take()?;
         let Table { db, state } = &self.table;
-        db.engine()?.load(state, &mut sorter.finish()?, false)
+        db.engine()?
+            .schema
+            .load(state, &mut sorter.finish()?, false)
     }
 }
 

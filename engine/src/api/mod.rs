@@ -1,16 +1,14 @@
-//! The types that users hold.
+//! The handles that users hold.
+
+// The files of this folder may use each other: each handle gives out others, and holds its `Db`.
 
 mod batch;
 mod db;
 mod index;
 mod iter;
 mod loader;
-mod options;
-mod read_set;
 mod readable;
-mod reports;
 mod snapshot;
-mod stats;
 mod table;
 mod transaction;
 mod typed;
@@ -21,11 +19,8 @@ pub use db::{Db, salvage};
 pub use index::Index;
 pub use iter::Iter;
 pub use loader::Loader;
-pub use options::{Compression, Durability, IndexOptions, IoMode, Kind, Options, TableOptions};
 pub use readable::Readable;
-pub use reports::{CheckReport, Loss, Problem, SalvageReport};
 pub use snapshot::Snapshot;
-pub use stats::{CacheStats, CodecStats, IoStats, LogStats, Stats, TableStats};
 pub use table::Table;
 pub use transaction::Transaction;
 pub use typed::{TypedIter, TypedTable};

@@ -2,7 +2,7 @@
 
 use super::{Index, Iter, Table};
 use crate::error::Result;
-use crate::range::Span;
+use crate::model::Span;
 use crate::store::entry_span;
 use std::sync::Arc;
 

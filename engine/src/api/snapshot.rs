@@ -1,9 +1,9 @@
 //! Reads of one moment.
 
 use super::{Db, Iter, Readable, Table};
-use crate::concurrency::Epoch;
+use crate::concurrency::Timestamp;
 use crate::error::Result;
-use crate::range::Span;
+use crate::model::Span;
 use crate::store::{View, get_at};
 use std::fmt;
 use std::ops::RangeBounds;
@@ -18,27 +18,27 @@ pub struct Snapshot(Arc<Open>);
 
 struct Open {
     db: Db,
-    epoch: Epoch,
+    timestamp: Timestamp,
 }
 
 impl Drop for Open {
     fn drop(&mut self) {
         if !self.db.health().is_forked() {
-            self.db.clock().close_snapshot(self.epoch);
+            self.db.clock().close_snapshot(self.timestamp);
         }
     }
 }
 
 impl Snapshot {
     pub(super) fn new(db: &Db) -> Self {
-        let epoch = if db.health().is_forked() {
-            Epoch::ORIGIN
+        let timestamp = if db.health().is_forked() {
+            Timestamp::ORIGIN
         } else {
             db.clock().open_snapshot()
         };
         Self(Arc::new(Open {
             db: db.clone(),
-            epoch,
+            timestamp,
         }))
     }
 
@@ -46,8 +46,8 @@ impl Snapshot {
         &self.0.db
     }
 
-    pub(crate) fn epoch(&self) -> Epoch {
-        self.0.epoch
+    pub(crate) fn timestamp(&self) -> Timestamp {
+        self.0.timestamp
     }
 
     #[inline]
@@ -58,13 +58,13 @@ impl Snapshot {
 
     pub(super) fn read(&self, table: &Table, key: &[u8]) -> Result<Option<Vec<u8>>> {
         self.may_read(table)?;
-        get_at(&table.state, self.epoch(), key)
+        get_at(&table.state, self.timestamp(), key)
     }
 
     pub(super) fn view<'a>(&self, source: &'a impl Readable) -> Result<View<'a>> {
         self.may_read(source.table())?;
         let index = source.index().map(|index| &*index.definition);
-        View::of(&source.table().state, index, self.epoch())
+        View::of(&source.table().state, index, self.timestamp())
     }
 
     /// For a table, the value of `key`, as [`Table::get`] gives it. For an index, the rows whose

@@ -1,14 +1,12 @@
 //! The handle of a table.
 
-use super::{
-    Compression, Db, Index, IndexOptions, Iter, Kind, Loader, TableStats, TypedTable, Value,
-};
-use crate::concurrency::{Epoch, Stripe};
+use super::{Db, Index, Iter, Loader, TypedTable, Value};
+use crate::commit::{Commit, Reads};
+use crate::concurrency::{Stripe, Timestamp};
 use crate::error::{Error, Result};
 use crate::format::{Change, ObjectId, RowChanges};
-use crate::key::{Decode, Encode};
-use crate::range::Span;
-use crate::runtime::{Commit, Reads};
+use crate::model::key::{Decode, Encode};
+use crate::model::{Compression, IndexOptions, Kind, Span, TableStats};
 use crate::store::TableState;
 use std::cell::Cell;
 use std::fmt;
@@ -54,14 +52,14 @@ impl Table {
         self.db.health().check_open()?;
         // A commit that has been stamped has taken effect, whether or not its pages show it yet.
         self.db.keys().wait_until_applied(Stripe::of(table.id, key));
-        table.wait_for_bulk_change(Epoch::LATEST);
+        table.wait_for_bulk_change(Timestamp::LATEST);
         let version = table.current()?;
         let found = if key.len() <= table.max_key() {
             version.rows.store().get(key, value)
         } else {
             Ok(false)
         };
-        table.sound()?;
+        table.check_valid()?;
         Ok(found?)
     }
 
@@ -113,7 +111,7 @@ impl Table {
         }
         .append_to(&mut record);
         let (changes, durability) = (RowChanges(&record), engine.options.durability);
-        let added = engine.commit(Commit {
+        let added = engine.committer.commit(Commit {
             tables: &[table],
             changes,
             durability,
@@ -138,7 +136,8 @@ impl Table {
             return self
                 .db
                 .engine()?
-                .open_for_writing()
+                .log
+                .writable()
                 .and_then(|_| self.read(key, None));
         }
         Ok(self.write(key, None, None)? != 0)
@@ -176,12 +175,13 @@ impl Table {
     pub fn remove_range<K: AsRef<[u8]>, R: RangeBounds<K>>(&self, range: R) -> Result<u64> {
         self.db
             .engine()?
+            .schema
             .remove_range(&self.state, self.bounded(Span::new(&range)))
     }
 
     /// Removes every row in one commit, without reading any. The indexes remain.
     pub fn clear(&self) -> Result<()> {
-        self.db.engine()?.clear(&self.state)
+        self.db.engine()?.schema.clear(&self.state)
     }
 
     /// The count of rows, in constant time.
@@ -189,15 +189,15 @@ impl Table {
         self.db.health().check_open()?;
         // A commit counts its rows after it has changed them all, and a get may have seen one.
         let snapshot = self.db.snapshot();
-        let version = self.state.version_at(snapshot.epoch())?;
+        let version = self.state.version_at(snapshot.timestamp())?;
         let mut count = version.count();
         // Later commits may have been counted out of order, so the count is taken between commits.
-        if version.has_changed_since(snapshot.epoch()) {
+        if version.has_changed_since(snapshot.timestamp()) {
             drop(snapshot);
             let _no_writer = self.state.gate.close();
             count = self.state.current()?.count();
         }
-        self.state.sound().map(|()| count)
+        self.state.check_valid().map(|()| count)
     }
 
     /// Whether there are no rows.
@@ -242,7 +242,11 @@ impl Table {
     /// The rows already there are filed by sorting in bounded memory, while the table's writers wait
     /// and its readers go on. The index is durable when this returns.
     pub fn create_index(&self, name: &str, options: IndexOptions) -> Result<Index> {
-        let definition = self.db.engine()?.create_index(&self.state, name, options)?;
+        let definition = self
+            .db
+            .engine()?
+            .schema
+            .create_index(&self.state, name, options)?;
         Ok(Index::new(self, definition))
     }
 
@@ -267,7 +271,7 @@ impl Table {
 
     /// Removes an index, and says whether it existed. Older snapshots may lose it too.
     pub fn drop_index(&self, name: &str) -> Result<bool> {
-        self.db.engine()?.drop_index(&self.state, name)
+        self.db.engine()?.schema.drop_index(&self.state, name)
     }
 
     /// The same table, with keys and values of these types.
@@ -278,7 +282,7 @@ impl Table {
     /// The size and form of the table, without its secondary indexes. It reads the primary index.
     pub fn stats(&self) -> Result<TableStats> {
         self.db.health().check_open()?;
-        self.state.sound()?;
+        self.state.check_valid()?;
         let version = Arc::clone(&*self.state.current()?);
         let store = version.rows.store();
         let heap = version.rows.heap().map(|heap| heap.pages());
@@ -300,7 +304,7 @@ impl Reads for Expected<'_> {
 
     fn validate(&mut self) -> Result<bool> {
         let value = self.table.current()?.rows.get(self.key);
-        self.table.sound()?;
+        self.table.check_valid()?;
         Ok(value?.as_deref() == self.value)
     }
 }

@@ -1,13 +1,13 @@
 //! Serializable transactions: a snapshot, buffered writes, and validation at commit.
 
 use super::batch::admit;
-use super::read_set::{ReadSet, Validation};
 use super::readable::stored_span;
-use super::{Db, Durability, Index, Iter, Readable, Snapshot, Table};
+use super::{Db, Index, Iter, Readable, Snapshot, Table};
+use crate::commit::Commit;
+use crate::commit::{ReadSet, Validation};
 use crate::error::{Error, Result};
 use crate::format::{Change, ObjectId, RowChanges};
-use crate::range::{Key, Span};
-use crate::runtime::Commit;
+use crate::model::{Durability, Key, Span};
 use crate::store::{TableState, View, Writes, entry_of};
 use parking_lot::Mutex;
 use smallvec::SmallVec;
@@ -92,7 +92,7 @@ impl Transaction {
         // A read that fails has shown nothing, and as a conflict it would be retried for ever.
         let value = self.snapshot.read(table, key)?;
         if key.len() <= table.state.max_key() {
-            self.reads.lock().of(table, None).add_key(key);
+            self.reads.lock().of(&table.state, None).add_key(key);
         }
         Ok(value)
     }
@@ -108,13 +108,16 @@ impl Transaction {
                 writes,
                 self.reads
                     .lock()
-                    .of(source.table(), source.index())
+                    .of(
+                        &source.table().state,
+                        source.index().map(|index| index.definition.id),
+                    )
                     .add_iterator(span.clone()),
             ))
         });
         match opened {
-            Ok((writes, passage)) => {
-                Iter::of_stored(self.snapshot.clone(), source, span).in_transaction(writes, passage)
+            Ok((writes, scanned)) => {
+                Iter::of_stored(self.snapshot.clone(), source, span).in_transaction(writes, scanned)
             }
             Err(error) => Iter::failed(error),
         }
@@ -187,7 +190,7 @@ impl Transaction {
 
     fn write(&mut self, table: &Table, key: &[u8], value: Option<&[u8]>) -> Result<()> {
         let db = self.snapshot.db();
-        db.engine()?.open_for_writing()?;
+        db.engine()?.log.writable()?;
         let replaced = self
             .own_write(table, key)
             .map_or(0, |old| Change::size_bytes(key, old.as_deref()));
@@ -247,6 +250,7 @@ impl Transaction {
         tables.dedup_by_key(|table| table.id);
         let mut validation = Validation {
             reads: &reads,
+            timestamp: self.snapshot.timestamp(),
             snapshot: Some(self.snapshot),
         };
         let commit = Commit {
@@ -255,7 +259,7 @@ impl Transaction {
             durability,
             reads: Some(&mut validation),
         };
-        match db.engine()?.commit(commit) {
+        match db.engine()?.committer.commit(commit) {
             // That a table which was only read has been dropped is a change to what was read.
             Err(Error::NoSuchTable { .. })
                 if written.clone().all(|table| table.current().is_ok()) =>

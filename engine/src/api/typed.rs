@@ -2,7 +2,7 @@
 
 use super::{Iter, Table, Value};
 use crate::error::Result;
-use crate::key::{self, Decode, Encode};
+use crate::model::key::{self, Decode, Encode};
 use std::borrow::Borrow;
 use std::fmt;
 use std::iter::FusedIterator;

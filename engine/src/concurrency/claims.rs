@@ -5,9 +5,9 @@
 //! and waits for the earlier claims that write what it reads or read what it writes. At other times
 //! a commit only counts itself, and a transaction first waits for those to finish.
 
-use super::gate::{Crowd, Inside};
+use super::gate::{Entered, ShardedCount};
 use crate::format::ObjectId;
-use crate::range::{Key, Span};
+use crate::model::{Key, Span};
 use crossbeam::utils::CachePadded;
 use nought_sync::Backoff;
 use parking_lot::Mutex;
@@ -47,14 +47,14 @@ impl Claim {
 pub(crate) struct Claims {
     /// The count of queued claims that read.
     readers: CachePadded<AtomicUsize>,
-    unclaimed: Crowd,
+    unclaimed: ShardedCount,
     queue: CachePadded<Mutex<Vec<Arc<Claim>>>>,
 }
 
 impl Claims {
     /// Admits a commit that reads nothing, if it needs no claim.
     #[inline]
-    pub(crate) fn skip(&self) -> Option<Inside<'_>> {
+    pub(crate) fn skip(&self) -> Option<Entered<'_>> {
         let inside = self.unclaimed.join();
         (self.readers.load(SeqCst) == 0).then_some(inside)
     }

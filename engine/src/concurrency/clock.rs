@@ -1,15 +1,15 @@
-//! Decides which commits a snapshot sees.
+//! Decides which commits a snapshot sees: the timestamps of multiversion concurrency control.
 //!
-//! Only snapshots move the clock: one takes the present *epoch* and starts the next. A commit reads
-//! the epoch as it starts to change pages, and a snapshot sees just the commits of its epoch and
-//! before.
+//! Only snapshots move the clock: one takes the present timestamp and advances it. A commit is
+//! *stamped* with the present timestamp as it starts to change pages, and a snapshot sees just the
+//! commits of its own timestamp and before.
 //!
 //! 1. A snapshot waits for those of its commits that are still changing pages. They announce their
-//!    epoch in a cell and then read the clock again, so either it sees them or they see it.
+//!    timestamp in a cell and then read the clock again, so either it sees them or they see it.
 //! 2. A commit that finds a snapshot open saves what it replaces. One that finds none saves nothing:
 //!    every later snapshot sees it.
 //! 3. A commit holds its locks until its pages are changed, so one that depends on another never has
-//!    an earlier epoch.
+//!    an earlier timestamp.
 
 use crossbeam::utils::CachePadded;
 use nought_sync::{
@@ -19,9 +19,9 @@ use std::collections::VecDeque;
 use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Epoch(pub(crate) u64);
+pub(crate) struct Timestamp(pub(crate) u64);
 
-impl Epoch {
+impl Timestamp {
     /// Before every snapshot.
     pub(crate) const ORIGIN: Self = Self(0);
     /// After every commit: reading at it needs no history.
@@ -31,7 +31,7 @@ impl Epoch {
 /// A commit's place in time.
 #[derive(Clone, Copy)]
 pub(crate) struct Stamp {
-    pub(crate) epoch: Epoch,
+    pub(crate) timestamp: Timestamp,
     /// Whether a snapshot may need what the commit replaces.
     pub(crate) saves: bool,
 }
@@ -42,16 +42,16 @@ type Deferred = Box<dyn FnOnce(&Clock) + Send>;
 
 #[derive(Default)]
 struct Registry {
-    /// The epochs of the open snapshots, ascending.
-    open: VecDeque<Epoch>,
-    /// Work that waits until no snapshot is before its epoch, ascending.
-    deferred: VecDeque<(Epoch, Deferred)>,
+    /// The timestamps of the open snapshots, ascending.
+    open: VecDeque<Timestamp>,
+    /// Work that waits until no snapshot is before its timestamp, ascending.
+    deferred: VecDeque<(Timestamp, Deferred)>,
 }
 
 pub(crate) struct Clock {
-    /// Twice the epoch, plus one while a snapshot is open. It changes under the registry's lock.
+    /// Twice the timestamp, plus one while a snapshot is open. It changes under the registry's lock.
     word: CachePadded<AtomicU64>,
-    /// The epochs of the commits that are changing pages.
+    /// The timestamps of the commits that are changing pages.
     cells: Box<[CachePadded<AtomicU64>]>,
     cells_used: AtomicUsize,
     registry: CachePadded<Mutex<Registry>>,
@@ -91,7 +91,7 @@ impl Clock {
             {
                 store_load_order();
                 let stamp = Stamp {
-                    epoch: Epoch(word / 2),
+                    timestamp: Timestamp(word / 2),
                     saves: word % 2 == 1,
                 };
                 let changing = Changing { cell, stamp };
@@ -107,36 +107,36 @@ impl Clock {
         }
     }
 
-    pub(crate) fn open_snapshot(&self) -> Epoch {
-        let epoch = {
+    pub(crate) fn open_snapshot(&self) -> Timestamp {
+        let timestamp = {
             let mut registry = self.registry.lock();
-            let epoch = Epoch(self.word.load(Relaxed) / 2);
-            registry.open.push_back(epoch);
-            self.word.store(2 * (epoch.0 + 1) + 1, SeqCst);
-            epoch
+            let timestamp = Timestamp(self.word.load(Relaxed) / 2);
+            registry.open.push_back(timestamp);
+            self.word.store(2 * (timestamp.0 + 1) + 1, SeqCst);
+            timestamp
         };
         store_load_order();
         let mut backoff = Backoff::default();
         for cell in &self.cells[..self.cells_used.load(SeqCst)] {
-            while cell.load(SeqCst) <= epoch.0 {
+            while cell.load(SeqCst) <= timestamp.0 {
                 backoff.wait();
             }
         }
-        epoch
+        timestamp
     }
 
-    pub(crate) fn close_snapshot(&self, epoch: Epoch) {
+    pub(crate) fn close_snapshot(&self, timestamp: Timestamp) {
         let mut registry = self.registry.lock();
-        if let Ok(index) = registry.open.binary_search(&epoch) {
+        if let Ok(index) = registry.open.binary_search(&timestamp) {
             registry.open.remove(index);
         }
-        let oldest = registry.open.front().copied().unwrap_or(Epoch::LATEST);
-        if oldest == Epoch::LATEST {
+        let oldest = registry.open.front().copied().unwrap_or(Timestamp::LATEST);
+        if oldest == Timestamp::LATEST {
             self.word.store(self.word.load(Relaxed) & !1, Release);
         }
         let due = registry
             .deferred
-            .partition_point(|(epoch, _)| *epoch <= oldest);
+            .partition_point(|(timestamp, _)| *timestamp <= oldest);
         let due = Vec::from_iter(registry.deferred.drain(..due));
         drop(registry);
         due.into_iter().for_each(|(_, work)| work(self));
@@ -149,8 +149,8 @@ impl Clock {
             drop(registry);
             return work(self);
         }
-        let epoch = Epoch(self.word.load(Relaxed) / 2);
-        registry.deferred.push_back((epoch, Box::new(work)));
+        let timestamp = Timestamp(self.word.load(Relaxed) / 2);
+        registry.deferred.push_back((timestamp, Box::new(work)));
     }
 }
 

@@ -8,9 +8,9 @@ use nought_sync::{
 use std::sync::atomic::Ordering::{Release, SeqCst};
 
 /// A count of the threads that are inside something, spread over cache lines.
-pub(super) struct Crowd(Box<[CachePadded<AtomicUsize>]>);
+pub(super) struct ShardedCount(Box<[CachePadded<AtomicUsize>]>);
 
-impl Default for Crowd {
+impl Default for ShardedCount {
     fn default() -> Self {
         Self(
             (0..thread_slots())
@@ -20,15 +20,15 @@ impl Default for Crowd {
     }
 }
 
-impl Crowd {
-    /// Joins the crowd. Either what the caller reads next shows a flag that was raised before
-    /// [`Crowd::wait_until_empty`], or that call waits for the caller.
+impl ShardedCount {
+    /// Counts the caller in. Either what the caller reads next shows a flag that was raised before
+    /// [`ShardedCount::wait_until_empty`], or that call waits for the caller.
     #[inline]
-    pub(super) fn join(&self) -> Inside<'_> {
+    pub(super) fn join(&self) -> Entered<'_> {
         let count = &self.0[thread_index() & (self.0.len() - 1)];
         count.fetch_add(1, SeqCst);
         store_load_order();
-        Inside(count)
+        Entered(count)
     }
 
     pub(super) fn wait_until_empty(&self) {
@@ -42,9 +42,9 @@ impl Crowd {
     }
 }
 
-pub(crate) struct Inside<'a>(&'a AtomicUsize);
+pub(crate) struct Entered<'a>(&'a AtomicUsize);
 
-impl Drop for Inside<'_> {
+impl Drop for Entered<'_> {
     #[inline]
     fn drop(&mut self) {
         self.0.fetch_sub(1, Release);
@@ -54,40 +54,40 @@ impl Drop for Inside<'_> {
 #[derive(Default)]
 pub(crate) struct Gate {
     is_closed: AtomicBool,
-    keeper: Mutex<()>,
-    crowd: Crowd,
+    closer: Mutex<()>,
+    inside: ShardedCount,
 }
 
 impl Gate {
     /// Waits until the gate is open, and keeps it from closing. No thread enters twice.
     #[inline]
-    pub(crate) fn enter(&self) -> Inside<'_> {
-        let inside = self.crowd.join();
+    pub(crate) fn enter(&self) -> Entered<'_> {
+        let inside = self.inside.join();
         if !self.is_closed.load(SeqCst) {
             return inside;
         }
         drop(inside);
-        let _open = self.keeper.lock();
-        self.crowd.join()
+        let _open = self.closer.lock();
+        self.inside.join()
     }
 
     /// Stops threads from entering, and waits for those inside to leave.
     pub(crate) fn close(&self) -> Closed<'_> {
-        let keeper = Some(self.keeper.lock());
+        let closer = Some(self.closer.lock());
         self.is_closed.store(true, SeqCst);
-        self.crowd.wait_until_empty();
-        Closed { gate: self, keeper }
+        self.inside.wait_until_empty();
+        Closed { gate: self, closer }
     }
 }
 
 pub(crate) struct Closed<'a> {
     gate: &'a Gate,
-    keeper: Option<MutexGuard<'a, ()>>,
+    closer: Option<MutexGuard<'a, ()>>,
 }
 
 impl Drop for Closed<'_> {
     fn drop(&mut self) {
         self.gate.is_closed.store(false, SeqCst);
-        self.keeper.take().map(hand_over);
+        self.closer.take().map(hand_over);
     }
 }

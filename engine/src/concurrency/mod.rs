@@ -14,6 +14,6 @@ mod models;
 mod stripes;
 
 pub(crate) use claims::{Claim, Claims};
-pub(crate) use clock::{Clock, Epoch, Stamp};
+pub(crate) use clock::{Clock, Stamp, Timestamp};
 pub(crate) use gate::Gate;
 pub(crate) use stripes::{Stripe, Stripes};

@@ -1,6 +1,6 @@
 //! Loom models of the real clock and gate, with atomics standing for latched pages.
 
-use super::{Clock, Epoch, Gate};
+use super::{Clock, Gate, Timestamp};
 use loom::sync::atomic::AtomicU64;
 use loom::thread;
 use std::sync::Arc;
@@ -12,7 +12,7 @@ fn model(scenario: fn()) {
     builder.check(scenario);
 }
 
-/// A row that goes from 0 to 1, and the epoch under which its old value was saved.
+/// A row that goes from 0 to 1, and the timestamp under which its old value was saved.
 #[derive(Default)]
 struct Row {
     value: AtomicU64,
@@ -20,9 +20,9 @@ struct Row {
 }
 
 impl Row {
-    fn read_at(&self, epoch: Epoch) -> u64 {
+    fn read_at(&self, timestamp: Timestamp) -> u64 {
         let value = self.value.load(Acquire);
-        if self.saved_in.load(Acquire) > epoch.0 {
+        if self.saved_in.load(Acquire) > timestamp.0 {
             0
         } else {
             value
@@ -40,19 +40,22 @@ fn loom_a_snapshot_sees_a_racing_commit_whole_or_not_at_all() {
                 let changing = shared.0.begin_changes();
                 for row in &shared.1 {
                     if changing.stamp.saves {
-                        row.saved_in.store(changing.stamp.epoch.0, Release);
+                        row.saved_in.store(changing.stamp.timestamp.0, Release);
                     }
                     row.value.store(1, Release);
                 }
             }
         });
         let (clock, rows) = &*shared;
-        let epoch = clock.open_snapshot();
-        let first = [rows[0].read_at(epoch), rows[1].read_at(epoch)];
+        let timestamp = clock.open_snapshot();
+        let first = [rows[0].read_at(timestamp), rows[1].read_at(timestamp)];
         committer.join().unwrap();
         assert_eq!(first[0], first[1]);
-        assert_eq!([rows[0].read_at(epoch), rows[1].read_at(epoch)], first);
-        clock.close_snapshot(epoch);
+        assert_eq!(
+            [rows[0].read_at(timestamp), rows[1].read_at(timestamp)],
+            first
+        );
+        clock.close_snapshot(timestamp);
         assert!(!clock.begin_changes().stamp.saves);
     });
 }

@@ -1,8 +1,7 @@
 //! The tables and indexes as a checkpoint stores them.
 
 use super::{ObjectId, get_bytes, get_id, get_text, put_bytes, put_varint};
-use crate::api::{Compression, Kind, TableOptions};
-use crate::field::Field;
+use crate::model::{Compression, Field, IndexOptions, Kind, TableOptions};
 use nought_coding::{Decoder, Malformed};
 use nought_indexes::Anchor;
 use nought_pagecache::{Owner, PageId};
@@ -37,6 +36,27 @@ pub(crate) struct IndexDefinition {
     pub(crate) field: Field,
     pub(crate) is_unique: bool,
     pub(crate) storage: TableOptions,
+}
+
+impl IndexDefinition {
+    /// The index that `options` ask for on a table of the kind given.
+    pub(crate) fn new(id: ObjectId, name: &str, options: &IndexOptions, table: Kind) -> Self {
+        let default = if table.has_heap() {
+            Kind::C0
+        } else {
+            Kind::BTree
+        };
+        Self {
+            id,
+            name: name.to_owned(),
+            field: options.field.clone(),
+            is_unique: options.is_unique,
+            storage: TableOptions {
+                kind: options.kind.unwrap_or(default),
+                compression: options.compression,
+            },
+        }
+    }
 }
 
 #[derive(Clone, Debug)]

@@ -2,8 +2,8 @@
 
 use super::catalog::{get_table_options, put_table_options};
 use super::{ObjectId, get_bytes, get_id, get_text, put_bytes, put_varint};
-use crate::api::TableOptions;
-use crate::limits::{MAX_LONG_KEY, MAX_VALUE};
+use crate::model::TableOptions;
+use crate::model::limits::{MAX_LONG_KEY, MAX_VALUE};
 use nought_coding::{Decoder, Malformed};
 use nought_indexes::KeyRange;
 

@@ -144,7 +144,7 @@ impl Superblock {
     /// The damage in the file's copies. Each should be this one, unless a write of them may have
     /// been cut short: then one may be of the checkpoint before or after.
     pub(crate) fn verify(&self, file: &dyn File, may_differ: bool) -> Result<Vec<Error>> {
-        let is_sound = |copy: &Reading| match copy {
+        let is_valid = |copy: &Reading| match copy {
             Reading::Valid(stored) => {
                 stored == self || (may_differ && stored.sequence != self.sequence)
             }
@@ -153,7 +153,7 @@ impl Superblock {
         let offsets = (0..).step_by(BLOCK_SIZE);
         let damaged = offsets
             .zip(Self::read_copies(file)?)
-            .filter(|(_, copy)| !is_sound(copy));
+            .filter(|(_, copy)| !is_valid(copy));
         let error = |(offset, _)| {
             Error::corrupt(file.path(), offset, "a copy of the superblock is damaged")
         };

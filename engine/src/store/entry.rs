@@ -3,9 +3,8 @@
 //! Byte 00 of the field is written 01 01 and byte 01 is written 01 02, so entries sort by field and
 //! then by primary key.
 
-use crate::field::Field;
-use crate::limits::MAX_KEY;
-use crate::range::{Key, Span};
+use crate::model::limits::MAX_KEY;
+use crate::model::{Field, Key, Span};
 
 /// Escapes the bytes of `out` from `start` on.
 fn escape(out: &mut Vec<u8>, start: usize) {

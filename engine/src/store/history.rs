@@ -1,15 +1,15 @@
 //! What commits have replaced, for the snapshots that do not see those commits.
 //!
-//! An entry says what a key held before the first change to it in an epoch. A commit saves before
+//! An entry says what a key held before the first change to it at one timestamp. A commit saves before
 //! it changes, and a snapshot reads the table before the history, so it misses no change. Entries
 //! live in trees on temporary pages, so a long reader costs disk and not memory. They are dropped a
 //! tree at a time: one that has grown is *sealed*, and goes when the snapshots then open have closed.
 
 use super::overlay::Overlay;
-use crate::concurrency::{Clock, Epoch};
+use crate::concurrency::{Clock, Timestamp};
 use crate::error::Result;
-use crate::limits::{MAX_KEY, MAX_LONG_KEY};
-use crate::range::{Key, Span};
+use crate::model::limits::{MAX_KEY, MAX_LONG_KEY};
+use crate::model::{Key, Span};
 use crossbeam::utils::CachePadded;
 use nought_coding::Compression;
 use nought_indexes::{
@@ -26,10 +26,10 @@ use std::sync::{Arc, OnceLock};
 const SEAL_BYTES: usize = 32 << 10;
 
 /// Keys are written in groups of this many bytes, each followed by the count of its bytes that are
-/// used, or one more if the key goes on. That keeps their order when an epoch is appended, and
+/// used, or one more if the key goes on. That keeps their order when a timestamp is appended, and
 /// grows even a key of zeros by only an eighth.
 const GROUP: usize = 8;
-const EPOCH_BYTES: usize = size_of::<u64>();
+const TIMESTAMP_BYTES: usize = size_of::<u64>();
 
 const HASHES: usize = 1024;
 
@@ -38,14 +38,14 @@ const ABSENT: u8 = 0;
 const PRESENT: u8 = 1;
 
 const fn longest_tree_key(key_length: usize) -> usize {
-    key_length + key_length / GROUP + GROUP + 1 + EPOCH_BYTES
+    key_length + key_length / GROUP + GROUP + 1 + TIMESTAMP_BYTES
 }
 
 // The longest entry of an index is a field that is all escapes, a zero, and a key.
 const _: () = assert!(longest_tree_key(2 * MAX_KEY + 1 + MAX_KEY) <= MAX_TREE_KEY);
 const _: () = assert!(longest_tree_key(MAX_LONG_KEY) <= MAX_COSB_KEY);
 
-fn tree_key(key: &[u8], epoch: Epoch) -> Key {
+fn tree_key(key: &[u8], timestamp: Timestamp) -> Key {
     let mut out = Key::with_capacity(longest_tree_key(key.len()));
     let mut rest = key;
     while let Some((group, more @ [_, ..])) = rest.split_at_checked(GROUP) {
@@ -56,7 +56,7 @@ fn tree_key(key: &[u8], epoch: Epoch) -> Key {
     out.extend_from_slice(rest);
     out.extend_from_slice(&[0; GROUP][rest.len()..]);
     out.push(rest.len() as u8);
-    out.extend_from_slice(&epoch.0.to_be_bytes());
+    out.extend_from_slice(&timestamp.0.to_be_bytes());
     out
 }
 
@@ -82,7 +82,7 @@ struct Trees {
 pub(crate) struct History {
     cache: Arc<PageCache>,
     open_store: OpenClustered,
-    /// No entry has a later epoch.
+    /// No entry has a later timestamp.
     newest: AtomicU64,
     /// The same for each class of keys, which spares most lookups of a short snapshot.
     newest_by_hash: OnceLock<Box<[AtomicU64; HASHES]>>,
@@ -91,7 +91,7 @@ pub(crate) struct History {
 
 impl History {
     pub(crate) fn new(cache: &Arc<PageCache>, open_store: OpenClustered) -> Arc<Self> {
-        let (cache, newest) = (Arc::clone(cache), AtomicU64::new(Epoch::ORIGIN.0));
+        let (cache, newest) = (Arc::clone(cache), AtomicU64::new(Timestamp::ORIGIN.0));
         Arc::new(Self {
             cache,
             open_store,
@@ -104,24 +104,24 @@ impl History {
     fn newest_like(&self, key: &[u8]) -> &AtomicU64 {
         let all = self
             .newest_by_hash
-            .get_or_init(|| Box::new([const { AtomicU64::new(Epoch::ORIGIN.0) }; HASHES]));
+            .get_or_init(|| Box::new([const { AtomicU64::new(Timestamp::ORIGIN.0) }; HASHES]));
         &all[foldhash::fast::FixedState::default().hash_one(key) as usize % HASHES]
     }
 
-    /// Records what `key` holds, before a commit of `epoch`, which has locked it, changes it.
+    /// Records what `key` holds, before a commit of `timestamp`, which has locked it, changes it.
     pub(crate) fn save(
         self: &Arc<Self>,
         clock: &Clock,
-        epoch: Epoch,
+        timestamp: Timestamp,
         key: &[u8],
         old: Option<&[u8]>,
     ) -> Result<()> {
-        let may_be_saved = self.newest_like(key).fetch_max(epoch.0, Release) >= epoch.0;
-        if self.newest.load(Relaxed) < epoch.0 {
-            self.newest.fetch_max(epoch.0, Release);
+        let may_be_saved = self.newest_like(key).fetch_max(timestamp.0, Release) >= timestamp.0;
+        if self.newest.load(Relaxed) < timestamp.0 {
+            self.newest.fetch_max(timestamp.0, Release);
         }
         let (key, value) = (
-            tree_key(key, epoch),
+            tree_key(key, timestamp),
             old.map_or_else(|| vec![ABSENT], |old| [old, &[PRESENT]].concat()),
         );
         loop {
@@ -171,20 +171,20 @@ impl History {
         }
     }
 
-    /// The history as a snapshot needs it, unless nothing has changed since the snapshot's epoch.
+    /// The history as a snapshot needs it, unless nothing has changed since the snapshot's timestamp.
     #[inline]
-    pub(crate) fn since(&self, epoch: Epoch) -> Option<Since<'_>> {
-        (self.newest.load(Acquire) > epoch.0).then_some(Since {
+    pub(crate) fn since(&self, timestamp: Timestamp) -> Option<Since<'_>> {
+        (self.newest.load(Acquire) > timestamp.0).then_some(Since {
             history: self,
-            epoch,
+            timestamp,
         })
     }
 }
 
-/// The changes after an epoch, seen as what they replaced.
+/// The changes after a timestamp, seen as what they replaced.
 pub(crate) struct Since<'a> {
     history: &'a History,
-    epoch: Epoch,
+    timestamp: Timestamp,
 }
 
 impl Since<'_> {
@@ -222,7 +222,7 @@ impl Since<'_> {
 
 impl Overlay for Since<'_> {
     fn first_key(&self, span: &Span, direction: Direction) -> Result<Option<Key>> {
-        let bound = |key: &Key| tree_key(key, Epoch::ORIGIN);
+        let bound = |key: &Key| tree_key(key, Timestamp::ORIGIN);
         let span = Span {
             start: bound(&span.start),
             end: span.end.as_ref().map(bound),
@@ -242,12 +242,12 @@ impl Overlay for Since<'_> {
     }
 
     fn value(&self, key: &[u8]) -> Result<Option<Option<Vec<u8>>>> {
-        if self.history.newest_like(key).load(Acquire) <= self.epoch.0 {
+        if self.history.newest_like(key).load(Acquire) <= self.timestamp.0 {
             return Ok(None);
         }
         let (start, end) = (
-            tree_key(key, Epoch(self.epoch.0 + 1)),
-            tree_key(key, Epoch::LATEST),
+            tree_key(key, Timestamp(self.timestamp.0 + 1)),
+            tree_key(key, Timestamp::LATEST),
         );
         let mut found = None;
         self.first_entries(
@@ -276,9 +276,9 @@ mod tests {
 
     proptest! {
         #[test]
-        fn tree_keys_sort_by_key_and_then_by_epoch(a in awkward_key(), b in awkward_key(), epochs: (u64, u64)) {
-            let keys = (tree_key(&a, Epoch(epochs.0)), tree_key(&b, Epoch(epochs.1)));
-            prop_assert_eq!(keys.0.cmp(&keys.1), (&a, epochs.0).cmp(&(&b, epochs.1)));
+        fn tree_keys_sort_by_key_and_then_by_timestamp(a in awkward_key(), b in awkward_key(), timestamps: (u64, u64)) {
+            let keys = (tree_key(&a, Timestamp(timestamps.0)), tree_key(&b, Timestamp(timestamps.1)));
+            prop_assert_eq!(keys.0.cmp(&keys.1), (&a, timestamps.0).cmp(&(&b, timestamps.1)));
             prop_assert_eq!(&user_key(&keys.0)[..], &a[..]);
         }
     }

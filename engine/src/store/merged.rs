@@ -1,4 +1,4 @@
-//! Sources of rows for a bulk build.
+//! The rows for a bulk build: those that a table has, and new ones.
 
 use super::view::Pairs;
 use crate::error::{Error, Result};
@@ -60,26 +60,5 @@ impl Source for Merged<'_> {
         }
         self.is_waiting = false;
         Ok(Some((&self.waiting.0, &self.waiting.1)))
-    }
-}
-
-/// No pairs.
-pub(crate) struct Nothing;
-
-impl Source for Nothing {
-    fn next(&mut self) -> nought_pagecache::Result<Option<(&[u8], &[u8])>> {
-        Ok(None)
-    }
-}
-
-/// Counts the pairs that have been taken from it.
-pub(crate) struct Counted<'a> {
-    pub(crate) rows: &'a mut dyn Source,
-    pub(crate) count: u64,
-}
-
-impl Source for Counted<'_> {
-    fn next(&mut self) -> nought_pagecache::Result<Option<(&[u8], &[u8])>> {
-        Ok(self.rows.next()?.inspect(|_| self.count += 1))
     }
 }

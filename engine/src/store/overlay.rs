@@ -1,7 +1,7 @@
 //! Lays changes over scanned pairs: a history over a table, or a transaction's writes over both.
 
 use crate::error::Result;
-use crate::range::{Key, Span};
+use crate::model::{Key, Span};
 use nought_indexes::{Direction, RowBuffer};
 use std::collections::BTreeMap;
 use std::ops::Bound;
@@ -39,14 +39,14 @@ impl Overlay for Writes {
     }
 }
 
-/// Corrects `batch`, which holds the pairs of `span` up to and including the key `reached`, or all
-/// of them. If that fills the batch early, `reached` is moved back.
+/// Corrects `buffer`, which holds the pairs of `span` up to and including the key `reached`, or all
+/// of them. If that fills the buffer early, `reached` is moved back.
 pub(crate) fn lay_over(
     overlay: &impl Overlay,
     span: &Span,
     direction: Direction,
     reached: &mut Option<Key>,
-    batch: &mut RowBuffer,
+    buffer: &mut RowBuffer,
 ) -> Result<()> {
     let mut rest = span.clone();
     reached.as_ref().inspect(|key| rest.stop_at(key, direction));
@@ -54,29 +54,29 @@ pub(crate) fn lay_over(
     if next.is_none() {
         return Ok(());
     }
-    let scanned = std::mem::replace(batch, RowBuffer::with_limit(batch.len() + batch.room()));
+    let scanned = std::mem::replace(buffer, RowBuffer::with_limit(buffer.len() + buffer.room()));
     let mut pairs = scanned.iter().peekable();
     while let Some(key) = next {
         let comes_first = |(other, _): &(&[u8], _)| {
             *other != &key[..] && (*other < &key[..]) == (direction == Direction::Forward)
         };
         while let Some((key, value)) = pairs.next_if(comes_first) {
-            batch.push(key, value);
+            buffer.push(key, value);
         }
         let present = pairs
             .next_if(|(other, _)| *other == &key[..])
             .map(|(_, value)| value);
         let instead = overlay.value(&key)?;
         if let Some(value) = instead.as_ref().map_or(present, Option::as_deref) {
-            batch.push(&key, value);
+            buffer.push(&key, value);
         }
-        if batch.is_full() {
+        if buffer.is_full() {
             *reached = Some(key);
             return Ok(());
         }
         rest.pass(&key, direction);
         next = overlay.first_key(&rest, direction)?;
     }
-    pairs.for_each(|(key, value)| batch.push(key, value));
+    pairs.for_each(|(key, value)| buffer.push(key, value));
     Ok(())
 }

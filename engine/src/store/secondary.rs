@@ -2,13 +2,12 @@
 
 use super::entry::{append_entry, field_of, split_entry};
 use super::history::History;
-use super::version::Rows;
-use super::view::scan_all;
-use crate::concurrency::Epoch;
+use super::rows::{Rows, scan_all};
+use crate::concurrency::Timestamp;
 use crate::error::{Error, Result};
 use crate::format::{IndexDefinition, StoredIndex};
-use crate::limits::MAX_KEY;
-use crate::range::Span;
+use crate::model::Span;
+use crate::model::limits::MAX_KEY;
 use nought_indexes::{
     Anchor, BTree, Direction, KeyRange, Progress, RowBuffer, RowId, RowIndex, RowKeys, Shape,
     Sorter, Source, Store, Structure,
@@ -29,7 +28,7 @@ pub(crate) struct Secondary {
     entries: Entries,
     /// Whether each entry was present. Every change to a row counts as a change to its entries.
     pub(super) history: Arc<History>,
-    /// The epoch in which the index appeared.
+    /// The timestamp at which the index appeared.
     pub(crate) since: AtomicU64,
     /// A dropped index is not kept up, so what it points at may be gone.
     pub(crate) is_dropped: AtomicBool,
@@ -70,7 +69,7 @@ impl Secondary {
             definition,
             entries,
             history: History::new(cache, BTree::open_boxed),
-            since: AtomicU64::new(Epoch::ORIGIN.0),
+            since: AtomicU64::new(Timestamp::ORIGIN.0),
             is_dropped: AtomicBool::new(false),
         })
     }
@@ -186,8 +185,7 @@ impl Secondary {
     }
 
     /// Fills an empty index from rows that no one is changing.
-    pub(crate) fn build(&self, table: &str, rows: &Rows, sort_bytes: usize) -> Result<()> {
-        let mut sorter = Sorter::new(self.pages().cache(), sort_bytes);
+    pub(crate) fn build(&self, table: &str, rows: &Rows, mut sorter: Sorter) -> Result<()> {
         rows.for_each(|row, key, value| {
             let Some(entry) = self.entry(|| table.to_owned(), key, value)? else {
                 return Ok(());

@@ -2,77 +2,25 @@
 //! one lives on for the snapshots that still read it.
 
 use super::history::History;
-use super::merged::Counted;
+use super::rows::{Counted, Rows};
 use super::secondary::Secondary;
-use super::view::scan_all;
-use crate::api::TableOptions;
-use crate::concurrency::{Clock, Epoch, Stamp};
+use crate::concurrency::{Clock, Stamp, Timestamp};
 use crate::error::Result;
-use crate::format::{IndexDefinition, StoredTable};
-use crate::range::Span;
+use crate::format::{Change, IndexDefinition, StoredTable};
+use crate::model::{Span, TableOptions};
 use arc_swap::ArcSwap;
 use crossbeam::utils::CachePadded;
 use nought_indexes::{
     BTree, Direction, Heap, HeapTable, OpenClustered, Progress, RowBuffer, RowId, RowKeys, Source,
-    Store, Structure,
+    Structure,
 };
 use nought_pagecache::{PageCache, Pages};
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Relaxed, Release};
 
-pub(crate) enum Rows {
-    Heap(HeapTable),
-    Clustered(Box<dyn Store>),
-}
-
-impl Rows {
-    #[inline]
-    pub(crate) fn store(&self) -> &dyn Store {
-        match self {
-            Self::Heap(table) => table,
-            Self::Clustered(store) => &**store,
-        }
-    }
-
-    pub(crate) fn heap(&self) -> Option<&Heap> {
-        match self {
-            Self::Heap(table) => Some(table.heap()),
-            Self::Clustered(_) => None,
-        }
-    }
-
-    /// Reads the pages that operations on `keys` will need, all at once.
-    #[inline]
-    pub(crate) fn warm(&self, keys: &[&[u8]]) {
-        if self.store().pages().cache().has_absent_pages() {
-            self.store().prefetch(keys);
-        }
-    }
-
-    #[inline]
-    pub(crate) fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>> {
-        let mut value = Vec::new();
-        Ok(self.store().get(key, Some(&mut value))?.then_some(value))
-    }
-
-    /// Visits every row in whatever order is fastest. No writer runs meanwhile.
-    pub(crate) fn for_each(
-        &self,
-        mut visit: impl FnMut(Option<RowId>, &[u8], &[u8]) -> Result<()>,
-    ) -> Result<()> {
-        match self {
-            Self::Heap(table) => table
-                .heap()
-                .for_each_row(|row, key, value| visit(Some(row), key, value)),
-            Self::Clustered(store) => scan_all(
-                Span::default(),
-                |range, out| Ok(store.scan(range, Direction::Forward, out)?),
-                |key, value| visit(None, key, value),
-            ),
-        }
-    }
-}
+/// How many keys of a large commit have their pages brought in together.
+pub(crate) const PREFETCHED_KEYS: usize = 16;
 
 /// A change to one row, and what follows from it for each index.
 pub(crate) struct RowUpdate<'a> {
@@ -105,8 +53,8 @@ impl<'a> RowUpdate<'a> {
 }
 
 pub(crate) struct Version {
-    /// The epoch in which this became the table's version.
-    pub(crate) since: Epoch,
+    /// The timestamp at which this became the table's version.
+    pub(crate) since: Timestamp,
     pub(crate) rows: Rows,
     /// The list changes only while the table's gate is closed.
     pub(crate) indexes: ArcSwap<Vec<Arc<Secondary>>>,
@@ -159,7 +107,7 @@ impl Version {
             )?));
         }
         Ok(Self {
-            since: Epoch::ORIGIN,
+            since: Timestamp::ORIGIN,
             rows,
             indexes: ArcSwap::from_pointee(indexes),
             history: History::new(cache, open_history),
@@ -173,23 +121,6 @@ impl Version {
         self.rows.store().build(&mut rows)?;
         self.count.store(rows.count, Relaxed);
         Ok(())
-    }
-
-    /// Builds an index of rows that no one is changing. It is not yet one of [`Version::indexes`].
-    pub(crate) fn build_index(
-        &self,
-        table: &str,
-        definition: IndexDefinition,
-        sort_bytes: usize,
-    ) -> Result<Arc<Secondary>> {
-        let index = Secondary::open(
-            self.rows.store().pages().cache(),
-            &self.rows,
-            definition,
-            None,
-        )?;
-        index.build(table, &self.rows, sort_bytes)?;
-        Ok(Arc::new(index))
     }
 
     /// The pages of the rows and of their primary index.
@@ -213,9 +144,9 @@ impl Version {
         self.count.load(std::sync::atomic::Ordering::Acquire)
     }
 
-    /// Whether a commit that the open snapshot of `epoch` does not see has begun to change rows.
-    pub(crate) fn has_changed_since(&self, epoch: Epoch) -> bool {
-        self.history.since(epoch).is_some()
+    /// Whether a commit that the open snapshot of `timestamp` does not see has begun to change rows.
+    pub(crate) fn has_changed_since(&self, timestamp: Timestamp) -> bool {
+        self.history.since(timestamp).is_some()
     }
 
     /// Counts the rows that a whole commit has added.
@@ -239,7 +170,7 @@ impl Version {
         update: &RowUpdate<'_>,
     ) -> Result<i64> {
         if stamp.saves {
-            self.save(clock, stamp.epoch, indexes, update)?;
+            self.save(clock, stamp.timestamp, indexes, update)?;
         }
         let entries = || indexes.iter().zip(&update.entries);
         for (index, [old, new]) in entries() {
@@ -273,26 +204,62 @@ impl Version {
         Ok(is_new.into())
     }
 
+    /// Applies changes to a table without indexes, and returns the count of rows that they added.
+    #[inline]
+    pub(crate) fn apply_unindexed<'a>(
+        &self,
+        clock: &Clock,
+        stamp: Stamp,
+        mut changes: impl Iterator<Item = Change<'a>>,
+    ) -> Result<i64> {
+        let mut added = 0;
+        loop {
+            let (mut keys, mut values, mut count) =
+                ([&[][..]; PREFETCHED_KEYS], [None; PREFETCHED_KEYS], 0);
+            for change in changes.by_ref().take(PREFETCHED_KEYS) {
+                (keys[count], values[count], count) = (change.key, change.value, count + 1);
+            }
+            if count >= PREFETCHED_KEYS / 4 {
+                self.rows.prefetch(&keys[..count]);
+            }
+            for (&key, &new) in keys[..count].iter().zip(&values) {
+                added += self.apply(
+                    clock,
+                    stamp,
+                    &[],
+                    &RowUpdate {
+                        key,
+                        new,
+                        entries: Vec::new(),
+                    },
+                )?;
+            }
+            if count < PREFETCHED_KEYS {
+                return Ok(added);
+            }
+        }
+    }
+
     #[inline(never)]
     fn save(
         &self,
         clock: &Clock,
-        epoch: Epoch,
+        timestamp: Timestamp,
         indexes: &[Arc<Secondary>],
         update: &RowUpdate<'_>,
     ) -> Result<()> {
         self.history.save(
             clock,
-            epoch,
+            timestamp,
             update.key,
             self.rows.get(update.key)?.as_deref(),
         )?;
         for (index, [old, new]) in indexes.iter().zip(&update.entries) {
             if let Some(old) = old {
-                index.history.save(clock, epoch, old, Some(&[]))?;
+                index.history.save(clock, timestamp, old, Some(&[]))?;
             }
             if let Some(new) = new.as_ref().filter(|_| old != new) {
-                index.history.save(clock, epoch, new, None)?;
+                index.history.save(clock, timestamp, new, None)?;
             }
         }
         Ok(())

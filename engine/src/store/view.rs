@@ -1,97 +1,87 @@
-//! A table or an index as it was in one epoch.
+//! A table or an index as it was at one timestamp.
 
 use super::entry::split_entry;
 use super::history::Since;
 use super::overlay::{Overlay, lay_over};
 use super::secondary::Secondary;
-use super::table_state::TableState;
+use super::table::TableState;
 use super::version::Version;
-use crate::concurrency::Epoch;
+use crate::concurrency::Timestamp;
 use crate::error::{Error, Result};
 use crate::format::{IndexDefinition, ObjectId};
-use crate::range::{Key, Span};
-use nought_indexes::{Direction, KeyRange, Progress, RowBuffer};
+use crate::model::{Key, Span};
+use nought_indexes::{Direction, Progress, RowBuffer};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Acquire;
 
 /// How many keys have their pages read together.
 const OVERLAPPED_KEYS: usize = 64;
 
-/// Visits all that `scan` finds in `span`, a batch at a time and under no latch.
-pub(crate) fn scan_all(
-    mut span: Span,
-    scan: impl Fn(KeyRange<'_>, &mut RowBuffer) -> Result<Progress>,
-    mut visit: impl FnMut(&[u8], &[u8]) -> Result<()>,
-) -> Result<()> {
-    let mut batch = RowBuffer::default();
-    loop {
-        batch.reset(1024);
-        let progress = scan(span.keys(), &mut batch)?;
-        batch
-            .iter()
-            .try_for_each(|(key, value)| visit(key, value))?;
-        match batch.last_key() {
-            Some(last) if progress == Progress::Paused => span.pass(last, Direction::Forward),
-            _ => return Ok(()),
-        }
-    }
-}
-
 #[inline]
 fn get_from(
     table: &TableState,
     version: &Version,
-    epoch: Epoch,
+    timestamp: Timestamp,
     key: &[u8],
 ) -> Result<Option<Vec<u8>>> {
     if key.len() > table.max_key() {
         return Ok(None);
     }
     let value = version.rows.get(key);
-    table.sound()?;
+    table.check_valid()?;
     let saved = version
         .history
-        .since(epoch)
+        .since(timestamp)
         .map_or(Ok(None), |history| history.value(key))?;
     saved.map_or(value, Ok)
 }
 
 /// As [`View::get`], without the shared reference counts that making a view touches.
 #[inline]
-pub(crate) fn get_at(table: &TableState, epoch: Epoch, key: &[u8]) -> Result<Option<Vec<u8>>> {
-    table.with_version_at(epoch, |version| get_from(table, version, epoch, key))?
+pub(crate) fn get_at(
+    table: &TableState,
+    timestamp: Timestamp,
+    key: &[u8],
+) -> Result<Option<Vec<u8>>> {
+    table.with_version_at(timestamp, |version| {
+        get_from(table, version, timestamp, key)
+    })?
 }
 
-/// Whether `key` holds what it did in `epoch`. No one changes it meanwhile.
-pub(crate) fn is_key_unchanged(table: &TableState, epoch: Epoch, key: &[u8]) -> Result<bool> {
+/// Whether `key` holds what it did at `timestamp`. No one changes it meanwhile.
+pub(crate) fn is_key_unchanged(
+    table: &TableState,
+    timestamp: Timestamp,
+    key: &[u8],
+) -> Result<bool> {
     let Ok(version) = table.current() else {
         return Ok(false);
     };
-    let then = match version.history.since(epoch) {
-        _ if version.since > epoch => Some(get_at(table, epoch, key)?),
+    let then = match version.history.since(timestamp) {
+        _ if version.since > timestamp => Some(get_at(table, timestamp, key)?),
         Some(history) => history.value(key)?,
         None => None,
     };
     then.map_or(Ok(true), |then| Ok(then == version.rows.get(key)?))
 }
 
-/// It is right for as long as a snapshot of its epoch is open. It keeps the cache alive, so no
+/// It is right for as long as a snapshot of its timestamp is open. It keeps the cache alive, so no
 /// handle holds one between calls.
 pub(crate) struct View<'a> {
     table: &'a TableState,
     version: Arc<Version>,
     /// If there is one, the view's keys are its entries, and the values are those of their rows.
     pub(crate) index: Option<Arc<Secondary>>,
-    epoch: Epoch,
+    timestamp: Timestamp,
 }
 
 impl<'a> View<'a> {
-    pub(crate) fn of_table(table: &'a TableState, epoch: Epoch) -> Result<Self> {
+    pub(crate) fn of_table(table: &'a TableState, timestamp: Timestamp) -> Result<Self> {
         Ok(Self {
             table,
-            version: table.version_at(epoch)?,
+            version: table.version_at(timestamp)?,
             index: None,
-            epoch,
+            timestamp,
         })
     }
 
@@ -99,9 +89,9 @@ impl<'a> View<'a> {
     pub(crate) fn of(
         table: &'a TableState,
         index: Option<&IndexDefinition>,
-        epoch: Epoch,
+        timestamp: Timestamp,
     ) -> Result<Self> {
-        let view = Self::of_table(table, epoch)?;
+        let view = Self::of_table(table, timestamp)?;
         match index {
             Some(index) => (view.through(index.id)).ok_or_else(|| no_such_index(table, index)),
             None => Ok(view),
@@ -111,25 +101,25 @@ impl<'a> View<'a> {
     /// The view of the same table's index `id`, if it has one.
     pub(crate) fn through(self, id: ObjectId) -> Option<Self> {
         let exists = |index: &&Arc<Secondary>| {
-            index.definition.id == id && index.since.load(Acquire) <= self.epoch.0
+            index.definition.id == id && index.since.load(Acquire) <= self.timestamp.0
         };
         let index = Some(Arc::clone(self.version.indexes.load().iter().find(exists)?));
         Some(Self { index, ..self })
     }
 
-    /// The indexes that the table had in the view's epoch, and still has.
+    /// The indexes that the table had at the view's timestamp, and still has.
     pub(crate) fn definitions(&self) -> Vec<IndexDefinition> {
         let indexes = self.version.indexes.load();
         indexes
             .iter()
-            .filter(|index| index.since.load(Acquire) <= self.epoch.0)
+            .filter(|index| index.since.load(Acquire) <= self.timestamp.0)
             .map(|index| index.definition.clone())
             .collect()
     }
 
     /// The value of the table's `key`.
     pub(crate) fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>> {
-        get_from(self.table, &self.version, self.epoch, key)
+        get_from(self.table, &self.version, self.timestamp, key)
     }
 
     /// Calls `get` on each of the table's `keys`, having read their pages in overlapping groups.
@@ -140,7 +130,7 @@ impl<'a> View<'a> {
     ) -> Result<Vec<T>> {
         let mut values = Vec::with_capacity(keys.len());
         for group in keys.chunks(OVERLAPPED_KEYS) {
-            self.warm(group.iter().map(K::as_ref));
+            self.prefetch(group.iter().map(K::as_ref));
             for key in group {
                 values.push(get(key.as_ref())?);
             }
@@ -148,49 +138,49 @@ impl<'a> View<'a> {
         Ok(values)
     }
 
-    fn warm<'k>(&self, keys: impl Iterator<Item = &'k [u8]>) {
+    fn prefetch<'k>(&self, keys: impl Iterator<Item = &'k [u8]>) {
         let possible = keys.filter(|key| key.len() <= self.table.max_key());
         self.version
             .rows
-            .warm(&Vec::from_iter(possible.take(OVERLAPPED_KEYS)));
+            .prefetch(&Vec::from_iter(possible.take(OVERLAPPED_KEYS)));
     }
 
-    /// Fills `batch` with the pairs at one end of `span`. Returns the key up to which the span is
-    /// then accounted for, unless all of it is. The batch may be empty either way.
+    /// Fills `buffer` with the pairs at one end of `span`. Returns the key up to which the span is
+    /// then accounted for, unless all of it is. The buffer may be empty either way.
     pub(crate) fn scan(
         &self,
         span: &Span,
         direction: Direction,
-        batch: &mut RowBuffer,
+        buffer: &mut RowBuffer,
     ) -> Result<Option<Key>> {
         let scanned = match &self.index {
-            Some(index) => index.scan(span.keys(), direction, batch),
+            Some(index) => index.scan(span.keys(), direction, buffer),
             None => self
                 .version
                 .rows
                 .store()
-                .scan(span.keys(), direction, batch)
+                .scan(span.keys(), direction, buffer)
                 .map_err(Error::from),
         };
-        self.table.sound()?;
+        self.table.check_valid()?;
         if let Some(index) = self.index.as_ref().filter(|index| index.is_dropped()) {
             return Err(no_such_index(self.table, &index.definition));
         }
-        let mut reached = batch
+        let mut reached = buffer
             .last_key()
             .filter(|_| matches!(scanned, Ok(Progress::Paused)))
             .map(Key::from_slice);
         scanned?;
         let Some(index) = &self.index else {
-            if let Some(history) = self.version.history.since(self.epoch) {
-                lay_over(&history, span, direction, &mut reached, batch)?;
+            if let Some(history) = self.version.history.since(self.timestamp) {
+                lay_over(&history, span, direction, &mut reached, buffer)?;
             }
             return Ok(reached);
         };
         if !index.is_keyless() {
-            self.add_values(span, &mut reached, batch)?;
+            self.add_values(span, &mut reached, buffer)?;
         }
-        if let Some(history) = index.history.since(self.epoch) {
+        if let Some(history) = index.history.since(self.timestamp) {
             lay_over(
                 &WithRows {
                     history,
@@ -199,27 +189,28 @@ impl<'a> View<'a> {
                 span,
                 direction,
                 &mut reached,
-                batch,
+                buffer,
             )?;
         }
         Ok(reached)
     }
 
-    /// Gives entries the values of their rows. An entry with no row is newer than the epoch.
+    /// Gives entries the values of their rows. An entry with no row is newer than the timestamp.
     fn add_values(
         &self,
         span: &Span,
         reached: &mut Option<Key>,
-        batch: &mut RowBuffer,
+        buffer: &mut RowBuffer,
     ) -> Result<()> {
-        let entries = std::mem::replace(batch, RowBuffer::with_limit(batch.len() + batch.room()));
-        self.warm(entries.iter().map(|(entry, _)| split_entry(entry).1));
+        let entries =
+            std::mem::replace(buffer, RowBuffer::with_limit(buffer.len() + buffer.room()));
+        self.prefetch(entries.iter().map(|(entry, _)| split_entry(entry).1));
         for (index, (entry, _)) in entries.iter().enumerate() {
             if let Some(value) = self.get(split_entry(entry).1)? {
-                batch.push(entry, &value);
+                buffer.push(entry, &value);
             }
             // A damaged index may give an entry outside the span, from which no scan can go on.
-            if batch.is_full() && index + 1 < entries.len() && span.keys().contains(entry) {
+            if buffer.is_full() && index + 1 < entries.len() && span.keys().contains(entry) {
                 *reached = Some(Key::from_slice(entry));
                 break;
             }
@@ -239,13 +230,13 @@ impl<'a> View<'a> {
                 .as_ref()
                 .map_or(&self.version.history, |index| &index.history);
             if !history
-                .since(self.epoch)
+                .since(self.timestamp)
                 .map_or(Ok(false), |history| history.touches(span))?
             {
                 return Ok(true);
             }
         }
-        let mut now = Some(Self::of_table(self.table, Epoch::LATEST)?);
+        let mut now = Some(Self::of_table(self.table, Timestamp::LATEST)?);
         if let Some(index) = &self.index {
             now = now.and_then(|now| now.through(index.definition.id));
         }
@@ -294,7 +285,7 @@ impl Overlay for WithRows<'_> {
 pub(crate) struct Pairs<'a> {
     view: &'a View<'a>,
     rest: Span,
-    batch: RowBuffer,
+    buffer: RowBuffer,
     given: usize,
 }
 
@@ -303,28 +294,28 @@ impl<'a> Pairs<'a> {
         Self {
             view,
             rest: span,
-            batch: RowBuffer::default(),
+            buffer: RowBuffer::default(),
             given: 0,
         }
     }
 
     /// The pair that [`Pairs::next_pair`] will give.
     pub(crate) fn peek(&mut self) -> Result<Option<(&[u8], &[u8])>> {
-        while self.given == self.batch.len() {
+        while self.given == self.buffer.len() {
             if self.rest.is_empty() {
                 return Ok(None);
             }
-            self.batch.reset((2 * self.given).clamp(16, 1024));
+            self.buffer.reset((2 * self.given).clamp(16, 1024));
             self.given = 0;
             match self
                 .view
-                .scan(&self.rest, Direction::Forward, &mut self.batch)?
+                .scan(&self.rest, Direction::Forward, &mut self.buffer)?
             {
                 Some(reached) => self.rest.pass(&reached, Direction::Forward),
                 None => self.rest.make_empty(),
             }
         }
-        Ok(Some(self.batch.get(self.given)))
+        Ok(Some(self.buffer.get(self.given)))
     }
 
     pub(crate) fn next_pair(&mut self) -> Result<Option<(&[u8], &[u8])>> {
@@ -334,7 +325,7 @@ impl<'a> Pairs<'a> {
     /// Passes the pair that [`Pairs::peek`] has shown.
     pub(super) fn take(&mut self) -> (&[u8], &[u8]) {
         self.given += 1;
-        self.batch.get(self.given - 1)
+        self.buffer.get(self.given - 1)
     }
 }
 
@@ -353,10 +344,10 @@ mod tests {
         for field in ["....b", "....c", "....d", "....e", "....g", "zzzzz"] {
             table.insert(field, field).unwrap();
         }
-        // This row fills a batch, so the scan goes on from its entry.
+        // This row fills a buffer, so the scan goes on from its entry.
         table.insert("large", "....f".repeat(100_000)).unwrap();
 
-        let state = db.engine().unwrap().catalog.lock().named("t").unwrap();
+        let state = db.engine().unwrap().catalog.named("t").unwrap();
         let secondary = state.current().unwrap().indexes.load()[0].clone();
         let leaf = secondary.stored().anchor.root;
         let refile = |letter: u8| {

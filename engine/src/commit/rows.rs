@@ -1,0 +1,112 @@
+//! The way of a commit of rows.
+//!
+//! ```text
+//! pass the tables' gates -> lock the keys -> work out the index entries, and lock the unique ones
+//! -> claim -> validate -> append to the log, and wait as asked -> apply -> unlock
+//! ```
+//!
+//! 1. Every limit and constraint is checked before the append, so a commit that is refused changes
+//!    nothing.
+//! 2. Every lock is held until the commit is applied. So commits that touch one key or one unique
+//!    field apply in the log's order, and all are serializable in the order of their stamps.
+
+use super::conflict::Reads;
+use super::parallel::ParallelApply;
+use super::plan::{Plan, Target, Targets};
+use crate::checkpoint::Checkpointer;
+use crate::concurrency::{Claim, Claims, Clock, Stripe, Stripes};
+use crate::error::{Error, Result};
+use crate::format::RowChanges;
+use crate::model::Durability;
+use crate::storage::CommitLog;
+use crate::store::TableState;
+use smallvec::SmallVec;
+use std::sync::Arc;
+
+pub(crate) struct Commit<'a> {
+    /// Every table that is written or was read, in the order of their ids.
+    pub(crate) tables: &'a [&'a TableState],
+    /// No key is changed twice.
+    pub(crate) changes: RowChanges<'a>,
+    pub(crate) durability: Durability,
+    pub(crate) reads: Option<&'a mut dyn Reads>,
+}
+
+pub(crate) struct Committer {
+    log: Arc<CommitLog>,
+    checkpointer: Arc<Checkpointer>,
+    clock: Arc<Clock>,
+    /// Plain reads look at these too.
+    pub(crate) keys: Arc<Stripes>,
+    unique_fields: Stripes,
+    claims: Claims,
+    pub(crate) parallel: ParallelApply,
+}
+
+impl Committer {
+    pub(crate) fn new(
+        log: &Arc<CommitLog>,
+        checkpointer: &Arc<Checkpointer>,
+        clock: &Arc<Clock>,
+    ) -> Self {
+        Self {
+            log: Arc::clone(log),
+            checkpointer: Arc::clone(checkpointer),
+            clock: Arc::clone(clock),
+            keys: Arc::default(),
+            unique_fields: Stripes::default(),
+            claims: Claims::default(),
+            parallel: ParallelApply::default(),
+        }
+    }
+
+    /// Commits changes to rows, and returns the count of rows that they added.
+    #[inline]
+    pub(crate) fn commit(&self, commit: Commit<'_>) -> Result<i64> {
+        let added = self.commit_under_locks(commit)?;
+        self.checkpointer.after_commit();
+        Ok(added)
+    }
+
+    fn commit_under_locks(
+        &self,
+        Commit {
+            tables,
+            changes,
+            durability,
+            reads,
+        }: Commit<'_>,
+    ) -> Result<i64> {
+        self.log.writable()?;
+        let _gates = SmallVec::<[_; 2]>::from_iter(tables.iter().map(|table| table.gate.enter()));
+        let mut targets = Targets::new();
+        for table in tables {
+            targets.push(Target::new(table)?);
+        }
+        let keys = self.keys.lock(
+            changes
+                .iter()
+                .map(|change| Stripe::of(change.table, change.key)),
+        );
+        let plan = Plan::new(&targets, changes)?;
+        let _unique_fields = self.unique_fields.lock(plan.unique_fields());
+
+        let unclaimed = reads.is_none().then(|| self.claims.skip()).flatten();
+        let _claim = unclaimed.is_none().then(|| {
+            let reads = reads.as_ref().map_or_else(Vec::new, |reads| reads.spans());
+            self.claims.queue(Claim::new(reads, plan.writes()))
+        });
+        if !reads.map_or(Ok(true), Reads::validate)? {
+            return Err(Error::Conflict);
+        }
+        plan.check_uniqueness()?;
+
+        // It outlasts the poisoning of a commit that fails, so that no snapshot slips between.
+        let mut _changing = None;
+        self.log.log_and_apply(tables, changes.0, durability, || {
+            keys.begin_applying();
+            let stamp = _changing.insert(self.clock.begin_changes()).stamp;
+            plan.apply(&self.clock, &self.parallel, stamp)
+        })
+    }
+}

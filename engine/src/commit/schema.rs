@@ -1,0 +1,312 @@
+//! Changes to whole tables. Each closes the table's gate, so its writers wait. Its readers go on,
+//! except beside the removal of a range.
+//!
+//! 1. Creating, renaming, dropping, clearing and removing a range are logged.
+//! 2. A load or a new index is built on pages that no table owns yet, and takes effect through a
+//!    checkpoint. If that never comes, recovery finds an owner that the catalog does not name, and
+//!    frees it.
+
+use crate::checkpoint::Checkpointer;
+use crate::concurrency::{Clock, Timestamp};
+use crate::error::{Error, Result};
+use crate::format::{IndexDefinition, Record};
+use crate::model::limits::MAX_NAME;
+use crate::model::{Durability, IndexOptions, Span, TableOptions};
+use crate::storage::CommitLog;
+use crate::store::{Catalog, Merged, Pairs, TableState, Version, View};
+use nought_indexes::Source;
+use parking_lot::Mutex;
+use std::sync::Arc;
+
+/// The rows that a range removal takes between two chances for a checkpoint.
+pub(crate) const REMOVAL_STEP: usize = 1024;
+
+fn check_name(name: &str) -> Result<()> {
+    if name.len() > MAX_NAME {
+        return Err(Error::invalid(format!(
+            "a name of {} bytes is over the limit of {MAX_NAME} bytes; shorten it",
+            name.len()
+        )));
+    }
+    Ok(())
+}
+
+pub(crate) struct Schema {
+    catalog: Arc<Catalog>,
+    clock: Arc<Clock>,
+    log: Arc<CommitLog>,
+    checkpointer: Arc<Checkpointer>,
+    durability: Durability,
+    removal_step: usize,
+    /// Held for the whole of a change to the set of tables or to their names.
+    names: Mutex<()>,
+}
+
+impl Schema {
+    pub(crate) fn new(
+        catalog: &Arc<Catalog>,
+        clock: &Arc<Clock>,
+        log: &Arc<CommitLog>,
+        checkpointer: &Arc<Checkpointer>,
+        durability: Durability,
+        removal_step: usize,
+    ) -> Self {
+        Self {
+            catalog: Arc::clone(catalog),
+            clock: Arc::clone(clock),
+            log: Arc::clone(log),
+            checkpointer: Arc::clone(checkpointer),
+            durability,
+            removal_step,
+            names: Mutex::default(),
+        }
+    }
+
+    /// Runs `work` while no table is created, renamed or dropped.
+    pub(crate) fn with_names_fixed<T>(&self, work: impl FnOnce() -> T) -> T {
+        let _names = self.names.lock();
+        work()
+    }
+
+    fn log_change<T>(
+        &self,
+        tables: &[&TableState],
+        record: Record<'_>,
+        apply: impl FnOnce() -> Result<T>,
+    ) -> Result<T> {
+        self.log
+            .log_and_apply(tables, &record.encode(), self.durability, apply)
+    }
+
+    /// Opens a table, or creates it with `options`.
+    pub(crate) fn open_or_create_table(
+        &self,
+        name: &str,
+        options: TableOptions,
+    ) -> Result<Arc<TableState>> {
+        check_name(name)?;
+        let existing = || self.catalog.named(name);
+        if let Some(table) = existing() {
+            return Ok(table);
+        }
+        let _names = self.names.lock();
+        if let Some(table) = existing() {
+            return Ok(table);
+        }
+        self.log.writable()?;
+        let id = self.catalog.new_id();
+        let table = self.catalog.new_table(id, name, options)?;
+        self.log_change(&[], Record::CreateTable(id, name, options), || {
+            self.catalog.add(&table);
+            Ok(table)
+        })
+    }
+
+    /// Runs `work` on the table of this name, if there is one, with its gate closed.
+    fn with_named<T>(
+        &self,
+        name: &str,
+        work: impl FnOnce(&Arc<TableState>) -> Result<T>,
+    ) -> Result<Option<T>> {
+        loop {
+            self.log.writable()?;
+            let named = || self.catalog.named(name);
+            let Some(table) = named() else {
+                return Ok(None);
+            };
+            let _closed = table.gate.close();
+            let _names = self.names.lock();
+            if named().is_some_and(|now| Arc::ptr_eq(&now, &table)) {
+                return work(&table).map(Some);
+            }
+        }
+    }
+
+    pub(crate) fn rename_table(&self, from: &str, to: &str) -> Result<()> {
+        check_name(to)?;
+        let renamed = self.with_named(from, |table| {
+            if from != to && self.catalog.named(to).is_some() {
+                let what =
+                    format!("table {to:?} already exists; drop it first, or choose another name");
+                return Err(Error::AlreadyExists { what });
+            }
+            self.log_change(&[], Record::RenameTable(table.id, to), || {
+                self.catalog.rename(table, to);
+                Ok(())
+            })
+        })?;
+        renamed.ok_or_else(|| Error::NoSuchTable {
+            table: from.to_owned(),
+        })
+    }
+
+    pub(crate) fn drop_table(&self, name: &str) -> Result<bool> {
+        let dropped = self.with_named(name, |table| {
+            // Freeing its pages takes long, so that is left until no other table waits for it.
+            let version = Arc::clone(&*table.current()?);
+            self.log_change(&[], Record::DropTable(table.id), || {
+                self.catalog.remove(table, &self.clock);
+                Ok(version)
+            })
+        })?;
+        Ok(dropped.is_some())
+    }
+
+    /// Runs `work` while no one else writes to a valid table.
+    fn exclusively<T>(
+        &self,
+        table: &TableState,
+        work: impl FnOnce(&Arc<Version>) -> Result<T>,
+    ) -> Result<T> {
+        self.log.writable()?;
+        let closed = table.gate.close();
+        table.check_valid()?;
+        let version = Arc::clone(&*table.current()?);
+        let result = work(&version);
+        drop((version, closed));
+        self.checkpointer.after_commit();
+        result
+    }
+
+    pub(crate) fn clear(&self, table: &Arc<TableState>) -> Result<()> {
+        self.exclusively(table, |_| {
+            let empty = self.catalog.emptied(table)?;
+            self.log_change(&[table], Record::Clear(table.id), || {
+                table.replace(&self.clock, Some(empty));
+                Ok(())
+            })
+        })
+    }
+
+    /// Removes the rows in steps, between which a checkpoint may begin. That stores the table half
+    /// done, and logs the record again, so that recovery finishes the removal.
+    pub(crate) fn remove_range(&self, table: &TableState, mut span: Span) -> Result<u64> {
+        self.exclusively(table, |version| {
+            if span.is_empty() {
+                return Ok(0);
+            }
+            let record = Record::RemoveRange(table.id, span.keys()).encode();
+            let begin = || {
+                Ok((
+                    self.log.list_removal(table, &record),
+                    table.begin_bulk_change(&self.clock),
+                ))
+            };
+            let (_listed, (stamp, _changing)) =
+                self.log
+                    .log_and_apply(&[table], &record, self.durability, begin)?;
+            let step = self.removal_step;
+            let remove_all = || {
+                let mut removed = 0;
+                while !span.is_empty() {
+                    self.checkpointer.after_commit();
+                    let remove = || version.remove_front(&self.clock, stamp, &mut span, step);
+                    removed += self.log.continue_removal(table, remove)?;
+                }
+                Ok(removed)
+            };
+            self.log
+                .or_poison(&[table], remove_all)
+                .map_err(Error::outcome_unknown)
+        })
+    }
+
+    /// Gives a table the sorted `rows`, and with `keep_old` also its present rows under other keys.
+    pub(crate) fn load(
+        &self,
+        table: &Arc<TableState>,
+        rows: &mut dyn Source,
+        keep_old: bool,
+    ) -> Result<()> {
+        self.exclusively(table, |old| {
+            let view = View::of_table(table, Timestamp::LATEST)?;
+            let mut span = Span::default();
+            if !keep_old {
+                span.make_empty();
+            }
+            let mut rows = Merged::new(Pairs::new(&view, span), rows);
+            let built = self.catalog.build_version(
+                &table.name(),
+                table.options,
+                &mut rows,
+                old.definitions(),
+            );
+            let version = rows.finish().and(built)?;
+            self.checkpointer.publish(&table.stored(&version), || {
+                table.replace(&self.clock, Some(version));
+                Ok(())
+            })
+        })
+    }
+
+    /// Opens an index if it exists with these options, or else builds it.
+    pub(crate) fn create_index(
+        &self,
+        table: &TableState,
+        name: &str,
+        options: IndexOptions,
+    ) -> Result<IndexDefinition> {
+        check_name(name)?;
+        options.field.validate().map_err(Error::invalid)?;
+        let existing = |version: &Version| {
+            let found = version
+                .definitions()
+                .into_iter()
+                .find(|index| index.name == name)?;
+            if found == IndexDefinition::new(found.id, name, &options, table.options.kind) {
+                return Some(Ok(found));
+            }
+            let table = table.name();
+            let what = format!(
+                "index {name:?} of table {table:?} already exists with other options; drop it first, or choose another name"
+            );
+            Some(Err(Error::AlreadyExists { what }))
+        };
+        if let Some(found) = existing(&*table.current()?) {
+            return found;
+        }
+        self.exclusively(table, |version| {
+            if let Some(found) = existing(version) {
+                return found;
+            }
+            let id = self.catalog.new_id();
+            let definition = IndexDefinition::new(id, name, &options, table.options.kind);
+            self.add_index(table, version, definition.clone())
+                .map(|()| definition)
+        })
+    }
+
+    fn add_index(
+        &self,
+        table: &TableState,
+        version: &Version,
+        definition: IndexDefinition,
+    ) -> Result<()> {
+        let index = self
+            .catalog
+            .build_index(&table.name(), version, definition)?;
+        let mut stored = table.stored(version);
+        stored.indexes.push(index.stored());
+        self.checkpointer
+            .publish(&stored, || table.add_index(&self.clock, index))
+    }
+
+    pub(crate) fn drop_index(&self, table: &TableState, name: &str) -> Result<bool> {
+        self.exclusively(table, |version| {
+            let Some(index) = version
+                .definitions()
+                .into_iter()
+                .find(|index| index.name == name)
+            else {
+                return Ok(false);
+            };
+            let record = Record::DropIndex {
+                table: table.id,
+                index: index.id,
+            };
+            self.log_change(&[table], record, || {
+                table.remove_index(index.id).map(|()| true)
+            })
+        })
+    }
+}

@@ -1,0 +1,151 @@
+//! An open database: its parts put together, its background threads, and its closing.
+//!
+//! 1. A writable open ends with a checkpoint and a log of a new epoch. So whatever it recovered is
+//!    durable before the first commit, and no record of an earlier run can pass for one of this.
+//! 2. Between calls, only the engine and the tables in its catalog hold the cache or a file. So
+//!    [`Engine::release`] and dropping the engine free them, whatever handles live on.
+
+mod sorters;
+mod workers;
+
+pub(crate) use sorters::LentSorter;
+pub(crate) use workers::Workers;
+
+use crate::checkpoint::Checkpointer;
+use crate::commit::{Committer, REMOVAL_STEP, Schema};
+use crate::concurrency::Clock;
+use crate::error::{Error, Result};
+use crate::format::StoredCatalog;
+use crate::model::Options;
+use crate::recovery::Replay;
+use crate::storage::{CommitLog, Environment, Health};
+use crate::store::Catalog;
+use nought_pagecache::PageCache;
+use nought_wal::{LogId, Reader};
+use sorters::Sorters;
+use std::sync::Arc;
+
+/// Each part owns its state, and uses only those above it.
+pub(crate) struct Engine {
+    pub(crate) options: Options,
+    pub(crate) environment: Arc<Environment>,
+    pub(crate) health: Arc<Health>,
+    pub(crate) clock: Arc<Clock>,
+    pub(crate) catalog: Arc<Catalog>,
+    pub(crate) log: Arc<CommitLog>,
+    pub(crate) checkpointer: Arc<Checkpointer>,
+    pub(crate) committer: Committer,
+    pub(crate) schema: Schema,
+    pub(crate) sorters: Sorters,
+}
+
+impl Engine {
+    pub(crate) fn open(environment: Environment, options: Options) -> Result<Self> {
+        let (engine, newest_copy) = Self::open_checkpoint(environment, options)?;
+        let (disk, durable) = (&engine.environment.disk, engine.checkpointer.durable());
+        let mut reader = Reader::open(Arc::clone(disk), durable.log, durable.position)?;
+        if !engine.options.read_only {
+            engine.checkpointer.confirm(newest_copy)?;
+        }
+        let records = if engine.environment.has_spare_core() {
+            engine.replay().run_in_parallel(&mut reader, &durable)?
+        } else {
+            engine.replay().run(&mut reader, &durable, |_| {})?
+        };
+        drop(reader);
+        if records > 0 {
+            tracing::info!(path = %disk.path().display(), records, "recovered from the log");
+        }
+        if !engine.options.read_only {
+            let epoch = durable.log.epoch + 1;
+            let log = engine.log.start(LogId {
+                epoch,
+                ..durable.log
+            })?;
+            engine.checkpointer.store_recovered(log, records > 0)?;
+        }
+        Ok(engine)
+    }
+
+    /// Opens the last checkpoint without its log, and says which copy of the superblock led to it.
+    pub(crate) fn open_checkpoint(
+        environment: Environment,
+        options: Options,
+    ) -> Result<(Self, usize)> {
+        let (data, durable, copy) = environment.open_data_file(&options)?;
+        let (cache, stored) = environment.open_cache(&data, Some(durable.root), &options)?;
+        let stored = StoredCatalog::decode(&stored).map_err(|reason| {
+            let reason = format!("the catalog: {}", reason.0);
+            Error::corrupt(data.path(), durable.root.offset(), reason)
+        })?;
+        let catalog = Arc::new(Catalog::open(
+            &cache,
+            environment.sort_bytes,
+            data.path(),
+            &stored,
+        )?);
+        let (environment, health) = (Arc::new(environment), Arc::new(Health::new()));
+        let clock = Arc::new(Clock::default());
+        let log = Arc::new(CommitLog::new(&environment, &health, &cache));
+        let checkpointer = Checkpointer::new(
+            &environment,
+            data,
+            durable,
+            &catalog,
+            &log,
+            options.log_limit,
+        );
+        let checkpointer = Arc::new(checkpointer);
+        // A simulation's tables are small, and it too must meet checkpoints between the steps.
+        let step = if environment.has_threads {
+            REMOVAL_STEP
+        } else {
+            8
+        };
+        let engine = Self {
+            committer: Committer::new(&log, &checkpointer, &clock),
+            schema: Schema::new(
+                &catalog,
+                &clock,
+                &log,
+                &checkpointer,
+                options.durability,
+                step,
+            ),
+            sorters: Sorters::default(),
+            options,
+            environment,
+            health,
+            clock,
+            catalog,
+            log,
+            checkpointer,
+        };
+        Ok((engine, copy))
+    }
+
+    pub(crate) fn cache(&self) -> &Arc<PageCache> {
+        self.catalog.cache()
+    }
+
+    pub(crate) fn replay(&self) -> Replay<'_> {
+        Replay {
+            catalog: &self.catalog,
+            clock: &self.clock,
+            parallel: &self.committer.parallel,
+        }
+    }
+
+    /// Stores everything, once no call can begin. The directory stays locked.
+    pub(crate) fn close(&self) -> Result<()> {
+        self.log.drain();
+        self.checkpointer.close()
+    }
+
+    /// Takes the cache from every handle, and releases the locks.
+    pub(crate) fn release(&self) {
+        self.catalog.close();
+        self.sorters.take_back();
+        self.environment.unlock();
+    }
+}

@@ -1,0 +1,100 @@
+//! The threads of a writable database: one writes buffered commits out, one checkpoints, one cleans
+//! the cache, and one helps to apply large commits.
+
+use super::Engine;
+use crate::error::{Error, Result};
+use nought_sync::Wakeup;
+use std::sync::Arc;
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+/// Half of the time within which a buffered commit is promised to be written.
+const FLUSH_INTERVAL: Duration = Duration::from_millis(50);
+
+/// How often the checkpointer looks at the superseded bytes. Commits tell it of the log's size.
+const CHECKPOINT_INTERVAL: Duration = Duration::from_millis(100);
+
+/// After so many intervals without a commit, the writes are taken to have stopped.
+const QUIET_INTERVALS: u32 = 10;
+
+fn keep_up_checkpoints(engine: &Engine) {
+    let checkpointer = &engine.checkpointer;
+    checkpointer.trim_recovered_log();
+    let (mut end, mut quiet, mut reclaimed) = (None, 0, 0);
+    while checkpointer.wakeup.wait(Some(CHECKPOINT_INTERVAL)) {
+        checkpointer.run_while_due();
+        let before = std::mem::replace(&mut end, engine.log.get().map(|log| log.end()));
+        quiet = if end == before {
+            QUIET_INTERVALS.min(quiet + 1)
+        } else {
+            0
+        };
+        let count = checkpointer.count();
+        if quiet == QUIET_INTERVALS && std::mem::replace(&mut reclaimed, count) < count {
+            checkpointer.discard_unused_space();
+        }
+    }
+}
+
+fn write_buffered_commits(engine: &Engine, wakeup: &Wakeup) {
+    while wakeup.wait(Some(FLUSH_INTERVAL)) {
+        if let Some(Err(error)) = engine.log.get().map(|log| log.write_buffered()) {
+            engine.log.poison(&[], &error);
+        }
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Workers {
+    threads: Vec<JoinHandle<()>>,
+    flusher: Arc<Wakeup>,
+}
+
+impl Workers {
+    pub(crate) fn start(&mut self, engine: &Arc<Engine>) -> Result<()> {
+        if !engine.environment.has_threads || engine.log.get().is_none() {
+            return Ok(());
+        }
+        if engine.environment.has_spare_core() {
+            self.spawn(engine, "nought-apply", |engine| {
+                engine.committer.parallel.serve(&engine.clock)
+            })?;
+        }
+        self.spawn(engine, "nought-clean", |engine| {
+            engine.cache().run_cleaner()
+        })?;
+        let wakeup = Arc::clone(&self.flusher);
+        self.spawn(engine, "nought-flush", move |engine| {
+            write_buffered_commits(engine, &wakeup)
+        })?;
+        self.spawn(engine, "nought-checkpoint", keep_up_checkpoints)
+    }
+
+    fn spawn(
+        &mut self,
+        engine: &Arc<Engine>,
+        name: &str,
+        body: impl FnOnce(&Engine) + Send + 'static,
+    ) -> Result<()> {
+        let engine = Arc::clone(engine);
+        let work = move || {
+            let _never_an_error = engine.log.or_poison(&[], || {
+                body(&engine);
+                Ok(())
+            });
+        };
+        let thread = std::thread::Builder::new().name(name.to_owned());
+        self.threads.push(thread.spawn(work).map_err(Error::Io)?);
+        Ok(())
+    }
+
+    pub(crate) fn stop(&mut self, engine: &Engine) {
+        self.flusher.stop();
+        engine.checkpointer.wakeup.stop();
+        engine.cache().stop_cleaner();
+        engine.committer.parallel.stop();
+        for thread in self.threads.drain(..) {
+            let _a_panic_has_poisoned_the_engine = thread.join();
+        }
+    }
+}

@@ -1,0 +1,107 @@
+//! Gives space back, in steps short enough for readers and writers to go on between them.
+
+use crate::error::Result;
+use crate::lifecycle::Engine;
+use crate::store::{TableState, Version};
+use nought_indexes::Heap;
+use nought_pagecache::Effort;
+use std::sync::Arc;
+
+pub(crate) fn compact(engine: &Engine) -> Result<()> {
+    engine.log.writable()?;
+    let tables = engine.catalog.tables();
+    let versions = || {
+        tables
+            .iter()
+            .filter(|table| table.check_valid().is_ok())
+            .filter_map(|table| Some((table, Arc::clone(&*table.current().ok()?))))
+    };
+    for (table, version) in versions() {
+        repack(engine, table, &version)?;
+    }
+    let mut turn = engine.checkpointer.turn()?;
+    turn.run()?;
+    for (_, version) in versions() {
+        engine
+            .cache()
+            .lay_out(&version.rows.store().file_order()?)?;
+        for index in version.indexes.load_full().iter() {
+            engine.cache().lay_out(&index.file_order()?)?;
+        }
+    }
+    turn.run()?;
+    let mut packing = engine.cache().begin_packing();
+    while engine.cache().pack_some(&mut packing)? {
+        engine.log.writable()?;
+        turn.run()?;
+    }
+    turn.run()?;
+    Ok(engine.cache().discard_free_space(Effort::Thorough)?)
+}
+
+/// Runs a step that changes pages and no contents, unless `version` has been replaced. It needs
+/// no record: a checkpoint has all of it or none.
+fn step<T>(
+    engine: &Engine,
+    table: &TableState,
+    version: &Arc<Version>,
+    work: impl FnOnce() -> Result<T>,
+) -> Result<Option<T>> {
+    let _no_other_writer = table.gate.close();
+    engine.log.writable()?;
+    if !table.has(version) {
+        return Ok(None);
+    }
+    engine.log.apply_unlogged(table, work).map(Some)
+}
+
+fn repack(engine: &Engine, table: &TableState, version: &Arc<Version>) -> Result<()> {
+    if let Some(heap) = version.rows.heap() {
+        empty_sparse_pages(engine, table, version, heap)?;
+    }
+    in_steps(engine, table, version, |from| {
+        Ok(version.rows.store().repack(from)?)
+    })?;
+    for index in version.indexes.load_full().iter() {
+        in_steps(engine, table, version, |from| {
+            if index.is_dropped() {
+                Ok(None)
+            } else {
+                index.repack(from)
+            }
+        })?;
+    }
+    Ok(())
+}
+
+/// Runs `repack` from the first key, and again from each key that it returns.
+fn in_steps(
+    engine: &Engine,
+    table: &TableState,
+    version: &Arc<Version>,
+    repack: impl Fn(&[u8]) -> Result<Option<Vec<u8>>>,
+) -> Result<()> {
+    let mut from = Some(Vec::new());
+    while let Some(key) = from {
+        from = step(engine, table, version, || repack(&key))?.flatten();
+    }
+    Ok(())
+}
+
+fn empty_sparse_pages(
+    engine: &Engine,
+    table: &TableState,
+    version: &Arc<Version>,
+    heap: &Heap,
+) -> Result<()> {
+    let sparse = step(engine, table, version, || Ok(heap.take_sparse_pages()?))?;
+    for page in sparse.into_iter().flatten() {
+        step(engine, table, version, || {
+            heap.rows_to_move(page)?
+                .into_iter()
+                .try_for_each(|row| version.move_row(row))?;
+            Ok(heap.return_page(page)?)
+        })?;
+    }
+    Ok(())
+}

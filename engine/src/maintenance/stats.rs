@@ -1,0 +1,120 @@
+//! Gathers the figures of a database, a table or an index.
+
+use crate::lifecycle::Engine;
+use crate::model::{CacheStats, CodecStats, IoMode, IoStats, LogStats, Stats, TableStats};
+use nought_coding::Coding;
+use nought_disk::Backend;
+use nought_indexes::Shape;
+use nought_pagecache::{PAGE_SIZE, Pages, Usage};
+
+const PAGE_BYTES: u64 = PAGE_SIZE as u64;
+
+/// Sums the pages and bytes of each coding, and leaves out those with none.
+fn by_codec(usages: &[Usage]) -> Vec<CodecStats> {
+    let sum = |coding: Coding| {
+        let tallies = usages
+            .iter()
+            .map(|usage| usage.stored[usize::from(coding.to_byte())]);
+        let (pages, bytes) = tallies.fold((0, 0), |(pages, bytes), tally| {
+            (pages + tally.pages, bytes + tally.bytes)
+        });
+        CodecStats {
+            name: coding.name(),
+            pages,
+            bytes,
+        }
+    };
+    Coding::ALL
+        .into_iter()
+        .map(sum)
+        .filter(|codec| codec.pages > 0)
+        .collect()
+}
+
+impl TableStats {
+    pub(crate) fn new(shape: Shape, index: &Pages, heap: Option<&Pages>) -> Self {
+        let usages = [index.usage(), heap.map(Pages::usage).unwrap_or_default()];
+        let [index_disk_bytes, heap_disk_bytes] = usages
+            .each_ref()
+            .map(|usage| usage.stored.iter().map(|tally| tally.bytes).sum::<u64>());
+        Self {
+            rows: shape.keys,
+            height: shape.height,
+            fill: shape.used_bytes as f64 / (shape.leaves.max(1) * PAGE_BYTES) as f64,
+            memory_bytes: (usages[0].pages + usages[1].pages) * PAGE_BYTES,
+            index_memory_bytes: usages[0].pages * PAGE_BYTES,
+            disk_bytes: index_disk_bytes + heap_disk_bytes,
+            index_disk_bytes,
+            codecs: by_codec(&usages),
+        }
+    }
+}
+
+impl Stats {
+    /// What a forked child is told, since it may not look.
+    pub(crate) fn blank() -> Self {
+        Self::from_parts(&Default::default(), Default::default(), &[])
+    }
+
+    pub(crate) fn new(engine: &Engine) -> Self {
+        let (cache, directory) = (engine.cache().stats(), engine.environment.directory());
+        let log = engine.log.stats();
+        let mut usages = Vec::new();
+        let tables = engine.catalog.tables();
+        for version in tables.iter().filter_map(|table| table.current().ok()) {
+            usages.extend(version.pages().map(Pages::usage));
+            usages.extend(
+                version
+                    .indexes
+                    .load()
+                    .iter()
+                    .map(|index| index.pages().usage()),
+            );
+        }
+        let mut stats = Self::from_parts(&cache, log, &usages);
+        if directory.is_some_and(|directory| directory.backend() == Backend::Uring) {
+            stats.io.mode = IoMode::Uring;
+        }
+        stats.io.direct = directory.is_some_and(|directory| directory.is_direct());
+        stats.log.replay_bytes = engine.checkpointer.backlog();
+        stats.log.checkpoints = engine.checkpointer.count();
+        stats
+    }
+
+    fn from_parts(
+        cache: &nought_pagecache::CacheStats,
+        log: nought_wal::LogStats,
+        usages: &[Usage],
+    ) -> Self {
+        Self {
+            cache: CacheStats {
+                capacity_bytes: cache.capacity_frames * PAGE_BYTES,
+                used_bytes: cache.used_frames * PAGE_BYTES,
+                evictions: cache.evictions,
+                evicted: by_codec(&[Usage {
+                    pages: 0,
+                    stored: cache.evicted,
+                }]),
+            },
+            io: IoStats {
+                mode: IoMode::Posix,
+                direct: false,
+                pages_read: cache.read.pages,
+                bytes_read: cache.read.bytes,
+                bytes_written: cache.written_bytes,
+                file_bytes: cache.file_bytes,
+                live_bytes: cache.live_bytes,
+            },
+            log: LogStats {
+                commits: log.records,
+                bytes_written: log.bytes,
+                syncs: log.syncs,
+                replay_bytes: 0,
+                file_bytes: log.disk_bytes,
+                checkpoints: 0,
+            },
+            codecs: by_codec(usages),
+            vector_search: nought_indexes::vector_search(),
+        }
+    }
+}

@@ -1,0 +1,247 @@
+//! The part of a row that a secondary index files it under.
+//!
+//! A keyless index reads the field from the row again at each comparison, so what `extract` gives
+//! for any bytes, well-formed or not, is part of the file format. `docs/keys-and-fields.md`
+//! specifies it.
+
+mod json;
+mod json_scalar;
+mod pointer;
+#[cfg(test)]
+mod tests;
+
+use std::fmt;
+use std::ops::{Bound, RangeBounds};
+
+use crate::model::key::{self, Decode, Encode};
+use pointer::Pointer;
+
+/// The part of a row's value that a secondary index files the row under.
+///
+/// A row without the field is left out of the index. A field is data, stored with its index, so a
+/// database can be recovered and checked without the application's code.
+///
+/// ```
+/// use nought::Field;
+///
+/// let email = Field::json("/contact/email");
+/// assert_eq!(email.to_string(), r#"json("/contact/email")"#);
+/// assert_eq!(Field::bytes(..=15), Field::bytes(0..16));
+/// ```
+#[derive(Clone, PartialEq, Eq)]
+pub struct Field(Rule);
+
+#[derive(Clone, PartialEq, Eq)]
+enum Rule {
+    Value,
+    Bytes { start: usize, end: Option<usize> },
+    Delimited { delimiter: u8, n: usize },
+    Tuple(usize),
+    Json(Pointer),
+    JsonNumber(Pointer),
+}
+
+// What each rule is called in the catalog.
+const VALUE: u8 = 0;
+const BYTES: u8 = 1;
+const DELIMITED: u8 = 2;
+const TUPLE: u8 = 3;
+const JSON: u8 = 4;
+const JSON_NUMBER: u8 = 5;
+
+impl Field {
+    /// The whole value.
+    pub fn value() -> Self {
+        Self(Rule::Value)
+    }
+
+    /// The bytes of the value in `range`. A value that ends before either bound has no field.
+    ///
+    /// Creating an index fails if the range ends before it starts.
+    ///
+    /// ```
+    /// let leading_uuid = nought::Field::bytes(..16);
+    /// let all_after_it = nought::Field::bytes(16..);
+    /// ```
+    pub fn bytes(range: impl RangeBounds<usize>) -> Self {
+        // Saturating changes no answer, because no value is `usize::MAX` bytes long.
+        let start = match range.start_bound() {
+            Bound::Included(&start) => start,
+            Bound::Excluded(&before) => before.saturating_add(1),
+            Bound::Unbounded => 0,
+        };
+        let end = match range.end_bound() {
+            Bound::Included(&last) => Some(last.saturating_add(1)),
+            Bound::Excluded(&end) => Some(end),
+            Bound::Unbounded => None,
+        };
+        Self(Rule::Bytes { start, end })
+    }
+
+    /// Part `n`, counted from 0, of the value split at every `delimiter`. Quotes mean nothing,
+    /// and an empty part is a field like any other.
+    ///
+    /// ```
+    /// // In `ada,36,London` this is `London`.
+    /// let city = nought::Field::delimited(b',', 2);
+    /// ```
+    pub fn delimited(delimiter: u8, n: usize) -> Self {
+        Self(Rule::Delimited { delimiter, n })
+    }
+
+    /// Element `n`, counted from 0, of a value written by [`key::encode`]. Nested tuples count as
+    /// their elements. Query the index with the element's own encoding.
+    ///
+    /// ```
+    /// use nought::{Field, key};
+    ///
+    /// let value = key::encode(&("ada", 36));
+    /// let age = Field::tuple(1);
+    /// let query = key::encode(&36);
+    /// assert!(value.ends_with(&query));
+    /// ```
+    pub fn tuple(n: usize) -> Self {
+        Self(Rule::Tuple(n))
+    }
+
+    /// The string at an RFC 6901 `pointer` in a JSON value, unescaped. Query the index with the
+    /// plain string. A row with anything but a string there has no field.
+    ///
+    /// Of members with the same name the first counts, and nothing after the field is read.
+    /// Creating an index fails if the pointer is malformed.
+    ///
+    /// ```
+    /// // In `{"tags": ["new", "red"]}` this is `red`.
+    /// let second_tag = nought::Field::json("/tags/1");
+    /// ```
+    pub fn json(pointer: impl AsRef<str>) -> Self {
+        Self(Rule::Json(Pointer::new(pointer.as_ref())))
+    }
+
+    /// The number at `pointer`, which is followed as in [`Field::json`]. It sorts as numbers do.
+    /// Query the index with [`key::encode`] of a number of any type.
+    ///
+    /// An integer of up to 128 bits written without an exponent is exact. Any other number is read
+    /// as the nearest `f64`, so query fractions as `f64`: `19.99f32` is a different number.
+    ///
+    /// ```
+    /// use nought::{Field, key};
+    ///
+    /// let price = Field::json_number("/price");
+    /// let cheap = key::encode(&1.5)..key::encode(&10);
+    /// assert!(cheap.contains(&key::encode(&9.99)));
+    /// ```
+    pub fn json_number(pointer: impl AsRef<str>) -> Self {
+        Self(Rule::JsonNumber(Pointer::new(pointer.as_ref())))
+    }
+
+    /// Whether an index of it is queried through [`key::encode`], and not with plain bytes. That is
+    /// so for [`Field::tuple`] and [`Field::json_number`].
+    pub fn is_typed(&self) -> bool {
+        matches!(self.0, Rule::Tuple(_) | Rule::JsonNumber(_))
+    }
+
+    /// Whether it is always a number, as [`Field::json_number`] is.
+    pub fn is_number(&self) -> bool {
+        matches!(self.0, Rule::JsonNumber(_))
+    }
+
+    /// Appends the field of `value` to `out`. If it has none, gives false and leaves `out` as it is.
+    pub(crate) fn extract(&self, value: &[u8], out: &mut Vec<u8>) -> bool {
+        let len_before = out.len();
+        let found = self.append(value, out).is_some();
+        if !found {
+            out.truncate(len_before);
+        }
+        found
+    }
+
+    fn append(&self, mut value: &[u8], out: &mut Vec<u8>) -> Option<()> {
+        let field = match &self.0 {
+            Rule::Value => value,
+            Rule::Bytes { start, end } => value.get(*start..end.unwrap_or(value.len()))?,
+            Rule::Delimited { delimiter, n } => value.split(|byte| byte == delimiter).nth(*n)?,
+            Rule::Tuple(n) => {
+                for _ in 0..*n {
+                    key::take_element(&mut value)?;
+                }
+                key::take_element(&mut value)?
+            }
+            Rule::Json(pointer) => return json::append_string(value, pointer, out),
+            Rule::JsonNumber(pointer) => return json::append_number(value, pointer, out),
+        };
+        out.extend_from_slice(field);
+        Some(())
+    }
+
+    /// Says what is wrong with the arguments that the field was made from, and how to mend them.
+    pub(crate) fn validate(&self) -> Result<(), String> {
+        match &self.0 {
+            &Rule::Bytes {
+                start,
+                end: Some(end),
+            } if end < start => Err(format!(
+                "the byte range {start}..{end} ends before it starts; put the lower offset first"
+            )),
+            Rule::Json(pointer) | Rule::JsonNumber(pointer) => pointer.validate(),
+            _ => Ok(()),
+        }
+    }
+
+    /// Appends the form that the catalog stores.
+    pub(crate) fn encode(&self, out: &mut Vec<u8>) {
+        match &self.0 {
+            Rule::Value => VALUE.encode(out),
+            Rule::Bytes { start, end } => (BYTES, start, end).encode(out),
+            Rule::Delimited { delimiter, n } => (DELIMITED, delimiter, n).encode(out),
+            Rule::Tuple(n) => (TUPLE, n).encode(out),
+            Rule::Json(pointer) => (JSON, pointer.text()).encode(out),
+            Rule::JsonNumber(pointer) => (JSON_NUMBER, pointer.text()).encode(out),
+        }
+    }
+
+    /// Gives `None` unless the whole of `bytes` is what `encode` writes for a valid field.
+    pub(crate) fn decode(mut bytes: &[u8]) -> Option<Self> {
+        let field = match u8::decode(&mut bytes).ok()? {
+            VALUE if bytes.is_empty() => Self::value(),
+            BYTES => {
+                let (start, end) = key::decode(bytes).ok()?;
+                Self(Rule::Bytes { start, end })
+            }
+            DELIMITED => {
+                let (delimiter, n) = key::decode(bytes).ok()?;
+                Self::delimited(delimiter, n)
+            }
+            TUPLE => Self::tuple(key::decode(bytes).ok()?),
+            JSON => Self::json(key::decode::<String>(bytes).ok()?),
+            JSON_NUMBER => Self::json_number(key::decode::<String>(bytes).ok()?),
+            _ => return None,
+        };
+        field.validate().is_ok().then_some(field)
+    }
+}
+
+/// Shows the call that makes the field, such as `delimited(b',', 2)`.
+impl fmt::Display for Field {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.0 {
+            Rule::Value => write!(f, "value()"),
+            Rule::Bytes { start, end } => match end {
+                Some(end) => write!(f, "bytes({start}..{end})"),
+                None => write!(f, "bytes({start}..)"),
+            },
+            Rule::Delimited { delimiter, n } => {
+                write!(f, "delimited(b'{}', {n})", delimiter.escape_ascii())
+            }
+            Rule::Tuple(n) => write!(f, "tuple({n})"),
+            Rule::Json(pointer) => write!(f, "json({:?})", pointer.text()),
+            Rule::JsonNumber(pointer) => write!(f, "json_number({:?})", pointer.text()),
+        }
+    }
+}
+
+impl fmt::Debug for Field {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Field::{self}")
+    }
+}

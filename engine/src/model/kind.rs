@@ -1,0 +1,102 @@
+//! The kinds of table and index, and the ways to compress their pages.
+
+use super::limits::{MAX_KEY, MAX_LONG_KEY};
+use nought_coding as coding;
+use nought_indexes::{IndexKind, KINDS, Structure};
+use std::fmt;
+
+/// The structure of a table or index. Every kind gives the same answers.
+// The numbers are stored.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Kind {
+    /// Rows in a heap, found through a depth and a pointer for each key. It suits most tables, and
+    /// its secondary indexes cost about four bytes a row.
+    #[default]
+    C0 = 0,
+    /// Rows in a heap, found through a bit-map of the trie. The smallest index on hashes and numbers.
+    CbTrie = 1,
+    /// Rows in a heap, found through PATRICIA blocks. For long keys with long shared prefixes.
+    Stratified = 2,
+    /// Rows in the leaves, in key order. For scans, small rows and integer columns.
+    BTree = 3,
+    /// Rows in key order in packed arrays, with keys of up to 1 MiB. It takes one writer at a time.
+    Cosb = 4,
+}
+
+const _: () = assert!(Kind::ALL.len() == KINDS.len());
+
+impl Kind {
+    pub(crate) const ALL: [Self; 5] = [
+        Self::C0,
+        Self::CbTrie,
+        Self::Stratified,
+        Self::BTree,
+        Self::Cosb,
+    ];
+
+    #[inline]
+    pub(crate) fn descriptor(self) -> &'static IndexKind {
+        &KINDS[self as usize]
+    }
+
+    pub(crate) fn has_heap(self) -> bool {
+        matches!(self.descriptor().structure, Structure::Keyless(_))
+    }
+
+    #[inline]
+    pub(crate) fn max_key(self) -> usize {
+        if self.descriptor().max_key > MAX_LONG_KEY {
+            MAX_LONG_KEY
+        } else {
+            MAX_KEY
+        }
+    }
+}
+
+impl fmt::Display for Kind {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.pad(self.descriptor().name)
+    }
+}
+
+/// How pages are compressed on their way to the disk. In memory they never are.
+// The numbers are stored.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Compression {
+    /// Each column of each page takes the coding that suits it.
+    #[default]
+    Auto = 0,
+    /// Integers take Fibonacci coding.
+    Fibonacci = 1,
+    /// Integers take invariable coding: a fixed width from a base.
+    Invariable = 2,
+    /// Nothing is compressed.
+    None = 3,
+}
+
+impl Compression {
+    pub(crate) const ALL: [Self; 4] = [Self::Auto, Self::Fibonacci, Self::Invariable, Self::None];
+
+    pub(crate) fn for_pages(self) -> coding::Compression {
+        match self {
+            Self::Auto => coding::Compression::Auto,
+            Self::Fibonacci => coding::Compression::Fibonacci,
+            Self::Invariable => coding::Compression::Invariable,
+            Self::None => coding::Compression::None,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Kind;
+
+    #[test]
+    fn each_kind_has_the_descriptor_of_its_name() {
+        for kind in Kind::ALL {
+            assert_eq!(kind.descriptor().name, format!("{kind:?}"));
+        }
+    }
+}

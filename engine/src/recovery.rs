@@ -1,0 +1,281 @@
+//! Replays the log. It has the database to itself, so it takes no locks and saves no history.
+//!
+//! If a table's pages turn out to be damaged, that table is set aside and the others go on. The
+//! records for it are kept, so that salvage can apply them to the rows that it rescues.
+
+use crate::commit::{ParallelApply, Plan, REMOVAL_STEP, Target};
+use crate::concurrency::{Clock, Stamp, Timestamp};
+use crate::error::{Error, Result};
+use crate::format::{ObjectId, Record, RowChanges, Superblock};
+use crate::model::{Key, Span};
+use crate::store::{Catalog, SetAside, TableState};
+use nought_coding::{Compression, Malformed};
+use nought_indexes::{BTree, Direction, KeyRange, RowBuffer, Store};
+use nought_wal::Reader;
+use smallvec::SmallVec;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Release;
+use std::thread::Builder;
+
+const NO_SNAPSHOTS: Stamp = Stamp {
+    timestamp: Timestamp::ORIGIN,
+    saves: false,
+};
+
+/// Small records of rows are applied together up to this size, as one large commit would be.
+const GATHERED_BYTES: usize = 1 << 20;
+
+type Tables = SmallVec<[Arc<TableState>; 8]>;
+
+/// Records of rows, end to end, and the tables that they name.
+#[derive(Default)]
+struct Gathered {
+    changes: Vec<u8>,
+    tables: Tables,
+}
+
+/// Why a record could not be replayed.
+pub(crate) enum Fault {
+    /// The record makes no sense.
+    Record(Malformed),
+    Other(Error),
+}
+
+impl From<Error> for Fault {
+    fn from(error: Error) -> Self {
+        Self::Other(error)
+    }
+}
+
+fn malformed_record<T>(reason: &'static str) -> Result<T, Fault> {
+    Err(Fault::Record(Malformed(reason)))
+}
+
+pub(crate) struct Replay<'a> {
+    pub(crate) catalog: &'a Catalog,
+    pub(crate) clock: &'a Clock,
+    pub(crate) parallel: &'a ParallelApply,
+}
+
+impl Replay<'_> {
+    /// Replays with the help of the threads that apply large commits and clean the cache.
+    pub(crate) fn run_in_parallel(&self, reader: &mut Reader, from: &Superblock) -> Result<u64> {
+        /// Holds the way to stop a thread, so that none outlives a panic either.
+        struct StopOnDrop<F: Fn()>(F);
+        impl<F: Fn()> Drop for StopOnDrop<F> {
+            fn drop(&mut self) {
+                self.0();
+            }
+        }
+        let cache = self.catalog.cache();
+        std::thread::scope(|scope| {
+            let worker = Builder::new().spawn_scoped(scope, || self.parallel.serve(self.clock));
+            let _worker = worker.map(|_| StopOnDrop(|| self.parallel.stop()));
+            let cleaner = Builder::new().spawn_scoped(scope, || cache.run_cleaner());
+            let _cleaner = cleaner.map(|_| StopOnDrop(|| cache.stop_cleaner()));
+            self.run(reader, from, |_| {})
+        })
+    }
+
+    /// Shows each record to `observe` and applies it. Returns the count of records.
+    pub(crate) fn run(
+        &self,
+        reader: &mut Reader,
+        from: &Superblock,
+        mut observe: impl FnMut(Record<'_>),
+    ) -> Result<u64> {
+        let (mut count, mut gathered) = (0, Gathered::default());
+        let ending = loop {
+            let bytes = match reader.next_record() {
+                Ok(Some(bytes)) => bytes,
+                Ok(None) => break Ok(count),
+                Err(error) => break Err(error.into()),
+            };
+            let replayed = match Record::decode(bytes).inspect(|&record| observe(record)) {
+                Ok(Record::Published { sequence, .. }) if sequence > from.sequence => {
+                    malformed_record(
+                        "a record is newer than the checkpoint, so the superblocks are stale",
+                    )
+                }
+                Ok(Record::Rows(changes)) if bytes.len() < GATHERED_BYTES => {
+                    self.gather(&mut gathered, changes)
+                }
+                Ok(record) => self
+                    .replay_gathered(&mut gathered)
+                    .map_err(Fault::Other)
+                    .and_then(|()| self.replay_record(record)),
+                Err(malformed) => Err(Fault::Record(malformed)),
+            };
+            match replayed {
+                Ok(()) => count += 1,
+                Err(Fault::Other(error)) => return Err(error),
+                Err(Fault::Record(Malformed(reason))) => {
+                    let (path, offset) = reader.location();
+                    break Err(Error::corrupt(path, offset, reason));
+                }
+            }
+        };
+        // Salvage keeps what came before any damage.
+        self.replay_gathered(&mut gathered).and(ending)
+    }
+
+    fn gather(&self, gathered: &mut Gathered, changes: RowChanges<'_>) -> Result<(), Fault> {
+        self.find_tables(changes, &mut gathered.tables)?;
+        gathered.changes.extend_from_slice(changes.0);
+        if gathered.changes.len() >= GATHERED_BYTES
+            || gathered.tables.len() > gathered.tables.inline_size()
+        {
+            self.replay_gathered(gathered)?;
+        }
+        Ok(())
+    }
+
+    fn replay_gathered(&self, gathered: &mut Gathered) -> Result<()> {
+        for table in gathered.tables.drain(..) {
+            self.replay_on(&table, Record::Rows(RowChanges(&gathered.changes)))?;
+        }
+        gathered.changes.clear();
+        Ok(())
+    }
+
+    /// Adds the tables that `changes` name to `tables`, and checks the keys against their limits.
+    fn find_tables(&self, changes: RowChanges<'_>, tables: &mut Tables) -> Result<(), Fault> {
+        for change in changes.iter() {
+            let known = tables.iter().position(|table| table.id == change.table);
+            if known.is_none() {
+                tables.push(self.logged_table(change.table)?);
+            }
+            if change.key.len() > tables[known.unwrap_or(tables.len() - 1)].max_key() {
+                return malformed_record("a record has a key that is too long");
+            }
+        }
+        Ok(())
+    }
+
+    fn logged_table(&self, id: ObjectId) -> Result<Arc<TableState>, Fault> {
+        self.catalog
+            .with_id(id)
+            .map_or_else(|| malformed_record("a record names no table"), Ok)
+    }
+
+    pub(crate) fn replay_record(&self, record: Record<'_>) -> Result<(), Fault> {
+        let is_taken = |name, id| self.catalog.named(name).is_some_and(|table| table.id != id);
+        match record {
+            Record::Rows(changes) => {
+                let mut tables = Tables::new();
+                self.find_tables(changes, &mut tables)?;
+                tables
+                    .iter()
+                    .try_for_each(|table| self.replay_on(table, record))?;
+            }
+            Record::RemoveRange(id, _) | Record::Clear(id) => {
+                self.replay_on(&self.logged_table(id)?, record)?
+            }
+            Record::CreateTable(id, name, options) => {
+                if is_taken(name, id) || self.catalog.has_id(id) {
+                    return malformed_record("a record creates a table that exists");
+                }
+                self.catalog
+                    .add(&self.catalog.new_table(id, name, options)?);
+            }
+            Record::RenameTable(id, name) if is_taken(name, id) => {
+                return malformed_record("a record takes a name that is taken");
+            }
+            Record::RenameTable(id, name) => {
+                let table = self.logged_table(id)?;
+                self.catalog.rename(&table, name);
+            }
+            Record::DropTable(id) => self.catalog.remove(&self.logged_table(id)?, self.clock),
+            Record::DropIndex { table, index } => self.logged_table(table)?.remove_index(index)?,
+            Record::Published { .. } => {}
+        }
+        Ok(())
+    }
+
+    /// Applies what a record does to the rows of one table.
+    fn replay_on(&self, table: &Arc<TableState>, record: Record<'_>) -> Result<()> {
+        let applied = match record {
+            Record::Rows(changes) => Target::new(table)
+                .and_then(|target| {
+                    Plan::new(&[target], changes)?.apply(self.clock, self.parallel, NO_SNAPSHOTS)
+                })
+                .map(drop),
+            Record::RemoveRange(_, KeyRange { start, end }) => {
+                let mut span = Span {
+                    start: start.into(),
+                    end: end.map(Key::from),
+                }
+                .for_keys_up_to(table.max_key());
+                table.check_valid().and_then(|()| {
+                    while !span.is_empty() {
+                        (table.current()?).remove_front(
+                            self.clock,
+                            NO_SNAPSHOTS,
+                            &mut span,
+                            REMOVAL_STEP,
+                        )?;
+                    }
+                    Ok(())
+                })
+            }
+            _ => {
+                table.replace(self.clock, Some(self.catalog.emptied(table)?));
+                Ok(())
+            }
+        };
+        match applied {
+            Err(Error::Corrupt {
+                path,
+                offset,
+                reason,
+            }) => {
+                let mut aside = table.aside.lock();
+                let aside = match &mut *aside {
+                    Some(aside) => aside,
+                    None => {
+                        tracing::error!(
+                            table = table.name(),
+                            offset,
+                            reason,
+                            "setting a damaged table aside"
+                        );
+                        let records =
+                            BTree::open(self.catalog.cache().create(), None, Compression::Auto)?;
+                        aside.insert(SetAside {
+                            path,
+                            offset,
+                            reason,
+                            records,
+                        })
+                    }
+                };
+                table.is_aside.store(true, Release);
+                keep(&aside.records, table.id, record)
+            }
+            other => other,
+        }
+    }
+}
+
+/// Adds what `record` does to one table to that table's unapplied records.
+fn keep(records: &BTree, table: ObjectId, record: Record<'_>) -> Result<()> {
+    let mut last = RowBuffer::with_limit(1);
+    records.scan(KeyRange::ALL, Direction::Backward, &mut last)?;
+    let last = last
+        .last_key()
+        .and_then(|key| key.try_into().ok())
+        .map_or(0, u64::from_be_bytes);
+    let bytes = match record {
+        Record::Rows(changes) => {
+            let mut own = Vec::new();
+            changes
+                .iter()
+                .filter(|change| change.table == table)
+                .for_each(|change| change.append_to(&mut own));
+            own
+        }
+        other => other.encode(),
+    };
+    records.put(&last.saturating_add(1).to_be_bytes(), &bytes)?;
+    Ok(())
+}

@@ -1,0 +1,223 @@
+//! The tables of an open database, and the cache that their pages live in.
+//!
+//! 1. No two tables have one name, and no id of a table or an index is ever given out twice.
+//! 2. Pages whose owner no table names belong to a build that has not taken effect, or to a version
+//!    that only snapshots still read. Opening frees them.
+//! 3. Its lock is held only inside its own methods. Whoever changes it while others run has passed
+//!    the gate of commits, so a checkpoint stores it as of its log position.
+
+use super::rows::NoRows;
+use super::secondary::Secondary;
+use super::table::{SetAside, TableState};
+use super::version::Version;
+use crate::concurrency::Clock;
+use crate::error::Result;
+use crate::format::{IndexDefinition, ObjectId, StoredCatalog, StoredTable};
+use crate::model::TableOptions;
+use nought_coding::Compression;
+use nought_indexes::{BTree, Sorter, Source};
+use nought_pagecache::PageCache;
+use parking_lot::Mutex;
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Weak};
+
+pub(crate) struct Catalog {
+    cache: Arc<PageCache>,
+    /// The memory in which loads and index builds sort.
+    sort_bytes: usize,
+    tables: Mutex<Tables>,
+}
+
+#[derive(Default)]
+struct Tables {
+    by_name: BTreeMap<String, Arc<TableState>>,
+    by_id: BTreeMap<ObjectId, Arc<TableState>>,
+    /// Those that snapshots may still read.
+    dropped: Vec<Weak<TableState>>,
+    last_id: u64,
+}
+
+impl Catalog {
+    /// Opens the stored tables of the data file at `path`.
+    pub(crate) fn open(
+        cache: &Arc<PageCache>,
+        sort_bytes: usize,
+        path: &Path,
+        stored: &StoredCatalog,
+    ) -> Result<Self> {
+        let named = BTreeSet::from_iter(stored.tables.iter().flat_map(|table| table.owners()));
+        for owner in cache.owners() {
+            if !named.contains(&owner) {
+                drop(cache.claim(owner));
+            }
+        }
+        let catalog = Self {
+            cache: Arc::clone(cache),
+            sort_bytes,
+            tables: Mutex::default(),
+        };
+        catalog.reserve(ObjectId(stored.last_id));
+        for stored in &stored.tables {
+            let version = Version::open(cache, stored.options, Some(stored))?;
+            let table = TableState::new(stored.id, &stored.name, stored.options, version);
+            if let Some(aside) = &stored.aside {
+                let pages = cache.claim(aside.anchor.owner);
+                *table.aside.lock() = Some(SetAside {
+                    path: path.to_owned(),
+                    offset: aside.offset,
+                    reason: aside.reason.clone(),
+                    records: BTree::open(pages, Some(aside.anchor.root), Compression::Auto)?,
+                });
+                table.is_aside.store(true, Relaxed);
+            }
+            catalog.add(&table);
+        }
+        Ok(catalog)
+    }
+
+    pub(crate) fn cache(&self) -> &Arc<PageCache> {
+        &self.cache
+    }
+
+    pub(crate) fn new_id(&self) -> ObjectId {
+        let mut tables = self.tables.lock();
+        tables.last_id += 1;
+        ObjectId(tables.last_id)
+    }
+
+    /// Keeps `id` from being given out.
+    pub(crate) fn reserve(&self, id: ObjectId) {
+        let mut tables = self.tables.lock();
+        tables.last_id = tables.last_id.max(id.0);
+    }
+
+    /// Whether a table or an index has `id`.
+    pub(crate) fn has_id(&self, id: ObjectId) -> bool {
+        let has_index = |table: &Arc<TableState>| {
+            table
+                .current()
+                .is_ok_and(|version| version.definitions().iter().any(|index| index.id == id))
+        };
+        let Tables { by_id, last_id, .. } = &*self.tables.lock();
+        id.0 <= *last_id && (by_id.contains_key(&id) || by_id.values().any(has_index))
+    }
+
+    pub(crate) fn named(&self, name: &str) -> Option<Arc<TableState>> {
+        self.tables.lock().by_name.get(name).cloned()
+    }
+
+    pub(crate) fn with_id(&self, id: ObjectId) -> Option<Arc<TableState>> {
+        self.tables.lock().by_id.get(&id).cloned()
+    }
+
+    /// The tables in the order of their names.
+    pub(crate) fn tables(&self) -> Vec<Arc<TableState>> {
+        self.tables.lock().by_name.values().cloned().collect()
+    }
+
+    /// The names of the tables at one moment, sorted.
+    pub(crate) fn names(&self) -> Vec<String> {
+        self.tables.lock().by_name.keys().cloned().collect()
+    }
+
+    pub(crate) fn add(&self, table: &Arc<TableState>) {
+        self.reserve(table.id);
+        let mut tables = self.tables.lock();
+        tables.by_name.insert(table.name(), Arc::clone(table));
+        tables.by_id.insert(table.id, Arc::clone(table));
+    }
+
+    /// Drops a table, whose gate is closed. The snapshots that are open still read it.
+    pub(crate) fn remove(&self, table: &Arc<TableState>, clock: &Clock) {
+        let mut tables = self.tables.lock();
+        tables.by_name.remove(&table.name());
+        tables.by_id.remove(&table.id);
+        if tables.dropped.len() == tables.dropped.capacity() {
+            tables.dropped.retain(|table| table.strong_count() > 0);
+        }
+        tables.dropped.push(Arc::downgrade(table));
+        drop(tables);
+        table.replace(clock, None);
+    }
+
+    pub(crate) fn rename(&self, table: &Arc<TableState>, name: &str) {
+        let by_name = &mut self.tables.lock().by_name;
+        by_name.remove(&table.name());
+        table.name.store(Arc::new(name.to_owned()));
+        by_name.insert(name.to_owned(), Arc::clone(table));
+    }
+
+    /// Makes every table, dropped or not, let go of the cache.
+    pub(crate) fn close(&self) {
+        let tables = self.tables.lock();
+        let dropped = tables.dropped.iter().filter_map(Weak::upgrade);
+        for table in tables.by_id.values().cloned().chain(dropped) {
+            table.close();
+        }
+    }
+
+    /// The catalog as a checkpoint stores it, with `instead` in place of the table of its id.
+    pub(crate) fn stored(&self, instead: Option<&StoredTable>) -> StoredCatalog {
+        let stored =
+            |table: &Arc<TableState>| match instead.filter(|instead| instead.id == table.id) {
+                Some(instead) => Some(instead.clone()),
+                None => table.current().ok().map(|version| table.stored(&version)),
+            };
+        let tables = self.tables.lock();
+        StoredCatalog {
+            last_id: tables.last_id,
+            tables: tables.by_name.values().filter_map(stored).collect(),
+        }
+    }
+
+    pub(crate) fn sorter(&self) -> Sorter {
+        Sorter::new(&self.cache, self.sort_bytes)
+    }
+
+    /// An empty table, which is not yet in the catalog.
+    pub(crate) fn new_table(
+        &self,
+        id: ObjectId,
+        name: &str,
+        options: TableOptions,
+    ) -> Result<Arc<TableState>> {
+        let version = Version::open(&self.cache, options, None)?;
+        Ok(TableState::new(id, name, options, version))
+    }
+
+    /// Builds a version from sorted rows, on pages that no table owns yet.
+    pub(crate) fn build_version(
+        &self,
+        table: &str,
+        options: TableOptions,
+        rows: &mut dyn Source,
+        indexes: Vec<IndexDefinition>,
+    ) -> Result<Version> {
+        let version = Version::open(&self.cache, options, None)?;
+        version.build_rows(rows)?;
+        let indexes = (indexes.into_iter()).map(|index| self.build_index(table, &version, index));
+        let indexes = indexes.collect::<Result<_>>()?;
+        version.indexes.store(Arc::new(indexes));
+        Ok(version)
+    }
+
+    /// An empty version with the same indexes.
+    pub(crate) fn emptied(&self, table: &TableState) -> Result<Version> {
+        let indexes = table.current()?.definitions();
+        self.build_version(&table.name(), table.options, &mut NoRows, indexes)
+    }
+
+    /// Builds an index of rows that no one is changing. It is not yet one of the version's.
+    pub(crate) fn build_index(
+        &self,
+        table: &str,
+        version: &Version,
+        definition: IndexDefinition,
+    ) -> Result<Arc<Secondary>> {
+        let index = Secondary::open(&self.cache, &version.rows, definition, None)?;
+        index.build(table, &version.rows, self.sorter())?;
+        Ok(Arc::new(index))
+    }
+}

@@ -1,0 +1,101 @@
+//! The rows of a table, in a heap or in the pages of their index, and ways to pass over rows.
+
+use crate::error::Result;
+use crate::model::Span;
+use nought_indexes::{
+    Direction, Heap, HeapTable, KeyRange, Progress, RowBuffer, RowId, Source, Store,
+};
+
+pub(crate) enum Rows {
+    Heap(HeapTable),
+    Clustered(Box<dyn Store>),
+}
+
+impl Rows {
+    #[inline]
+    pub(crate) fn store(&self) -> &dyn Store {
+        match self {
+            Self::Heap(table) => table,
+            Self::Clustered(store) => &**store,
+        }
+    }
+
+    pub(crate) fn heap(&self) -> Option<&Heap> {
+        match self {
+            Self::Heap(table) => Some(table.heap()),
+            Self::Clustered(_) => None,
+        }
+    }
+
+    /// Reads the pages that operations on `keys` will need, all at once.
+    #[inline]
+    pub(crate) fn prefetch(&self, keys: &[&[u8]]) {
+        if self.store().pages().cache().has_absent_pages() {
+            self.store().prefetch(keys);
+        }
+    }
+
+    #[inline]
+    pub(crate) fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>> {
+        let mut value = Vec::new();
+        Ok(self.store().get(key, Some(&mut value))?.then_some(value))
+    }
+
+    /// Visits every row in whatever order is fastest. No writer runs meanwhile.
+    pub(crate) fn for_each(
+        &self,
+        mut visit: impl FnMut(Option<RowId>, &[u8], &[u8]) -> Result<()>,
+    ) -> Result<()> {
+        match self {
+            Self::Heap(table) => table
+                .heap()
+                .for_each_row(|row, key, value| visit(Some(row), key, value)),
+            Self::Clustered(store) => scan_all(
+                Span::default(),
+                |range, out| Ok(store.scan(range, Direction::Forward, out)?),
+                |key, value| visit(None, key, value),
+            ),
+        }
+    }
+}
+
+/// Visits all that `scan` finds in `span`, a buffer at a time and under no latch.
+pub(crate) fn scan_all(
+    mut span: Span,
+    scan: impl Fn(KeyRange<'_>, &mut RowBuffer) -> Result<Progress>,
+    mut visit: impl FnMut(&[u8], &[u8]) -> Result<()>,
+) -> Result<()> {
+    let mut buffer = RowBuffer::default();
+    loop {
+        buffer.reset(1024);
+        let progress = scan(span.keys(), &mut buffer)?;
+        buffer
+            .iter()
+            .try_for_each(|(key, value)| visit(key, value))?;
+        match buffer.last_key() {
+            Some(last) if progress == Progress::Paused => span.pass(last, Direction::Forward),
+            _ => return Ok(()),
+        }
+    }
+}
+
+/// No pairs.
+pub(crate) struct NoRows;
+
+impl Source for NoRows {
+    fn next(&mut self) -> nought_pagecache::Result<Option<(&[u8], &[u8])>> {
+        Ok(None)
+    }
+}
+
+/// Counts the pairs that have been taken from it.
+pub(crate) struct Counted<'a> {
+    pub(crate) rows: &'a mut dyn Source,
+    pub(crate) count: u64,
+}
+
+impl Source for Counted<'_> {
+    fn next(&mut self) -> nought_pagecache::Result<Option<(&[u8], &[u8])>> {
+        Ok(self.rows.next()?.inspect(|_| self.count += 1))
+    }
+}

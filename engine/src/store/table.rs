@@ -1,0 +1,307 @@
+//! A table's identity, which outlasts its versions, and what its readers and writers must heed.
+
+use super::secondary::Secondary;
+use super::version::Version;
+use crate::concurrency::{Clock, Gate, Stamp, Timestamp};
+use crate::error::{Error, Result};
+use crate::format::{Aside, ObjectId, StoredTable};
+use crate::model::TableOptions;
+use crate::model::limits::MAX_VALUE;
+use arc_swap::{ArcSwap, ArcSwapOption, Guard};
+use nought_indexes::{BTree, Store};
+use nought_sync::Backoff;
+use parking_lot::Mutex;
+use std::collections::VecDeque;
+use std::ops::Deref;
+use std::path::PathBuf;
+use std::sync::atomic::Ordering::{Acquire, Release, SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::{Arc, OnceLock};
+
+/// Replay met damage in a table. The records that it could not apply are kept for salvage.
+pub(crate) struct SetAside {
+    pub(crate) path: PathBuf,
+    pub(crate) offset: u64,
+    pub(crate) reason: String,
+    /// The records, by their number in big-endian bytes.
+    pub(crate) records: BTree,
+}
+
+pub(crate) struct TableState {
+    pub(crate) id: ObjectId,
+    pub(crate) options: TableOptions,
+    pub(crate) name: ArcSwap<String>,
+    /// Commits of rows pass it. Whatever changes the whole table closes it.
+    pub(crate) gate: Gate,
+    /// There is none once the table is dropped or the database is closed.
+    current: ArcSwapOption<Version>,
+    /// The versions that snapshots may still read, oldest first, each with the timestamp that ended it.
+    older: Mutex<VecDeque<(Arc<Version>, Timestamp)>>,
+    /// Odd during a *bulk change*: the removal of a range, or a change of version. Snapshots do not
+    /// wait for one when they begin, since it may be long, but when they read this table.
+    bulk_changes: AtomicU64,
+    bulk_change_timestamp: AtomicU64,
+    is_closed: AtomicBool,
+    /// Why a commit was left half applied.
+    pub(crate) failure: OnceLock<String>,
+    pub(crate) aside: Mutex<Option<SetAside>>,
+    /// Whether `aside` is set, for those who would rather not lock it.
+    pub(crate) is_aside: AtomicBool,
+}
+
+/// The version that a table had a moment ago, held without a write to any shared line.
+pub(crate) struct Current(Guard<Option<Arc<Version>>>);
+
+impl Deref for Current {
+    type Target = Arc<Version>;
+
+    #[inline]
+    fn deref(&self) -> &Arc<Version> {
+        self.0.as_ref().expect("checked when it was made")
+    }
+}
+
+pub(crate) struct BulkChange<'a>(&'a TableState);
+
+impl Drop for BulkChange<'_> {
+    fn drop(&mut self) {
+        self.0.bulk_changes.fetch_add(1, Release);
+    }
+}
+
+impl TableState {
+    pub(crate) fn new(
+        id: ObjectId,
+        name: &str,
+        options: TableOptions,
+        version: Version,
+    ) -> Arc<Self> {
+        Arc::new(Self {
+            id,
+            options,
+            name: ArcSwap::from_pointee(name.to_owned()),
+            gate: Gate::default(),
+            current: ArcSwapOption::from_pointee(version),
+            older: Mutex::default(),
+            bulk_changes: AtomicU64::new(0),
+            bulk_change_timestamp: AtomicU64::new(Timestamp::ORIGIN.0),
+            is_closed: AtomicBool::new(false),
+            failure: OnceLock::new(),
+            aside: Mutex::default(),
+            is_aside: AtomicBool::new(false),
+        })
+    }
+
+    pub(crate) fn name(&self) -> String {
+        String::clone(&self.name.load())
+    }
+
+    #[cold]
+    fn dropped(&self) -> Error {
+        if self.is_closed.load(Acquire) {
+            return Error::Closed;
+        }
+        Error::NoSuchTable { table: self.name() }
+    }
+
+    #[inline]
+    pub(crate) fn current(&self) -> Result<Current> {
+        let version = self.current.load();
+        if version.is_some() {
+            Ok(Current(version))
+        } else {
+            Err(self.dropped())
+        }
+    }
+
+    /// The version that a snapshot reads, once all that the snapshot sees has been applied to it.
+    pub(crate) fn version_at(&self, timestamp: Timestamp) -> Result<Arc<Version>> {
+        self.with_version_at(timestamp, Arc::clone)
+    }
+
+    /// Lends `read` the result of [`TableState::version_at`].
+    #[inline]
+    pub(crate) fn with_version_at<T>(
+        &self,
+        timestamp: Timestamp,
+        read: impl FnOnce(&Arc<Version>) -> T,
+    ) -> Result<T> {
+        self.wait_for_bulk_change(timestamp);
+        if let Some(version) = self
+            .current
+            .load()
+            .as_ref()
+            .filter(|version| version.since <= timestamp)
+        {
+            return Ok(read(version));
+        }
+        let older = self
+            .older
+            .lock()
+            .iter()
+            .find(|(_, ended)| timestamp < *ended)
+            .map(|(version, _)| Arc::clone(version));
+        older
+            .map(|version| read(&version))
+            .ok_or_else(|| self.dropped())
+    }
+
+    /// Waits for the bulk change under way, if there is one and a reader at `timestamp` must see it.
+    #[inline]
+    pub(crate) fn wait_for_bulk_change(&self, timestamp: Timestamp) {
+        let (seen, mut backoff) = (self.bulk_changes.load(SeqCst), Backoff::default());
+        while seen % 2 == 1
+            && self.bulk_change_timestamp.load(Acquire) <= timestamp.0
+            && self.bulk_changes.load(Acquire) == seen
+        {
+            backoff.wait();
+        }
+    }
+
+    /// Stamps a bulk change, and makes readers wait for it until the guard is dropped. They are
+    /// warned first, since the stamp is the moment at which the change takes effect.
+    pub(crate) fn begin_bulk_change(&self, clock: &Clock) -> (Stamp, BulkChange<'_>) {
+        self.bulk_change_timestamp
+            .store(Timestamp::ORIGIN.0, Release);
+        self.bulk_changes.fetch_add(1, SeqCst);
+        let stamp = clock.begin_changes().stamp;
+        self.bulk_change_timestamp.store(stamp.timestamp.0, Release);
+        (stamp, BulkChange(self))
+    }
+
+    /// Fails if the table is half changed or set aside. Readers ask after they have read.
+    #[inline]
+    pub(crate) fn check_valid(&self) -> Result<()> {
+        if let Some(cause) = self.failure.get() {
+            return Err(Error::poisoned(format!(
+                "table {:?} is half changed: {cause}",
+                self.name()
+            )));
+        }
+        if !self.is_aside.load(Acquire) {
+            return Ok(());
+        }
+        let aside = self.aside.lock();
+        if self.is_closed.load(Acquire) {
+            return Err(Error::Closed);
+        }
+        aside.as_ref().map_or(Ok(()), |aside| {
+            let reason = format!(
+                "{}, so recovery set table {:?} aside",
+                aside.reason,
+                self.name()
+            );
+            Err(Error::corrupt(&aside.path, aside.offset, reason))
+        })
+    }
+
+    #[inline]
+    pub(crate) fn max_key(&self) -> usize {
+        self.options.kind.max_key()
+    }
+
+    #[inline]
+    pub(crate) fn check_limits(&self, key: &[u8], value: &[u8]) -> Result<()> {
+        if key.len() > self.max_key() {
+            let (table, what) = (self.name(), "a key".to_owned());
+            return Err(Error::KeyTooLarge {
+                table,
+                what,
+                length: key.len(),
+                limit: self.max_key(),
+            });
+        }
+        if value.len() > MAX_VALUE {
+            return Err(Error::ValueTooLarge {
+                table: self.name(),
+                length: value.len(),
+                limit: MAX_VALUE,
+            });
+        }
+        Ok(())
+    }
+
+    /// Gives the table a new version, or none to drop it. Its gate is closed.
+    pub(crate) fn replace(self: &Arc<Self>, clock: &Clock, version: Option<Version>) {
+        let (stamp, changing) = self.begin_bulk_change(clock);
+        let since = stamp.timestamp;
+        self.older
+            .lock()
+            .extend(self.current.load_full().map(|old| (old, since)));
+        self.current.store(version.map(|mut version| {
+            version.since = since;
+            Arc::new(version)
+        }));
+        drop(changing);
+        // A new version owes nothing to the damaged one.
+        *self.aside.lock() = None;
+        self.is_aside.store(false, Release);
+        let table = Arc::clone(self);
+        clock.defer(move |_| {
+            let oldest = table.older.lock().pop_front();
+            drop(oldest);
+        });
+    }
+
+    /// Lets go of every version, and so of the cache, although handles of the table may live on.
+    pub(crate) fn close(&self) {
+        self.is_closed.store(true, Release);
+        self.current.store(None);
+        self.older.lock().clear();
+        *self.aside.lock() = None;
+    }
+
+    /// Whether `version` is the present one.
+    pub(crate) fn has(&self, version: &Arc<Version>) -> bool {
+        (self.current()).is_ok_and(|current| Arc::ptr_eq(&current, version))
+    }
+
+    /// Adds a built index to the current version. The table's gate is closed.
+    pub(crate) fn add_index(&self, clock: &Clock, index: Arc<Secondary>) -> Result<()> {
+        let (version, changing) = (self.current()?, clock.begin_changes());
+        index.since.store(changing.stamp.timestamp.0, Release);
+        version
+            .indexes
+            .store(Arc::new([&version.indexes.load()[..], &[index]].concat()));
+        Ok(())
+    }
+
+    /// Takes an index from the current version. The table's gate is closed.
+    pub(crate) fn remove_index(&self, id: ObjectId) -> Result<()> {
+        let version = self.current()?;
+        let (dropped, kept): (Vec<_>, _) = version
+            .indexes
+            .load()
+            .iter()
+            .cloned()
+            .partition(|index| index.definition.id == id);
+        dropped
+            .iter()
+            .for_each(|index| index.is_dropped.store(true, Release));
+        version.indexes.store(Arc::new(kept));
+        Ok(())
+    }
+
+    /// The table as a checkpoint stores it, if it has `version`.
+    pub(crate) fn stored(&self, version: &Version) -> StoredTable {
+        StoredTable {
+            id: self.id,
+            name: self.name(),
+            options: self.options,
+            rows: version.count(),
+            anchor: version.rows.store().anchor(),
+            heap: version.rows.heap().map(|heap| heap.pages().owner()),
+            indexes: version
+                .indexes
+                .load()
+                .iter()
+                .map(|index| index.stored())
+                .collect(),
+            aside: self.aside.lock().as_ref().map(|aside| Aside {
+                offset: aside.offset,
+                reason: aside.reason.clone(),
+                anchor: aside.records.anchor(),
+            }),
+        }
+    }
+}
