@@ -3,7 +3,7 @@
 use crate::Result;
 use crate::job::Job;
 use crate::store::{AMPLE_CACHE, Bank, Pair, Reader, Store, Visit, credited, write_buffer_bytes};
-use fjall::config::CompressionPolicy;
+use fjall::config::{CompressionPolicy, PinningPolicy};
 use fjall::{
     CompressionType, Database, Keyspace, KeyspaceCreateOptions, OptimisticTxDatabase,
     OptimisticTxKeyspace, PersistMode, Readable, SingleWriterTxDatabase, SingleWriterTxKeyspace,
@@ -11,9 +11,13 @@ use fjall::{
 
 pub struct Engine(Database, Keyspace);
 
+/// Indexes and filters are pinned, as in RocksDB. One that is not may be too large for a small
+/// cache, and is then read again for every get.
 fn options(cache_bytes: usize) -> KeyspaceCreateOptions {
     KeyspaceCreateOptions::default()
         .max_memtable_size(write_buffer_bytes(cache_bytes) as u64)
+        .index_block_pinning_policy(PinningPolicy::all(true))
+        .filter_block_pinning_policy(PinningPolicy::all(true))
         .expect_point_read_hits(true)
         .data_block_compression_policy(CompressionPolicy::all(CompressionType::Lz4))
 }
