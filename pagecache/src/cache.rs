@@ -11,6 +11,7 @@ use crate::pool::{Exclusive, Frame, Frames, Latch, Pool, Readers};
 use crate::stats::CacheStats;
 use crossbeam::utils::CachePadded;
 use nought_sync::{Backoff, Mutex, RwLock, Wakeup};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 /// What a marked page held when the running checkpoint began.
@@ -26,7 +27,12 @@ pub struct PageCache {
     pub(crate) frames: Frames,
     pub(crate) readers: Readers,
     pub(crate) codec: Box<dyn Codec>,
+    /// The count of frames when nothing is charged.
     pub(crate) capacity: usize,
+    /// The bytes of all charges.
+    pub(crate) charged: CachePadded<AtomicUsize>,
+    /// The pool's, to be read without its lock.
+    pub(crate) pressure: Arc<AtomicBool>,
     pub(crate) file: DataFile,
     /// Shared by each batch of writes; taken exclusively to wait for those in flight.
     pub(crate) writers: CachePadded<RwLock<()>>,
@@ -60,6 +66,12 @@ impl PageCache {
         self.absent.load(Relaxed) > 0
     }
 
+    /// True once a full pool has had to evict, and false again once half of it is free.
+    #[inline]
+    pub fn is_under_pressure(&self) -> bool {
+        self.pressure.load(Relaxed)
+    }
+
     /// Ends all writing, and waits for the writes in flight. Dropped owners then free nothing.
     pub fn close(&self) {
         self.closed.store(true, Relaxed);
@@ -74,6 +86,7 @@ impl PageCache {
         CacheStats {
             capacity_frames: self.capacity as u64,
             used_frames: pool.used() as u64,
+            charged_bytes: self.charged.load(Relaxed) as u64,
             evictions: pool.evictions,
             live_bytes: map.space.live_bytes(),
             file_bytes: map.space.file_bytes(),

@@ -20,6 +20,7 @@
 // cache        `PageCache`, which holds the file, the pool and the map
 // write_back   how dirty pages become images
 // eviction/    how a frame is freed, on demand or ahead of need by the cleaner
+// charge       how memory outside the pool counts against its size
 // checkpoint/  how the pages of one moment are stored while they go on changing
 // pages/       how a structure reads, changes, allocates and frees its pages
 // reclaim/     how file space is given back
@@ -27,6 +28,7 @@
 // open         how a cache is built from a stored map
 
 mod cache;
+mod charge;
 mod checkpoint;
 mod error;
 mod eviction;
@@ -45,6 +47,7 @@ mod verify;
 mod write_back;
 
 pub use cache::PageCache;
+pub use charge::Charge;
 pub use checkpoint::Checkpoint;
 pub use error::{Damage, Error, Result};
 pub use map::Root;

@@ -75,6 +75,8 @@ impl PageCache {
             readers: Readers::new(),
             codec: options.codec,
             capacity,
+            charged: Default::default(),
+            pressure: Arc::clone(&pool.pressure),
             file,
             writers: RwLock::new(()).into(),
             pool: Mutex::new(pool).into(),

@@ -29,6 +29,8 @@ pub struct CacheStats {
     pub capacity_frames: u64,
     /// The frames that it has filled.
     pub used_frames: u64,
+    /// The memory that other structures hold on the cache's account.
+    pub charged_bytes: u64,
     /// Images read, and their bytes.
     pub read: Tally,
     /// Bytes written, with padding.

@@ -30,6 +30,7 @@ impl PageCache {
         while self.cleaner.wait(None) {
             let frames = self.pool.lock().take_frames_to_populate();
             self.frames.populate(frames);
+            self.pool.lock().release_retired(&self.frames);
             while !self.cleaner.is_stopping() && self.clean_some() {
                 give_way();
             }

@@ -33,6 +33,7 @@ impl PageCache {
     ) -> Result<Frame> {
         let mut pool = self.pool.lock();
         while pool.is_full() {
+            pool.set_pressure(true);
             drop(pool);
             let evicted = self.evict();
             if evicted == 0 && purpose != Purpose::Read {

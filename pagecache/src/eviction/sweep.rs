@@ -107,7 +107,7 @@ impl PageCache {
         }
     }
 
-    fn write_and_drop(&self, dirty: &[(FrameId, PageId)]) -> usize {
+    pub(crate) fn write_and_drop(&self, dirty: &[(FrameId, PageId)]) -> usize {
         self.write_out(dirty);
         let mut pool = self.pool.lock();
         let dropped = dirty

@@ -56,6 +56,8 @@ impl Frame {
 ///
 /// A page prefers its *home*, the frame with its own number. While the database fits in the cache,
 /// a page's bytes can then be fetched from memory without first waiting for its latch to arrive.
+///
+/// The homes from a *limit* on are *retired*: none is taken, and their memory goes back to the system.
 pub(crate) struct FreeFrames {
     /// For each frame, `TAKEN` and `LISTED`.
     states: Vec<u8>,
@@ -68,6 +70,10 @@ pub(crate) struct FreeFrames {
     /// The rest of the reserve.
     reserve: Range<usize>,
     capacity: usize,
+    limit: usize,
+    /// The homes from this one on are free, and have no memory behind them.
+    released: usize,
+    pub(super) has_memory_to_release: bool,
 }
 
 const TAKEN: u8 = 1;
@@ -83,7 +89,50 @@ impl FreeFrames {
             homes_taken: 0,
             reserve: capacity..frames.count(),
             capacity,
+            limit: capacity,
+            released: capacity,
+            has_memory_to_release: false,
         }
+    }
+
+    pub(super) fn set_limit(&mut self, limit: usize) {
+        let old = std::mem::replace(&mut self.limit, limit);
+        self.released = self.released.max(limit);
+        self.has_memory_to_release |= limit < old;
+        for index in old.max(self.homes.end)..limit {
+            if self.states[index] & TAKEN == 0 {
+                self.give_back(Frame(FrameId(index as u32)));
+            }
+        }
+    }
+
+    /// The retired frames that may still be taken, or have memory behind them.
+    pub(super) fn retiring(&self) -> Range<usize> {
+        self.limit..self.released
+    }
+
+    /// Gives the memory of free retired frames back to the system.
+    pub(super) fn release_retired(&mut self, frames: &Frames) {
+        if !std::mem::take(&mut self.has_memory_to_release) {
+            return;
+        }
+        let mut end = self.capacity;
+        let retiring = self.retiring();
+        self.released = self.limit;
+        for index in retiring.rev() {
+            if self.states[index] & TAKEN != 0 {
+                // SAFETY: no frame between two taken ones is taken, and `self` is borrowed.
+                unsafe { frames.homes.release(index + 1..end) };
+                self.released = self.released.max(index + 1);
+                end = index;
+            }
+        }
+        // SAFETY: as above.
+        unsafe { frames.homes.release(self.limit..end) };
+    }
+
+    fn is_retired(&self, index: usize) -> bool {
+        (self.limit..self.capacity).contains(&index)
     }
 
     /// The frames that may have been used.
@@ -92,6 +141,9 @@ impl FreeFrames {
     }
 
     fn take_at(&mut self, index: usize) -> Option<Frame> {
+        if self.is_retired(index) {
+            return None;
+        }
         let is_free = self.states[index] & TAKEN == 0;
         self.states[index] |= TAKEN;
         is_free.then_some(Frame(FrameId(index as u32)))
@@ -100,7 +152,7 @@ impl FreeFrames {
     pub(crate) fn take(&mut self, frames: &Frames, page: Option<PageId>) -> Option<Frame> {
         let mut next = page
             .map(|page| page.0 as usize)
-            .filter(|&home| home < self.capacity);
+            .filter(|&home| home < self.limit);
         self.homes_taken = self.homes_taken.max(next.map_or(0, |home| home + 1));
         loop {
             if let Some(frame) = next.and_then(|index| self.take_at(index)) {
@@ -122,6 +174,7 @@ impl FreeFrames {
     }
 
     pub(crate) fn give_back(&mut self, Frame(frame): Frame) {
+        self.has_memory_to_release |= self.is_retired(frame.0 as usize);
         if std::mem::replace(&mut self.states[frame.0 as usize], LISTED) & LISTED == 0 {
             self.listed.push(frame);
         }
@@ -167,6 +220,25 @@ impl Region {
             let start = self.base.as_ptr().wrapping_add(bytes.start);
             // SAFETY: the range is inside the mapping, and the advice changes no contents.
             let _only_advice = unsafe { rustix::mm::madvise(start.cast(), bytes.len(), advice) };
+        }
+    }
+
+    /// Lets the system take the whole pages of memory within `frames`, whose contents are lost.
+    ///
+    /// # Safety
+    /// No reference to any of the frames may exist.
+    unsafe fn release(&self, frames: Range<usize>) {
+        #[cfg(target_os = "linux")]
+        let advice = rustix::mm::Advice::LinuxDontNeed;
+        #[cfg(not(target_os = "linux"))]
+        let advice = rustix::mm::Advice::DontNeed;
+        let unit = rustix::param::page_size();
+        let start = (frames.start * FRAME_STRIDE).next_multiple_of(unit);
+        let end = frames.end.min(self.count) * FRAME_STRIDE / unit * unit;
+        if start < end {
+            let address = self.base.as_ptr().wrapping_add(start).cast();
+            // SAFETY: the range is inside the mapping, and by the contract nothing refers to it.
+            let _stays_resident = unsafe { rustix::mm::madvise(address, end - start, advice) };
         }
     }
 

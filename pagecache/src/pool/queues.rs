@@ -12,6 +12,8 @@ use super::frames::{Frame, Frames, FreeFrames};
 use crate::page::PageId;
 use std::collections::VecDeque;
 use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// The most frames that the cleaner keeps ready.
 const MAX_READY: usize = 4096;
@@ -43,6 +45,7 @@ pub(crate) struct Pool {
     to_populate: Range<usize>,
     /// The count of evictions, which serves as a clock.
     pub(crate) evictions: u64,
+    pub(crate) pressure: Arc<AtomicBool>,
 }
 
 impl Pool {
@@ -59,6 +62,7 @@ impl Pool {
             dirty_streak: 0,
             to_populate: 0..0,
             evictions: 0,
+            pressure: Arc::default(),
         }
     }
 
@@ -68,6 +72,36 @@ impl Pool {
 
     pub(crate) fn is_full(&self) -> bool {
         self.used() >= self.capacity
+    }
+
+    pub(crate) fn set_pressure(&self, is_under: bool) {
+        if self.pressure.load(Relaxed) != is_under {
+            self.pressure.store(is_under, Relaxed);
+        }
+    }
+
+    fn end_pressure_if_roomy(&self) {
+        if self.used < self.capacity / 2 {
+            self.set_pressure(false);
+        }
+    }
+
+    /// Retires the frames from `capacity` on, and returns the pages that are still in them.
+    pub(crate) fn set_capacity(&mut self, capacity: usize) -> Vec<(FrameId, PageId)> {
+        self.capacity = capacity;
+        self.to_populate.end = self.to_populate.end.min(capacity);
+        self.free.set_limit(capacity);
+        if self.used > capacity {
+            self.set_pressure(true);
+        }
+        self.end_pressure_if_roomy();
+        let frames = self.free.retiring();
+        let pages = frames.map(|frame| (FrameId(frame as u32), PageId(self.pages[frame])));
+        pages.filter(|&(_, page)| page != PageId::NONE).collect()
+    }
+
+    pub(crate) fn release_retired(&mut self, frames: &Frames) {
+        self.free.release_retired(frames);
     }
 
     /// The frames that can be had without a write, and how many the cleaner aims for.
@@ -83,7 +117,9 @@ impl Pool {
 
     pub(crate) fn needs_cleaner(&self) -> bool {
         let (ready, target) = self.ready_and_target();
-        (self.dirty_streak > 0 && ready < target / 2) || !self.to_populate.is_empty()
+        (self.dirty_streak > 0 && ready < target / 2)
+            || !self.to_populate.is_empty()
+            || self.free.has_memory_to_release
     }
 
     pub(crate) fn note_candidate(&mut self, is_dirty: bool) {
@@ -126,6 +162,7 @@ impl Pool {
         self.pages[frame.id().0 as usize] = PageId::NONE.0;
         self.used -= 1;
         self.free.give_back(frame);
+        self.end_pressure_if_roomy();
     }
 
     pub(crate) fn enqueue(&mut self, frame: FrameId, queue: Queue) {

@@ -4,6 +4,8 @@
 mod background;
 #[cfg(not(loom))]
 mod behaviour;
+#[cfg(not(loom))]
+mod charges;
 #[cfg(loom)]
 mod models;
 
