@@ -11,7 +11,7 @@
 //! 3. A failure after the freeze poisons the database, which is how commits learn of it.
 
 use crate::error::{Error, Result};
-use crate::format::{Record, StoredTable, Superblock};
+use crate::format::{FORMAT_VERSION, Record, StoredTable, Superblock};
 use crate::model::Durability;
 use crate::storage::{CommitLog, Environment, ReplayStart};
 use crate::store::Catalog;
@@ -125,11 +125,13 @@ impl Checkpointer {
         Ok(turn)
     }
 
-    /// Writes the superblocks again. They may never have been synced, and replay is about to reuse
-    /// space on their word.
+    /// Writes the superblocks again, in the current format. They may never have been synced, and
+    /// replay is about to reuse space on their word, for images that no earlier format may have.
     pub(crate) fn confirm(&self, newest_copy: usize) -> Result<()> {
         self.environment.disk.sync()?;
-        self.durable().write(&*self.data, newest_copy)
+        let durable = &mut self.state.lock().durable;
+        durable.version = FORMAT_VERSION;
+        durable.write(&*self.data, newest_copy)
     }
 
     /// Ends a writable open: stores what was recovered, and turns to the new `log`.
@@ -332,6 +334,7 @@ impl Turn<'_> {
                 self.log.sync()?;
             }
             let superblock = Superblock {
+                version: FORMAT_VERSION,
                 sequence,
                 log: self.log.id(),
                 position: start.position,

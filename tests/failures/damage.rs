@@ -287,7 +287,7 @@ fn replay_sets_a_damaged_table_aside(kind: Kind) {
 fn a_newer_format_is_refused_by_name() {
     let disk = Specimen::new(Kind::C0, true).disk;
     let mut superblock = disk.contents(DATA_FILE).unwrap()[..512].to_vec();
-    superblock[8..12].copy_from_slice(&2u32.to_le_bytes());
+    superblock[8..12].copy_from_slice(&3u32.to_le_bytes());
     let checksum = crc32fast::hash(&superblock[..508]);
     superblock[508..].copy_from_slice(&checksum.to_le_bytes());
     // The first copy alone is what an upgrade that is cut short leaves.
@@ -301,11 +301,11 @@ fn a_newer_format_is_refused_by_name() {
         else {
             panic!("{error}");
         };
-        assert_eq!((found, supported), (2, 1));
+        assert_eq!((found, supported), (3, 2));
         assert!(
             error
                 .to_string()
-                .contains("nought.data has format version 2")
+                .contains("nought.data has format version 3")
         );
         assert!(files_of(&disk) == before);
     }

@@ -6,7 +6,7 @@ mod superblock;
 
 pub(crate) use catalog::{Aside, IndexDefinition, StoredCatalog, StoredIndex, StoredTable};
 pub(crate) use record::{Change, Record, RowChanges};
-pub(crate) use superblock::Superblock;
+pub(crate) use superblock::{FORMAT_VERSION, Superblock};
 
 use nought_coding::{Decoder, Malformed, put_varint};
 

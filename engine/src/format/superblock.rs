@@ -2,6 +2,9 @@
 //!
 //! The copies are written in turn, each followed by a sync, and nothing that the older checkpoint
 //! needs is given up before both are. So either one alone leads to the newest state.
+//!
+//! Each format version can read all that the earlier ones stored. So a database moves to the current
+//! one by having its superblocks written again, and an earlier release refuses it once either is.
 
 use crate::error::{Error, Result};
 use nought_disk::{BLOCK_SIZE, File};
@@ -9,13 +12,16 @@ use nought_pagecache::{PAGE_SIZE, Root};
 use nought_wal::{LogId, Lsn};
 
 const MAGIC: [u8; 8] = *b"nought\r\n";
-const FORMAT_VERSION: u32 = 1;
+
+/// The format that this release writes.
+pub(crate) const FORMAT_VERSION: u32 = 2;
 
 /// The checksum follows this many bytes, in this and every later version.
 const CHECKED: usize = 508;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Superblock {
+    pub(crate) version: u32,
     /// One more with each checkpoint.
     pub(crate) sequence: u64,
     pub(crate) log: LogId,
@@ -45,10 +51,20 @@ impl Reading {
 impl Superblock {
     pub(crate) const COPIES: usize = 2;
 
+    /// Whether a writable open would move the database to another format.
+    pub(crate) fn is_outdated(&self) -> bool {
+        self.version < FORMAT_VERSION
+    }
+
+    /// Rises with each checkpoint, and with each move of format.
+    fn generation(&self) -> (u64, u32) {
+        (self.sequence, self.version)
+    }
+
     pub(crate) fn encode(&self) -> Vec<u8> {
         let mut block = Vec::with_capacity(BLOCK_SIZE);
         block.extend(MAGIC);
-        block.extend(FORMAT_VERSION.to_le_bytes());
+        block.extend(self.version.to_le_bytes());
         block.extend((PAGE_SIZE as u32).to_le_bytes());
         for number in [
             self.sequence,
@@ -73,7 +89,7 @@ impl Superblock {
         if block[..8] != MAGIC {
             return Reading::Foreign;
         }
-        if half(8) != FORMAT_VERSION {
+        if !(1..=FORMAT_VERSION).contains(&half(8)) {
             return Reading::Version {
                 found: half(8),
                 is_intact,
@@ -83,6 +99,7 @@ impl Superblock {
             half(12) == PAGE_SIZE as u32 && [16, 32, 40].iter().all(|&at| word(at) < 1 << 62);
         match block[48..].first_chunk().and_then(Root::from_bytes) {
             Some(root) if is_intact && is_possible => Reading::Valid(Self {
+                version: half(8),
                 sequence: word(16),
                 log: LogId {
                     database: word(24),
@@ -107,7 +124,7 @@ impl Superblock {
         let valid = (0..Self::COPIES)
             .rev()
             .filter_map(|index| Some((copies[index].valid()?, index)));
-        let newest = valid.max_by_key(|(superblock, _)| superblock.sequence);
+        let newest = valid.max_by_key(|(superblock, _)| superblock.generation());
         for copy in copies {
             if let Reading::Version { found, is_intact } = copy
                 && found > FORMAT_VERSION
@@ -142,11 +159,11 @@ impl Superblock {
     }
 
     /// The damage in the file's copies. Each should be this one, unless a write of them may have
-    /// been cut short: then one may be of the checkpoint before or after.
+    /// been cut short: then one may be of the checkpoint or the format before or after.
     pub(crate) fn verify(&self, file: &dyn File, may_differ: bool) -> Result<Vec<Error>> {
         let is_valid = |copy: &Reading| match copy {
             Reading::Valid(stored) => {
-                stored == self || (may_differ && stored.sequence != self.sequence)
+                stored == self || (may_differ && stored.generation() != self.generation())
             }
             _ => false,
         };

@@ -4,6 +4,9 @@
 //!    durable before the first commit, and no record of an earlier run can pass for one of this.
 //! 2. Between calls, only the engine and the tables in its catalog hold the cache or a file. So
 //!    [`Engine::release`] and dropping the engine free them, whatever handles live on.
+//! 3. A writable open moves an earlier format to the current one before it writes anything else, and
+//!    only after it has read the catalog, the page map and the log. If they are damaged, the release
+//!    that wrote them can still salvage the database.
 
 mod sorters;
 mod workers;
@@ -37,14 +40,21 @@ pub(crate) struct Engine {
     pub(crate) committer: Committer,
     pub(crate) schema: Schema,
     pub(crate) sorters: Sorters,
+    /// The bytes of log that a read-only open has replayed, and that the next open will too.
+    pub(crate) unstored_log_bytes: u64,
 }
 
 impl Engine {
     pub(crate) fn open(environment: Environment, options: Options) -> Result<Self> {
-        let (engine, newest_copy) = Self::open_checkpoint(environment, options)?;
+        let (mut engine, newest_copy) = Self::open_checkpoint(environment, options)?;
         let (disk, durable) = (&engine.environment.disk, engine.checkpointer.durable());
-        let mut reader = Reader::open(Arc::clone(disk), durable.log, durable.position)?;
+        let open_log = || Reader::open(Arc::clone(disk), durable.log, durable.position);
+        let mut reader = open_log()?;
         if !engine.options.read_only {
+            if durable.is_outdated() {
+                let mut ahead = open_log()?;
+                while ahead.next_record()?.is_some() {}
+            }
             engine.checkpointer.confirm(newest_copy)?;
         }
         let records = if engine.environment.has_spare_core() {
@@ -52,6 +62,9 @@ impl Engine {
         } else {
             engine.replay().run(&mut reader, &durable, |_| {})?
         };
+        if engine.options.read_only {
+            engine.unstored_log_bytes = reader.position().0 - durable.position.0;
+        }
         drop(reader);
         if records > 0 {
             tracing::info!(path = %disk.path().display(), records, "recovered from the log");
@@ -113,6 +126,7 @@ impl Engine {
                 step,
             ),
             sorters: Sorters::default(),
+            unstored_log_bytes: 0,
             options,
             environment,
             health,

@@ -76,7 +76,7 @@ impl Stats {
             stats.io.mode = IoMode::Uring;
         }
         stats.io.direct = directory.is_some_and(|directory| directory.is_direct());
-        stats.log.replay_bytes = engine.checkpointer.backlog();
+        stats.log.replay_bytes = engine.checkpointer.backlog() + engine.unstored_log_bytes;
         stats.log.checkpoints = engine.checkpointer.count();
         stats
     }
@@ -89,7 +89,7 @@ impl Stats {
         Self {
             cache: CacheStats {
                 capacity_bytes: cache.capacity_frames * PAGE_BYTES,
-                used_bytes: cache.used_frames * PAGE_BYTES,
+                used_bytes: cache.used_frames * PAGE_BYTES + cache.charged_bytes,
                 evictions: cache.evictions,
                 evicted: by_codec(&[Usage {
                     pages: 0,

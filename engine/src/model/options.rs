@@ -60,6 +60,7 @@ pub struct Options {
     pub(crate) log_limit: u64,
     pub(crate) read_only: bool,
     pub(crate) create: bool,
+    pub(crate) upgrade: bool,
 }
 
 impl Default for Options {
@@ -72,6 +73,7 @@ impl Default for Options {
             log_limit: 256 << 20,
             read_only: false,
             create: true,
+            upgrade: true,
         }
     }
 }
@@ -123,6 +125,13 @@ impl Options {
     /// Whether a writable open creates a database in an absent or empty directory, as by default.
     pub fn create(self, create: bool) -> Self {
         Self { create, ..self }
+    }
+
+    /// Whether a writable open moves a database of an earlier format to the current one, as by
+    /// default. Earlier releases cannot open it afterwards. Without this, such an open fails with
+    /// [`Error::InvalidArgument`](crate::Error::InvalidArgument) and changes no byte.
+    pub fn upgrade(self, upgrade: bool) -> Self {
+        Self { upgrade, ..self }
     }
 }
 

@@ -23,7 +23,7 @@ pub struct Stats {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct CacheStats {
-    /// The memory that pages may take.
+    /// The memory that pages, and all else that is cached or buffered, may take.
     pub capacity_bytes: u64,
     /// The memory that they take.
     pub used_bytes: u64,

@@ -6,7 +6,8 @@
 
 use crate::error::{Error, Result};
 use crate::format::{
-    DATA_FILE, NEW_DATA_FILE, PARTIAL_DATA_FILE, StoredCatalog, Superblock, is_staging_name,
+    DATA_FILE, FORMAT_VERSION, NEW_DATA_FILE, PARTIAL_DATA_FILE, StoredCatalog, Superblock,
+    is_staging_name,
 };
 use crate::model::limits::MIN_CACHE;
 use crate::model::{IoMode, Options};
@@ -160,6 +161,13 @@ impl Environment {
         };
         let data = self.disk.open(self.data_file, mode, Usage::Pages)?;
         match Superblock::read(&*data)? {
+            Some((old, _)) if old.is_outdated() && !options.read_only && !options.upgrade => {
+                Err(Error::invalid(format!(
+                    "{} has format version {}, and writing would move it to version {FORMAT_VERSION}, which earlier releases cannot open; open it read-only, or allow the move with upgrade(true)",
+                    data.path().display(),
+                    old.version
+                )))
+            }
             Some((superblock, copy)) => Ok((data, superblock, copy)),
             None if self.disk.list()?.iter().any(|name| is_segment_name(name)) => Err(
                 Error::corrupt(data.path(), 0, "both superblocks are missing"),
@@ -240,6 +248,7 @@ impl Environment {
             .begin_checkpoint()?;
         let root = checkpoint.write_all(StoredCatalog::default().encode())?;
         Superblock {
+            version: FORMAT_VERSION,
             sequence: 0,
             log: id,
             position: Lsn(0),

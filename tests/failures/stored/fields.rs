@@ -133,7 +133,7 @@ impl Stored {
     }
 }
 
-fn assert_whole(db: &Db) {
+pub(super) fn assert_whole(db: &Db) {
     assert_eq!(db.table_names().unwrap().len(), Stored::all().len());
     for stored in Stored::all() {
         stored.assert_table(&db.open_table(&stored.name()).unwrap().unwrap());

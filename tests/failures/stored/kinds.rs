@@ -73,7 +73,7 @@ fn expected() -> BTreeMap<String, (Kind, Vec<Pair>)> {
     tables
 }
 
-fn assert_whole(db: &Db) {
+pub(super) fn assert_whole(db: &Db) {
     let expected = expected();
     assert!(db.table_names().unwrap().iter().eq(expected.keys()));
     for (name, (kind, pairs)) in expected {

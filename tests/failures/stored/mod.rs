@@ -4,6 +4,7 @@
 
 mod fields;
 mod kinds;
+mod upgrade;
 
 use crate::support::{files_in, write_files};
 use nought::Kind;
