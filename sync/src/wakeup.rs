@@ -2,7 +2,7 @@
 
 use parking_lot::{Condvar, Mutex};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 /// Wakes one thread. A notification that finds it busy is kept for its next wait.
 ///
@@ -34,14 +34,6 @@ impl Wakeup {
         }
         self.is_notified.store(false, Relaxed);
         !std::mem::take(&mut *must_stop)
-    }
-
-    /// Stays awake until a notification, or for `longest`, giving way to any thread that wants the core.
-    pub fn spin(&self, longest: Duration) {
-        let start = Instant::now();
-        while !self.is_notified.load(Relaxed) && start.elapsed() < longest {
-            std::thread::yield_now();
-        }
     }
 
     /// Whether the next wait will say not to go on.

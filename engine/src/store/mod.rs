@@ -18,5 +18,5 @@ pub(crate) use overlay::{Writes, lay_over};
 pub(crate) use rows::{Counted, NoRows, scan_all};
 pub(crate) use secondary::Secondary;
 pub(crate) use table::{Current, SetAside, TableState};
-pub(crate) use version::{PREFETCHED_KEYS, RowUpdate, Version};
+pub(crate) use version::{RowUpdate, Version};
 pub(crate) use view::{Pairs, View, get_at, is_key_unchanged};

@@ -19,9 +19,6 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Relaxed, Release};
 
-/// How many keys of a large commit have their pages brought in together.
-pub(crate) const PREFETCHED_KEYS: usize = 16;
-
 /// A change to one row, and what follows from it for each index.
 pub(crate) struct RowUpdate<'a> {
     pub(crate) key: &'a [u8],
@@ -210,34 +207,17 @@ impl Version {
         &self,
         clock: &Clock,
         stamp: Stamp,
-        mut changes: impl Iterator<Item = Change<'a>>,
+        changes: impl Iterator<Item = Change<'a>>,
     ) -> Result<i64> {
-        let mut added = 0;
-        loop {
-            let (mut keys, mut values, mut count) =
-                ([&[][..]; PREFETCHED_KEYS], [None; PREFETCHED_KEYS], 0);
-            for change in changes.by_ref().take(PREFETCHED_KEYS) {
-                (keys[count], values[count], count) = (change.key, change.value, count + 1);
-            }
-            if count >= PREFETCHED_KEYS / 4 {
-                self.rows.prefetch(&keys[..count]);
-            }
-            for (&key, &new) in keys[..count].iter().zip(&values) {
-                added += self.apply(
-                    clock,
-                    stamp,
-                    &[],
-                    &RowUpdate {
-                        key,
-                        new,
-                        entries: Vec::new(),
-                    },
-                )?;
-            }
-            if count < PREFETCHED_KEYS {
-                return Ok(added);
-            }
-        }
+        let apply = |Change { key, value, .. }| {
+            let update = RowUpdate {
+                key,
+                new: value,
+                entries: Vec::new(),
+            };
+            self.apply(clock, stamp, &[], &update)
+        };
+        changes.map(apply).sum()
     }
 
     #[inline(never)]

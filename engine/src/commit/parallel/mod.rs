@@ -17,7 +17,6 @@ use partition::{Partition, Sample};
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::sync::{Arc, OnceLock, Weak};
-use std::time::{Duration, Instant};
 
 /// The count of parts taken, once no more may be.
 const ENDED: usize = usize::MAX / 2;
@@ -25,9 +24,6 @@ const ENDED: usize = usize::MAX / 2;
 /// How often the committer looks whether the worker has finished its last part, before it sleeps.
 /// Waking would take longer than the part does.
 const POLLS: usize = 200;
-
-/// After a job the worker stays awake for as long as the job took, up to this.
-const LONGEST_SPIN: Duration = Duration::from_millis(1);
 
 struct Job {
     /// Weak, so that a worker that comes late keeps no pages from being freed.
@@ -121,10 +117,8 @@ impl ParallelApply {
     pub(crate) fn serve(&self, clock: &Clock) {
         self.is_serving.store(true, Relaxed);
         while self.wakeup.wait(None) {
-            let (job, start) = (self.job.lock().take(), Instant::now());
+            let job = self.job.lock().take();
             job.inspect(|job| job.help(clock));
-            // In a load the next commit is near, and waking for it would cost a fifth of its time.
-            self.wakeup.spin(start.elapsed().min(LONGEST_SPIN));
         }
         self.is_serving.store(false, Relaxed);
     }

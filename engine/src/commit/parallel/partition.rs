@@ -1,12 +1,14 @@
 //! A large commit in small parts, in the order of their keys.
 
 use crate::format::{Change, ObjectId, RowChanges};
-use crate::store::PREFETCHED_KEYS;
 use nought_coding::common_prefix;
 use nought_pagecache::prefetch;
 
 /// The changes that a commit is judged by. One with fewer is not worth dividing.
 const SAMPLE: usize = 128;
+
+/// The changes in a part, unless more have the same rank.
+const PART: usize = 16;
 
 /// Beyond this much of a change, the processor prefetches by itself.
 const PREFETCHED_BYTES: usize = 192;
@@ -60,7 +62,7 @@ impl Partition {
         order.sort_unstable_by_key(|&(rank, offset)| u128::from(rank) << 32 | u128::from(offset));
         let (mut bounds, mut end) = (vec![0], 0);
         while end < order.len() {
-            end = order.len().min(end + PREFETCHED_KEYS);
+            end = order.len().min(end + PART);
             while end < order.len() && order[end].0 == order[end - 1].0 {
                 end += 1;
             }
@@ -81,7 +83,7 @@ impl Partition {
         let order = self.order[self.bounds[part]..self.bounds[part + 1]].iter();
         let places = order.map(|&(_, offset)| &self.record[offset as usize..]);
         let length = PREFETCHED_BYTES.min(self.record.len() / self.order.len());
-        for place in places.clone().take(PREFETCHED_KEYS) {
+        for place in places.clone().take(PART) {
             prefetch(&place[..place.len().min(length)]);
         }
         places.filter_map(|place| RowChanges(place).iter().next())
