@@ -8,13 +8,12 @@ use crate::concurrency::{Clock, Stamp, Timestamp};
 use crate::error::{Error, Result};
 use crate::format::{ObjectId, Record, RowChanges, Superblock};
 use crate::model::{Key, Span};
-use crate::store::{Catalog, SetAside, TableState};
-use nought_coding::{Compression, Malformed};
+use crate::store::{Catalog, Need, TableState};
+use nought_coding::Malformed;
 use nought_indexes::{BTree, Direction, KeyRange, RowBuffer, Store};
 use nought_wal::Reader;
 use smallvec::SmallVec;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Release;
 use std::thread::Builder;
 
 const NO_SNAPSHOTS: Stamp = Stamp {
@@ -199,7 +198,7 @@ impl Replay<'_> {
                 .and_then(|target| {
                     Plan::new(&[target], changes)?.apply(self.clock, self.parallel, NO_SNAPSHOTS)
                 })
-                .map(drop),
+                .and_then(|_| keep_up(table)),
             Record::RemoveRange(_, KeyRange { start, end }) => {
                 let mut span = Span {
                     start: start.into(),
@@ -223,38 +222,22 @@ impl Replay<'_> {
                 Ok(())
             }
         };
-        match applied {
-            Err(Error::Corrupt {
-                path,
-                offset,
-                reason,
-            }) => {
-                let mut aside = table.aside.lock();
-                let aside = match &mut *aside {
-                    Some(aside) => aside,
-                    None => {
-                        tracing::error!(
-                            table = table.name(),
-                            offset,
-                            reason,
-                            "setting a damaged table aside"
-                        );
-                        let records =
-                            BTree::open(self.catalog.cache().create(), None, Compression::Auto)?;
-                        aside.insert(SetAside {
-                            path,
-                            offset,
-                            reason,
-                            records,
-                        })
-                    }
-                };
-                table.is_aside.store(true, Release);
-                keep(&aside.records, table.id, record)
-            }
-            other => other,
+        let Err(error) = applied else {
+            return Ok(());
+        };
+        keep(&table.set_aside(error)?.records, table.id, record)
+    }
+}
+
+/// Sweeps as far as the commits that are replayed have had to.
+fn keep_up(table: &TableState) -> Result<()> {
+    let version = table.current()?;
+    if let Some(sweep) = version.sweep().filter(|_| version.buffer.take_review()) {
+        while sweep.need() == Need::Overdue {
+            sweep.step(&mut sweep.turn())?;
         }
     }
+    Ok(())
 }
 
 /// Adds what `record` does to one table to that table's unapplied records.

@@ -53,6 +53,23 @@ impl Simulation {
     }
 }
 
+/// Makes the write buffer, its sweep, the sorting of heaps and the row cache work at any size.
+pub fn force_buffering(options: Options) -> Options {
+    Options {
+        is_forced: true,
+        ..options
+    }
+}
+
+/// The count of runs in which a database's writes wait.
+pub fn waiting_runs(db: &Db) -> usize {
+    let tables = db.engine().expect("the database is open").catalog.tables();
+    let versions = tables.iter().filter_map(|table| table.current().ok());
+    versions
+        .map(|version| version.buffer.stored().1.runs.len())
+        .sum()
+}
+
 /// The count of structures that have pages but belong to no table: histories, loads under way,
 /// versions that snapshots hold, and leaks.
 pub fn detached_owners(db: &Db) -> usize {

@@ -50,6 +50,7 @@ pub use cache::PageCache;
 pub use charge::Charge;
 pub use checkpoint::Checkpoint;
 pub use error::{Damage, Error, Result};
+pub use file::images_read_by_thread;
 pub use map::Root;
 pub use open::CacheOptions;
 pub use page::{Codec, Label, MAX_IMAGE, Owner, PAGE_SIZE, Page, PageId};

@@ -61,9 +61,16 @@ macro_rules! for_every_kind {
 
 /// The smallest cache, and commits that do not wait for the disk.
 pub fn small() -> Options {
-    Options::new()
-        .cache_size(4 << 20)
-        .durability(Durability::Written)
+    let options = Options::new().cache_size(4 << 20);
+    forced_if_asked(options.durability(Durability::Written))
+}
+
+/// Forces the write buffer and the row cache on if `NOUGHT_FORCE_BUFFERING` is set.
+pub fn forced_if_asked(options: Options) -> Options {
+    match std::env::var_os("NOUGHT_FORCE_BUFFERING") {
+        Some(_) => nought::testing::force_buffering(options),
+        None => options,
+    }
 }
 
 /// A database in a temporary directory, which is checked in full when the test ends.

@@ -1,5 +1,6 @@
 //! Random work against a `BTreeMap`, in a cache far smaller than the data.
 
+use nought::testing::force_buffering;
 use nought::{Field, IndexOptions, IoMode, Iter, Kind, Snapshot, Table};
 use nought_disk::{Disk, OpenMode, OsDisk, OsOptions, Usage};
 use nought_tests::{Fixture, Pair, awkward_key, for_every_kind, is_long, rows, small, some_value};
@@ -10,7 +11,11 @@ use std::ops::{Bound, RangeBounds};
 type Model = BTreeMap<Vec<u8>, Vec<u8>>;
 type Bounds = (Bound<Vec<u8>>, Bound<Vec<u8>>);
 
-for_every_kind!(on_the_default_io, on_positional_io_with_an_index);
+for_every_kind!(
+    on_the_default_io,
+    on_positional_io_with_an_index,
+    through_the_write_buffer
+);
 
 fn on_the_default_io(kind: Kind) {
     run(kind, IoMode::Auto, false);
@@ -18,6 +23,16 @@ fn on_the_default_io(kind: Kind) {
 
 fn on_positional_io_with_an_index(kind: Kind) {
     run(kind, IoMode::Posix, true);
+}
+
+fn through_the_write_buffer(kind: Kind) {
+    for seed in 0..if is_long() { 20 } else { 1 } {
+        let mut db = Fixture::with(force_buffering(small().log_limit(8 << 20)));
+        assert!(
+            Run::new(&db, kind, 100 + seed).go(&mut db, 9000) > 0,
+            "nothing was evicted"
+        );
+    }
 }
 
 #[test]

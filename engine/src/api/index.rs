@@ -83,7 +83,7 @@ impl Index {
         self.table.state.check_valid()?;
         let view = View::of(&self.table.state, Some(&self.definition), Timestamp::LATEST)?;
         let index = view.index.expect("it is the view of an index");
-        Ok(TableStats::new(index.shape()?, index.pages(), None))
+        Ok(TableStats::new(index.shape()?, &[index.pages().usage()]))
     }
 }
 

@@ -55,12 +55,12 @@ impl Table {
         table.wait_for_bulk_change(Timestamp::LATEST);
         let version = table.current()?;
         let found = if key.len() <= table.max_key() {
-            version.rows.store().get(key, value)
+            version.read(key, value)
         } else {
             Ok(false)
         };
         table.check_valid()?;
-        Ok(found?)
+        found
     }
 
     /// The value of `key`.
@@ -73,8 +73,11 @@ impl Table {
     /// not, the buffer is left empty. It allocates only if the buffer is too small.
     pub fn get_into(&self, key: impl AsRef<[u8]>, buffer: &mut Vec<u8>) -> Result<bool> {
         buffer.clear();
-        self.read(key.as_ref(), Some(buffer))
-            .inspect_err(|_| buffer.clear())
+        let found = self.read(key.as_ref(), Some(buffer));
+        if !matches!(found, Ok(true)) {
+            buffer.clear();
+        }
+        found
     }
 
     /// The values of `keys` at one moment, in the same order. Their disk reads overlap.
@@ -184,20 +187,22 @@ impl Table {
         self.db.engine()?.schema.clear(&self.state)
     }
 
-    /// The count of rows, in constant time.
+    /// The count of rows, in constant time. The exception is a table far larger than the cache, whose
+    /// latest writes may be waiting: it then looks each of those keys up, once, while writers wait.
     pub fn len(&self) -> Result<u64> {
         self.db.health().check_open()?;
         // A commit counts its rows after it has changed them all, and a get may have seen one.
         let snapshot = self.db.snapshot();
         let version = self.state.version_at(snapshot.timestamp())?;
-        let mut count = version.count();
+        let has_runs = version.buffer.has_runs();
+        let mut count = Ok(version.buffer.known_count());
         // Later commits may have been counted out of order, so the count is taken between commits.
-        if version.has_changed_since(snapshot.timestamp()) {
+        if has_runs || version.has_changed_since(snapshot.timestamp()) {
             drop(snapshot);
             let _no_writer = self.state.gate.close();
             count = self.state.current()?.count();
         }
-        self.state.check_valid().map(|()| count)
+        self.state.check_valid().and(count)
     }
 
     /// Whether there are no rows.
@@ -284,9 +289,11 @@ impl Table {
         self.db.health().check_open()?;
         self.state.check_valid()?;
         let version = Arc::clone(&*self.state.current()?);
-        let store = version.rows.store();
-        let heap = version.rows.heap().map(|heap| heap.pages());
-        Ok(TableStats::new(store.shape()?, store.pages(), heap))
+        let mut stats = TableStats::of_table(&version)?;
+        if version.buffer.has_runs() {
+            stats.rows = self.len()?;
+        }
+        Ok(stats)
     }
 }
 
@@ -303,7 +310,7 @@ impl Reads for Expected<'_> {
     }
 
     fn validate(&mut self) -> Result<bool> {
-        let value = self.table.current()?.rows.get(self.key);
+        let value = self.table.current()?.get_uncached(self.key);
         self.table.check_valid()?;
         Ok(value?.as_deref() == self.value)
     }

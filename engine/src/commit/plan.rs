@@ -5,7 +5,7 @@ use crate::concurrency::{Clock, Stamp, Stripe};
 use crate::error::Result;
 use crate::format::{ObjectId, RowChanges};
 use crate::model::{Key, Span};
-use crate::store::{Current, RowUpdate, Secondary, TableState, split_entry};
+use crate::store::{Current, Pattern, RowUpdate, Secondary, TableState, split_entry};
 use arc_swap::Guard;
 use nought_indexes::{Direction, RowBuffer};
 use smallvec::SmallVec;
@@ -37,6 +37,12 @@ impl<'a> Target<'a> {
             indexes,
         })
     }
+
+    /// Whether the commit should look at how far the table's sweep is behind.
+    #[inline]
+    pub(crate) fn take_review(&self) -> bool {
+        self.version.buffer.take_review()
+    }
 }
 
 /// The changes of the tables that are among `targets`. Their keys are locked.
@@ -58,7 +64,7 @@ impl<'a> Plan<'a> {
             let mut last = BTreeMap::new();
             last.extend(own.map(|change| (change.key, change.value)));
             let update = |(key, new)| {
-                let old = target.version.rows.get(key)?;
+                let old = target.version.get_uncached(key)?;
                 RowUpdate::new(
                     &target.indexes,
                     || target.table.name(),
@@ -173,7 +179,7 @@ impl<'a> Plan<'a> {
             added.push(if !indexes.is_empty() {
                 let updates = indexed.next().into_iter().flat_map(|(_, updates)| updates);
                 updates
-                    .map(|update| version.apply(clock, stamp, indexes, update))
+                    .map(|update| version.apply(clock, stamp, indexes, update, Pattern::Any))
                     .sum::<Result<i64>>()?
             } else if SHARED_BYTES.contains(&self.changes.0.len())
                 && !table.options.kind.descriptor().is_single_writer
@@ -185,7 +191,7 @@ impl<'a> Plan<'a> {
             });
         }
         for (target, &added) in self.targets.iter().zip(&added) {
-            target.version.add_to_count(added);
+            target.version.buffer.add_to_count(added);
         }
         Ok(added.iter().sum())
     }

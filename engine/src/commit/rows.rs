@@ -3,6 +3,7 @@
 //! ```text
 //! pass the tables' gates -> lock the keys -> work out the index entries, and lock the unique ones
 //! -> claim -> validate -> append to the log, and wait as asked -> apply -> unlock
+//! -> help a sweep or a checkpoint that has fallen behind
 //! ```
 //!
 //! 1. Every limit and constraint is checked before the append, so a commit that is refused changes
@@ -13,15 +14,19 @@
 use super::conflict::Reads;
 use super::parallel::ParallelApply;
 use super::plan::{Plan, Target, Targets};
+use super::sweep::sweep_if;
 use crate::checkpoint::Checkpointer;
 use crate::concurrency::{Claim, Claims, Clock, Stripe, Stripes};
 use crate::error::{Error, Result};
 use crate::format::RowChanges;
 use crate::model::Durability;
 use crate::storage::CommitLog;
-use crate::store::TableState;
+use crate::store::{Need, TableState};
 use smallvec::SmallVec;
 use std::sync::Arc;
+
+/// A commit of this size adds fewer entries to a run than one step of a sweep takes.
+const BYTES_PER_STEP: usize = 16 << 10;
 
 pub(crate) struct Commit<'a> {
     /// Every table that is written or was read, in the order of their ids.
@@ -41,6 +46,8 @@ pub(crate) struct Committer {
     unique_fields: Stripes,
     claims: Claims,
     pub(crate) parallel: ParallelApply,
+    /// Without a background thread, commits take the steps that are merely due as well.
+    helps_from: Need,
 }
 
 impl Committer {
@@ -48,6 +55,7 @@ impl Committer {
         log: &Arc<CommitLog>,
         checkpointer: &Arc<Checkpointer>,
         clock: &Arc<Clock>,
+        has_threads: bool,
     ) -> Self {
         Self {
             log: Arc::clone(log),
@@ -57,17 +65,40 @@ impl Committer {
             unique_fields: Stripes::default(),
             claims: Claims::default(),
             parallel: ParallelApply::default(),
+            helps_from: if has_threads {
+                Need::Overdue
+            } else {
+                Need::Due
+            },
         }
     }
 
     /// Commits changes to rows, and returns the count of rows that they added.
     #[inline]
     pub(crate) fn commit(&self, commit: Commit<'_>) -> Result<i64> {
-        let added = self.commit_under_locks(commit)?;
+        let (tables, size_bytes) = (commit.tables, commit.changes.0.len());
+        let (added, needs_review) = self.commit_under_locks(commit)?;
+        if needs_review {
+            self.help_sweeps(tables, size_bytes);
+        }
         self.checkpointer.after_commit();
         Ok(added)
     }
 
+    /// Takes steps of the sweeps that are overdue, in proportion to what the commit wrote. It has
+    /// succeeded, so a failure here shows in the next one.
+    #[cold]
+    fn help_sweeps(&self, tables: &[&TableState], size_bytes: usize) {
+        for table in tables {
+            for _ in 0..=size_bytes / BYTES_PER_STEP {
+                if !matches!(sweep_if(&self.log, table, self.helps_from), Ok(true)) {
+                    break;
+                }
+            }
+        }
+    }
+
+    /// Also says whether a table's write buffer has grown enough to be looked at.
     fn commit_under_locks(
         &self,
         Commit {
@@ -76,7 +107,7 @@ impl Committer {
             durability,
             reads,
         }: Commit<'_>,
-    ) -> Result<i64> {
+    ) -> Result<(i64, bool)> {
         self.log.writable()?;
         let _gates = SmallVec::<[_; 2]>::from_iter(tables.iter().map(|table| table.gate.enter()));
         let mut targets = Targets::new();
@@ -103,10 +134,11 @@ impl Committer {
 
         // It outlasts the poisoning of a commit that fails, so that no snapshot slips between.
         let mut _changing = None;
-        self.log.log_and_apply(tables, changes.0, durability, || {
+        let added = self.log.log_and_apply(tables, changes.0, durability, || {
             keys.begin_applying();
             let stamp = _changing.insert(self.clock.begin_changes()).stamp;
             plan.apply(&self.clock, &self.parallel, stamp)
-        })
+        })?;
+        Ok((added, targets.iter().any(Target::take_review)))
     }
 }

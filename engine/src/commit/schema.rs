@@ -6,6 +6,7 @@
 //!    checkpoint. If that never comes, recovery finds an owner that the catalog does not name, and
 //!    frees it.
 
+use super::sweep::sweep_within_gate;
 use crate::checkpoint::Checkpointer;
 use crate::concurrency::{Clock, Timestamp};
 use crate::error::{Error, Result};
@@ -13,7 +14,7 @@ use crate::format::{IndexDefinition, Record};
 use crate::model::limits::MAX_NAME;
 use crate::model::{Durability, IndexOptions, Span, TableOptions};
 use crate::storage::CommitLog;
-use crate::store::{Catalog, Merged, Pairs, TableState, Version, View};
+use crate::store::{Catalog, Merged, Need, Pairs, TableState, Version, View};
 use nought_indexes::Source;
 use parking_lot::Mutex;
 use std::sync::Arc;
@@ -282,6 +283,11 @@ impl Schema {
         version: &Version,
         definition: IndexDefinition,
     ) -> Result<()> {
+        while version.buffer.has_runs() {
+            sweep_within_gate(&self.log, table, version, Need::None)?;
+            table.check_valid()?;
+            self.checkpointer.after_commit();
+        }
         let index = self
             .catalog
             .build_index(&table.name(), version, definition)?;

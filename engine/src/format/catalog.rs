@@ -1,13 +1,17 @@
 //! The tables and indexes as a checkpoint stores them.
 
 use super::{ObjectId, get_bytes, get_id, get_text, put_bytes, put_varint};
+use crate::model::limits::MAX_KEY;
 use crate::model::{Compression, Field, IndexOptions, Kind, TableOptions};
 use nought_coding::{Decoder, Malformed};
 use nought_indexes::Anchor;
 use nought_pagecache::{Owner, PageId};
 use std::collections::BTreeSet;
 
-const MAGIC: &[u8] = b"nC";
+/// Tables have write buffers.
+const MAGIC: &[u8] = b"nD";
+/// The catalog of format 1, which a moved database has until its next checkpoint.
+const UNBUFFERED_MAGIC: &[u8] = b"nC";
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct StoredCatalog {
@@ -21,12 +25,39 @@ pub(crate) struct StoredTable {
     pub(crate) id: ObjectId,
     pub(crate) name: String,
     pub(crate) options: TableOptions,
+    /// Those in the table itself, beneath its write buffer.
     pub(crate) rows: u64,
     pub(crate) anchor: Anchor,
     /// There is one if, and only if, the table's kind has a heap.
     pub(crate) heap: Option<Owner>,
     pub(crate) indexes: Vec<StoredIndex>,
     pub(crate) aside: Option<Aside>,
+    pub(crate) buffer: StoredBuffer,
+}
+
+/// The writes that wait above a table.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct StoredBuffer {
+    /// Oldest first.
+    pub(crate) runs: Vec<StoredRun>,
+    pub(crate) sweep: Option<SweepPosition>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct StoredRun {
+    pub(crate) anchor: Anchor,
+    pub(crate) entries: u64,
+}
+
+/// How far a sweep has come.
+#[derive(Clone, Debug)]
+pub(crate) struct SweepPosition {
+    /// It takes this many of the oldest runs, at least one.
+    pub(crate) runs: usize,
+    /// The count of their entries that it has passed.
+    pub(crate) entries: u64,
+    /// The table has what they hold before this key.
+    pub(crate) next_key: Vec<u8>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -105,12 +136,15 @@ impl StoredCatalog {
 
     pub(crate) fn decode(bytes: &[u8]) -> Result<Self, Malformed> {
         let mut decoder = Decoder::new(bytes);
-        if decoder.raw(MAGIC.len())? != MAGIC {
-            return Err(Malformed("a wrong magic number"));
-        }
+        let has_buffers = match decoder.raw(MAGIC.len())? {
+            MAGIC => true,
+            UNBUFFERED_MAGIC => false,
+            _ => return Err(Malformed("a wrong magic number")),
+        };
         let last_id = get_id(&mut decoder)?.0;
         let mut reader = Reader {
             decoder,
+            has_buffers,
             last_id,
             ids: BTreeSet::new(),
             owners: BTreeSet::new(),
@@ -133,6 +167,7 @@ impl StoredTable {
         let anchors = self.indexes.iter().map(|index| index.anchor);
         let anchors = anchors
             .chain(self.aside.iter().map(|aside| aside.anchor))
+            .chain(self.buffer.runs.iter().map(|run| run.anchor))
             .chain([self.anchor]);
         anchors.map(|anchor| anchor.owner).chain(self.heap)
     }
@@ -161,12 +196,29 @@ impl StoredTable {
             put_bytes(out, aside.reason.as_bytes());
             put_anchor(out, aside.anchor);
         }
+        put_varint(out, self.buffer.runs.len() as u64);
+        for run in &self.buffer.runs {
+            put_anchor(out, run.anchor);
+            put_varint(out, run.entries);
+        }
+        put_varint(
+            out,
+            self.buffer
+                .sweep
+                .as_ref()
+                .map_or(0, |sweep| sweep.runs as u64),
+        );
+        if let Some(sweep) = &self.buffer.sweep {
+            put_varint(out, sweep.entries);
+            put_bytes(out, &sweep.next_key);
+        }
     }
 }
 
 /// Decodes, and sees that no id or owner is used twice.
 struct Reader<'a> {
     decoder: Decoder<'a>,
+    has_buffers: bool,
     last_id: u64,
     ids: BTreeSet<ObjectId>,
     owners: BTreeSet<Owner>,
@@ -201,13 +253,19 @@ impl Reader<'_> {
         let (rows, anchor) = (self.decoder.varint()?, self.anchor()?);
         let heap = options.kind.has_heap().then(|| self.owner()).transpose()?;
         let count = self.decoder.varint()?;
-        let indexes = (0..count)
+        let indexes: Vec<_> = (0..count)
             .map(|_| self.index(options.kind))
             .collect::<Result<_, _>>()?;
         let aside = (self.decoder.length(1)? == 1)
             .then(|| self.aside())
             .transpose()?;
+        let buffer = self.has_buffers.then(|| self.buffer()).transpose()?;
+        let buffer = buffer.unwrap_or_default();
+        if !(buffer.runs.is_empty() || options.kind.may_buffer() && indexes.is_empty()) {
+            return Err(Malformed("a table that cannot have runs has some"));
+        }
         Ok(StoredTable {
+            buffer,
             id,
             name,
             options,
@@ -239,6 +297,23 @@ impl Reader<'_> {
             definition,
             anchor: self.anchor()?,
         })
+    }
+
+    fn buffer(&mut self) -> Result<StoredBuffer, Malformed> {
+        let mut runs = Vec::new();
+        for _ in 0..self.decoder.varint()? {
+            let (anchor, entries) = (self.anchor()?, self.decoder.varint()?);
+            runs.push(StoredRun { anchor, entries });
+        }
+        let sweep = match self.decoder.length(runs.len())? {
+            0 => None,
+            runs => Some(SweepPosition {
+                runs,
+                entries: self.decoder.length(1 << 62)? as u64,
+                next_key: get_bytes(&mut self.decoder, MAX_KEY + 1)?.to_vec(),
+            }),
+        };
+        Ok(StoredBuffer { runs, sweep })
     }
 
     fn aside(&mut self) -> Result<Aside, Malformed> {

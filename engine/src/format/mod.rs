@@ -4,7 +4,10 @@ mod catalog;
 mod record;
 mod superblock;
 
-pub(crate) use catalog::{Aside, IndexDefinition, StoredCatalog, StoredIndex, StoredTable};
+pub(crate) use catalog::{
+    Aside, IndexDefinition, StoredBuffer, StoredCatalog, StoredIndex, StoredRun, StoredTable,
+    SweepPosition,
+};
 pub(crate) use record::{Change, Record, RowChanges};
 pub(crate) use superblock::{FORMAT_VERSION, Superblock};
 

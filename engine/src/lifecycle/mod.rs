@@ -93,6 +93,7 @@ impl Engine {
         })?;
         let catalog = Arc::new(Catalog::open(
             &cache,
+            options.is_forced,
             environment.sort_bytes,
             data.path(),
             &stored,
@@ -116,7 +117,7 @@ impl Engine {
             8
         };
         let engine = Self {
-            committer: Committer::new(&log, &checkpointer, &clock),
+            committer: Committer::new(&log, &checkpointer, &clock, environment.has_threads),
             schema: Schema::new(
                 &catalog,
                 &clock,

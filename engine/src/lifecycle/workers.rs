@@ -1,18 +1,23 @@
 //! The threads of a writable database: one writes buffered commits out, one checkpoints, one cleans
-//! the cache, and one helps to apply large commits.
+//! the cache, one sweeps, and one helps to apply large commits.
 
 use super::Engine;
+use crate::commit::sweep_if;
 use crate::error::{Error, Result};
+use crate::store::Need;
 use nought_sync::Wakeup;
 use std::sync::Arc;
 use std::thread::JoinHandle;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 /// Half of the time within which a buffered commit is promised to be written.
 const FLUSH_INTERVAL: Duration = Duration::from_millis(50);
 
 /// How often the checkpointer looks at the superseded bytes. Commits tell it of the log's size.
 const CHECKPOINT_INTERVAL: Duration = Duration::from_millis(100);
+
+/// How often the sweeper looks at tables that have runs.
+const SWEEP_INTERVAL: Duration = Duration::from_millis(100);
 
 /// After so many intervals without a commit, the writes are taken to have stopped.
 const QUIET_INTERVALS: u32 = 10;
@@ -32,6 +37,50 @@ fn keep_up_checkpoints(engine: &Engine) {
         let count = checkpointer.count();
         if quiet == QUIET_INTERVALS && std::mem::replace(&mut reclaimed, count) < count {
             checkpointer.discard_unused_space();
+        }
+    }
+}
+
+/// Takes the steps of sweeps that are due, a table at a time, and looks whether writes have stopped.
+fn keep_up_sweeps(engine: &Engine) {
+    let (wakeup, mut last_look) = (&engine.catalog.buffering().wakeup, Instant::now());
+    loop {
+        let is_time_to_look = last_look.elapsed() >= SWEEP_INTERVAL;
+        if is_time_to_look {
+            last_look = Instant::now();
+        }
+        let (mut has_work, mut has_stepped) = (false, false);
+        for table in engine.catalog.tables() {
+            let version = table
+                .current()
+                .and_then(|version| table.check_valid().map(|()| version));
+            let Some(sweep) = version.as_ref().ok().and_then(|version| version.sweep()) else {
+                continue;
+            };
+            if !sweep.has_work() {
+                continue;
+            }
+            if is_time_to_look {
+                sweep.look();
+            }
+            drop(version);
+            has_work = true;
+            let slice = Instant::now();
+            while slice.elapsed() < SWEEP_INTERVAL
+                && !wakeup.is_stopping()
+                && matches!(sweep_if(&engine.log, &table, Need::Due), Ok(true))
+            {
+                has_stepped = true;
+                engine.checkpointer.after_commit();
+            }
+        }
+        let pause = if has_stepped {
+            Duration::ZERO
+        } else {
+            SWEEP_INTERVAL
+        };
+        if !wakeup.wait(has_work.then_some(pause)) {
+            return;
         }
     }
 }
@@ -67,6 +116,7 @@ impl Workers {
         self.spawn(engine, "nought-flush", move |engine| {
             write_buffered_commits(engine, &wakeup)
         })?;
+        self.spawn(engine, "nought-sweep", keep_up_sweeps)?;
         self.spawn(engine, "nought-checkpoint", keep_up_checkpoints)
     }
 
@@ -90,6 +140,7 @@ impl Workers {
 
     pub(crate) fn stop(&mut self, engine: &Engine) {
         self.flusher.stop();
+        engine.catalog.buffering().wakeup.stop();
         engine.checkpointer.wakeup.stop();
         engine.cache().stop_cleaner();
         engine.committer.parallel.stop();

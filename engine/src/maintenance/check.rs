@@ -4,6 +4,7 @@ use crate::error::{Error, Result};
 use crate::lifecycle::Engine;
 use crate::model::{CheckReport, Problem};
 use crate::store::TableState;
+use nought_indexes::Store;
 use nought_pagecache::Owner;
 use std::collections::BTreeMap;
 
@@ -70,15 +71,22 @@ fn check_table(
             .map(|owner| (owner, name.clone())),
     );
     report.tables += 1;
-    report.pages += version.pages().map(|pages| pages.count()).sum::<u64>();
-    let store = version.rows.store();
+    report.pages += version.base.pages().map(|pages| pages.count()).sum::<u64>();
+    let run_pages = version.buffer.map_runs(|run| run.pages().count());
+    report.pages += run_pages.iter().sum::<u64>();
+    let mut rows = version.buffer.known_count();
+    let store = version.base.store();
     let checked = table.check_valid().and_then(|()| {
-        if store.check()? != version.count() {
+        if store.check()? != version.buffer.stored().0 {
             return Err(store
                 .pages()
                 .corrupt(store.anchor().root, "the count of rows is wrong")
                 .into());
         }
+        for checked in version.buffer.map_runs(|run| run.check()) {
+            checked?;
+        }
+        rows = version.count()?;
         Ok(())
     });
     let is_valid = checked.is_ok();
@@ -88,10 +96,10 @@ fn check_table(
         report.note(
             Some(&name),
             Some(&index.definition.name),
-            index.check(&version.rows),
+            index.check(&version.base),
         )?;
     }
-    report.rows = report.rows.saturating_add(version.count());
+    report.rows = report.rows.saturating_add(rows);
     Ok(())
 }
 
@@ -106,7 +114,7 @@ mod tests {
         for name in ["a", "b"] {
             db.table(name).unwrap();
             let table = db.engine().unwrap().catalog.named(name).unwrap();
-            table.current().unwrap().add_to_count(-1);
+            table.current().unwrap().buffer.add_to_count(-1);
         }
         let report = db.check().unwrap();
         assert_eq!((report.problems.len(), report.rows), (2, u64::MAX));

@@ -1,8 +1,9 @@
 //! Gives space back, in steps short enough for readers and writers to go on between them.
 
+use crate::commit::sweep_if;
 use crate::error::Result;
 use crate::lifecycle::Engine;
-use crate::store::{TableState, Version};
+use crate::store::{Need, TableState, Version};
 use nought_indexes::Heap;
 use nought_pagecache::Effort;
 use std::sync::Arc;
@@ -17,6 +18,14 @@ pub(crate) fn compact(engine: &Engine) -> Result<()> {
             .filter_map(|table| Some((table, Arc::clone(&*table.current().ok()?))))
     };
     for (table, version) in versions() {
+        let (_, runs) = version.buffer.swept_and_total_runs();
+        while table.has(&version)
+            && version.buffer.swept_and_total_runs().0 < runs
+            && sweep_if(&engine.log, table, Need::None)?
+        {
+            engine.checkpointer.after_commit();
+        }
+        table.check_valid()?;
         repack(engine, table, &version)?;
     }
     let mut turn = engine.checkpointer.turn()?;
@@ -24,7 +33,7 @@ pub(crate) fn compact(engine: &Engine) -> Result<()> {
     for (_, version) in versions() {
         engine
             .cache()
-            .lay_out(&version.rows.store().file_order()?)?;
+            .lay_out(&version.base.store().file_order()?)?;
         for index in version.indexes.load_full().iter() {
             engine.cache().lay_out(&index.file_order()?)?;
         }
@@ -56,11 +65,11 @@ fn step<T>(
 }
 
 fn repack(engine: &Engine, table: &TableState, version: &Arc<Version>) -> Result<()> {
-    if let Some(heap) = version.rows.heap() {
+    if let Some(heap) = version.base.heap() {
         empty_sparse_pages(engine, table, version, heap)?;
     }
     in_steps(engine, table, version, |from| {
-        Ok(version.rows.store().repack(from)?)
+        Ok(version.base.store().repack(from)?)
     })?;
     for index in version.indexes.load_full().iter() {
         in_steps(engine, table, version, |from| {

@@ -2,13 +2,14 @@
 
 use super::copy::{adopt, write_copy};
 use super::salvage_disk::SalvageDisk;
+use crate::commit::sweep_if;
 use crate::error::{Error, Result};
 use crate::format::{IndexDefinition, ObjectId, Record};
 use crate::lifecycle::Engine;
 use crate::model::{Loss, Options, SalvageReport, Span};
 use crate::recovery::Fault;
 use crate::storage::Environment;
-use crate::store::{TableState, scan_all};
+use crate::store::{Need, TableState, decode_entry, scan_all};
 use nought_indexes::{Direction, Store};
 use nought_wal::Reader;
 use std::collections::BTreeMap;
@@ -31,7 +32,7 @@ fn rescue(copy: &Engine, table: &TableState, losses: &mut Vec<Loss>) -> Result<(
             reason,
         })
     };
-    version.rows.store().salvage(&mut |pair| match pair {
+    version.base.store().salvage(&mut |pair| match pair {
         Ok((key, value)) if sorted.is_ok() && table.check_limits(key, value).is_ok() => {
             sorted = sorter.push(key, value)
         }
@@ -42,12 +43,23 @@ fn rescue(copy: &Engine, table: &TableState, losses: &mut Vec<Loss>) -> Result<(
     let rescued =
         copy.catalog
             .build_version(&name, table.options, &mut sorter.finish()?, Vec::new())?;
-    if let Some(missing @ 1..) = version.count().checked_sub(rescued.count()) {
-        lose(format!(
-            "{missing} of {} rows could not be read",
-            version.count()
-        ));
+    let (expected, found) = (version.buffer.stored().0, rescued.count()?);
+    if let Some(missing @ 1..) = expected.checked_sub(found) {
+        lose(format!("{missing} of {expected} rows could not be read"));
     }
+    // The runs go oldest first, so that the last write to a key wins.
+    let mut applied = Ok(());
+    version.buffer.map_runs(|run| {
+        run.salvage(&mut |entry| match entry {
+            Ok((key, stored)) if applied.is_ok() && key.len() <= table.max_key() => {
+                let added = rescued.base.write(key, decode_entry(stored));
+                applied = added.map(|added| rescued.buffer.add_to_count(added));
+            }
+            Ok(_) => {}
+            Err(error) => lose(format!("some recent writes are lost: {error}")),
+        })
+    });
+    applied?;
     adopt(copy, table, &name, rescued);
     let aside = table.aside.lock();
     let Some(aside) = &*aside else { return Ok(()) };
@@ -148,11 +160,13 @@ pub(crate) fn salvage(
 
         let tables = copy.catalog.tables();
         for table in tables {
+            while table.current()?.buffer.has_runs() && sweep_if(&copy.log, &table, Need::None)? {}
+            table.check_valid()?;
             for definition in indexes.remove(&table.id).unwrap_or_default() {
                 rebuild_index(copy, &table, definition, losses)?;
             }
             report.tables += 1;
-            report.rows += table.current()?.count();
+            report.rows += table.current()?.count()?;
         }
         let unreadable = disk.failures().into_iter();
         losses.extend(unreadable.map(|reason| Loss {

@@ -1,11 +1,13 @@
 //! Gathers the figures of a database, a table or an index.
 
+use crate::error::Result;
 use crate::lifecycle::Engine;
 use crate::model::{CacheStats, CodecStats, IoMode, IoStats, LogStats, Stats, TableStats};
+use crate::store::Version;
 use nought_coding::Coding;
 use nought_disk::Backend;
-use nought_indexes::Shape;
-use nought_pagecache::{PAGE_SIZE, Pages, Usage};
+use nought_indexes::{Shape, Store};
+use nought_pagecache::{PAGE_SIZE, Usage};
 
 const PAGE_BYTES: u64 = PAGE_SIZE as u64;
 
@@ -31,21 +33,34 @@ fn by_codec(usages: &[Usage]) -> Vec<CodecStats> {
         .collect()
 }
 
+/// Those of a table's primary index, its heap and its runs.
+fn usages_of(version: &Version) -> Vec<Usage> {
+    let mut usages = vec![version.base.store().pages().usage()];
+    usages.extend(version.base.heap().map(|heap| heap.pages().usage()));
+    usages.extend(version.buffer.map_runs(|run| run.pages().usage()));
+    usages
+}
+
 impl TableStats {
-    pub(crate) fn new(shape: Shape, index: &Pages, heap: Option<&Pages>) -> Self {
-        let usages = [index.usage(), heap.map(Pages::usage).unwrap_or_default()];
-        let [index_disk_bytes, heap_disk_bytes] = usages
-            .each_ref()
-            .map(|usage| usage.stored.iter().map(|tally| tally.bytes).sum::<u64>());
+    pub(crate) fn of_table(version: &Version) -> Result<Self> {
+        Ok(Self::new(
+            version.base.store().shape()?,
+            &usages_of(version),
+        ))
+    }
+
+    /// The first of `usages` is the index's.
+    pub(crate) fn new(shape: Shape, usages: &[Usage]) -> Self {
+        let disk_bytes = |usage: &Usage| usage.stored.iter().map(|tally| tally.bytes).sum::<u64>();
         Self {
             rows: shape.keys,
             height: shape.height,
             fill: shape.used_bytes as f64 / (shape.leaves.max(1) * PAGE_BYTES) as f64,
-            memory_bytes: (usages[0].pages + usages[1].pages) * PAGE_BYTES,
+            memory_bytes: usages.iter().map(|usage| usage.pages).sum::<u64>() * PAGE_BYTES,
             index_memory_bytes: usages[0].pages * PAGE_BYTES,
-            disk_bytes: index_disk_bytes + heap_disk_bytes,
-            index_disk_bytes,
-            codecs: by_codec(&usages),
+            disk_bytes: usages.iter().map(disk_bytes).sum(),
+            index_disk_bytes: disk_bytes(&usages[0]),
+            codecs: by_codec(usages),
         }
     }
 }
@@ -62,7 +77,7 @@ impl Stats {
         let mut usages = Vec::new();
         let tables = engine.catalog.tables();
         for version in tables.iter().filter_map(|table| table.current().ok()) {
-            usages.extend(version.pages().map(Pages::usage));
+            usages.extend(usages_of(&version));
             usages.extend(
                 version
                     .indexes

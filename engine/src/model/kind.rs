@@ -44,6 +44,11 @@ impl Kind {
         matches!(self.descriptor().structure, Structure::Keyless(_))
     }
 
+    /// Whether its writes can be put off, which takes keys that fit in a B+-tree.
+    pub(crate) fn may_buffer(self) -> bool {
+        self.max_key() == MAX_KEY
+    }
+
     #[inline]
     pub(crate) fn max_key(self) -> usize {
         if self.descriptor().max_key > MAX_LONG_KEY {

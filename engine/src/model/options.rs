@@ -61,6 +61,8 @@ pub struct Options {
     pub(crate) read_only: bool,
     pub(crate) create: bool,
     pub(crate) upgrade: bool,
+    /// Makes the write buffer and the row cache work at any size, for tests.
+    pub(crate) is_forced: bool,
 }
 
 impl Default for Options {
@@ -74,6 +76,7 @@ impl Default for Options {
             read_only: false,
             create: true,
             upgrade: true,
+            is_forced: false,
         }
     }
 }

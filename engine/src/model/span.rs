@@ -90,6 +90,14 @@ impl Span {
         }
     }
 
+    /// Leaves out what a scan has accounted for: the keys up to `reached`, or else all.
+    pub(crate) fn pass_all(&mut self, reached: Option<&[u8]>, direction: Direction) {
+        match reached {
+            Some(key) => self.pass(key, direction),
+            None => self.make_empty(),
+        }
+    }
+
     /// Leaves out all that a scan in `direction` meets after `key`.
     pub(crate) fn stop_at(&mut self, key: &[u8], direction: Direction) {
         match direction {

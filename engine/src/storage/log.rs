@@ -143,6 +143,7 @@ impl CommitLog {
         table: &TableState,
         apply: impl FnOnce() -> Result<T>,
     ) -> Result<T> {
+        let _large = self.large_commits.enter();
         let _inside = self.commits.enter();
         self.writable()?;
         self.or_poison(&[table], apply)

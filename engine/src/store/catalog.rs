@@ -6,10 +6,12 @@
 //! 3. Its lock is held only inside its own methods. Whoever changes it while others run has passed
 //!    the gate of commits, so a checkpoint stores it as of its log position.
 
-use super::rows::NoRows;
+use super::base::NoRows;
+use super::buffer::Policy;
+use super::row_cache::RowCache;
 use super::secondary::Secondary;
 use super::table::{SetAside, TableState};
-use super::version::Version;
+use super::version::{Resources, Version};
 use crate::concurrency::Clock;
 use crate::error::Result;
 use crate::format::{IndexDefinition, ObjectId, StoredCatalog, StoredTable};
@@ -24,7 +26,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Weak};
 
 pub(crate) struct Catalog {
-    cache: Arc<PageCache>,
+    resources: Resources,
     /// The memory in which loads and index builds sort.
     sort_bytes: usize,
     tables: Mutex<Tables>,
@@ -43,6 +45,7 @@ impl Catalog {
     /// Opens the stored tables of the data file at `path`.
     pub(crate) fn open(
         cache: &Arc<PageCache>,
+        is_forced: bool,
         sort_bytes: usize,
         path: &Path,
         stored: &StoredCatalog,
@@ -54,13 +57,17 @@ impl Catalog {
             }
         }
         let catalog = Self {
-            cache: Arc::clone(cache),
+            resources: Resources {
+                cache: Arc::clone(cache),
+                buffering: Policy::new(cache, is_forced),
+                rows: RowCache::new(cache, is_forced),
+            },
             sort_bytes,
             tables: Mutex::default(),
         };
         catalog.reserve(ObjectId(stored.last_id));
         for stored in &stored.tables {
-            let version = Version::open(cache, stored.options, Some(stored))?;
+            let version = Version::open(&catalog.resources, stored.options, Some(stored))?;
             let table = TableState::new(stored.id, &stored.name, stored.options, version);
             if let Some(aside) = &stored.aside {
                 let pages = cache.claim(aside.anchor.owner);
@@ -78,7 +85,11 @@ impl Catalog {
     }
 
     pub(crate) fn cache(&self) -> &Arc<PageCache> {
-        &self.cache
+        &self.resources.cache
+    }
+
+    pub(crate) fn buffering(&self) -> &Policy {
+        &self.resources.buffering
     }
 
     pub(crate) fn new_id(&self) -> ObjectId {
@@ -173,7 +184,7 @@ impl Catalog {
     }
 
     pub(crate) fn sorter(&self) -> Sorter {
-        Sorter::new(&self.cache, self.sort_bytes)
+        Sorter::new(self.cache(), self.sort_bytes)
     }
 
     /// An empty table, which is not yet in the catalog.
@@ -183,7 +194,7 @@ impl Catalog {
         name: &str,
         options: TableOptions,
     ) -> Result<Arc<TableState>> {
-        let version = Version::open(&self.cache, options, None)?;
+        let version = Version::open(&self.resources, options, None)?;
         Ok(TableState::new(id, name, options, version))
     }
 
@@ -195,7 +206,7 @@ impl Catalog {
         rows: &mut dyn Source,
         indexes: Vec<IndexDefinition>,
     ) -> Result<Version> {
-        let version = Version::open(&self.cache, options, None)?;
+        let version = Version::open(&self.resources, options, None)?;
         version.build_rows(rows)?;
         let indexes = (indexes.into_iter()).map(|index| self.build_index(table, &version, index));
         let indexes = indexes.collect::<Result<_>>()?;
@@ -216,8 +227,8 @@ impl Catalog {
         version: &Version,
         definition: IndexDefinition,
     ) -> Result<Arc<Secondary>> {
-        let index = Secondary::open(&self.cache, &version.rows, definition, None)?;
-        index.build(table, &version.rows, self.sorter())?;
+        let index = Secondary::open(self.cache(), &version.base, definition, None)?;
+        index.build(table, &version.base, self.sorter())?;
         Ok(Arc::new(index))
     }
 }

@@ -1,8 +1,8 @@
 //! A secondary index: the same structure as a primary one, over [entries](super::entry).
 
+use super::base::{Base, scan_all};
 use super::entry::{append_entry, field_of, split_entry};
 use super::history::History;
-use super::rows::{Rows, scan_all};
 use crate::concurrency::Timestamp;
 use crate::error::{Error, Result};
 use crate::format::{IndexDefinition, StoredIndex};
@@ -38,7 +38,7 @@ impl Secondary {
     /// Opens the index at `anchor`, or creates an empty one.
     pub(crate) fn open(
         cache: &Arc<PageCache>,
-        rows: &Rows,
+        rows: &Base,
         definition: IndexDefinition,
         anchor: Option<Anchor>,
     ) -> Result<Self> {
@@ -48,7 +48,7 @@ impl Secondary {
             definition.storage.compression.for_pages(),
         );
         let entries = match (definition.storage.kind.descriptor().structure, rows) {
-            (Structure::Keyless(open), Rows::Heap(table)) => {
+            (Structure::Keyless(open), Base::Heap(table)) => {
                 let field = definition.field.clone();
                 let derive = move |key: &_, value: &_, out: &mut _| {
                     append_entry(&field, key, value, out).is_some()
@@ -57,7 +57,7 @@ impl Secondary {
                 Entries::Keyless(open(pages, root, compression, keys.clone())?, keys)
             }
             (Structure::Clustered(open), _) => Entries::Clustered(open(pages, root, compression)?),
-            (Structure::Keyless(_), Rows::Clustered(_)) => {
+            (Structure::Keyless(_), Base::Clustered(_)) => {
                 return Err(Error::invalid(format!(
                     "index {:?} cannot be of kind {}: a keyless index points at rows in a heap, and this table keeps \
                      its rows in its own pages; use BTree for the index, or C0 for the table",
@@ -185,7 +185,7 @@ impl Secondary {
     }
 
     /// Fills an empty index from rows that no one is changing.
-    pub(crate) fn build(&self, table: &str, rows: &Rows, mut sorter: Sorter) -> Result<()> {
+    pub(crate) fn build(&self, table: &str, rows: &Base, mut sorter: Sorter) -> Result<()> {
         rows.for_each(|row, key, value| {
             let Some(entry) = self.entry(|| table.to_owned(), key, value)? else {
                 return Ok(());
@@ -216,7 +216,7 @@ impl Secondary {
     }
 
     /// Checks the index, and holds it against rows that no one is changing.
-    pub(crate) fn check(&self, rows: &Rows) -> Result<()> {
+    pub(crate) fn check(&self, rows: &Base) -> Result<()> {
         let wrong = |reason| Error::from(self.pages().corrupt(self.stored().anchor.root, reason));
         let mut unmatched = match &self.entries {
             Entries::Keyless(index, _) => index.check()?,

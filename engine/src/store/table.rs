@@ -8,9 +8,10 @@ use crate::format::{Aside, ObjectId, StoredTable};
 use crate::model::TableOptions;
 use crate::model::limits::MAX_VALUE;
 use arc_swap::{ArcSwap, ArcSwapOption, Guard};
+use nought_coding::Compression;
 use nought_indexes::{BTree, Store};
 use nought_sync::Backoff;
-use parking_lot::Mutex;
+use parking_lot::{MappedMutexGuard, Mutex, MutexGuard};
 use std::collections::VecDeque;
 use std::ops::Deref;
 use std::path::PathBuf;
@@ -18,7 +19,7 @@ use std::sync::atomic::Ordering::{Acquire, Release, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{Arc, OnceLock};
 
-/// Replay met damage in a table. The records that it could not apply are kept for salvage.
+/// Replay or a sweep met damage in a table. The records that replay cannot apply are kept for salvage.
 pub(crate) struct SetAside {
     pub(crate) path: PathBuf,
     pub(crate) offset: u64,
@@ -186,11 +187,7 @@ impl TableState {
             return Err(Error::Closed);
         }
         aside.as_ref().map_or(Ok(()), |aside| {
-            let reason = format!(
-                "{}, so recovery set table {:?} aside",
-                aside.reason,
-                self.name()
-            );
+            let reason = format!("{}, so table {:?} was set aside", aside.reason, self.name());
             Err(Error::corrupt(&aside.path, aside.offset, reason))
         })
     }
@@ -243,6 +240,39 @@ impl TableState {
         });
     }
 
+    /// Sets the table aside for `damage`, unless it has been. Any other error is passed on.
+    pub(crate) fn set_aside(&self, damage: Error) -> Result<MappedMutexGuard<'_, SetAside>> {
+        let Error::Corrupt {
+            path,
+            offset,
+            reason,
+        } = damage
+        else {
+            return Err(damage);
+        };
+        let mut aside = self.aside.lock();
+        if aside.is_none() {
+            tracing::error!(
+                table = self.name(),
+                offset,
+                reason,
+                "setting a damaged table aside"
+            );
+            let pages = self.current()?.base.store().pages().cache().create();
+            let records = BTree::open(pages, None, Compression::Auto)?;
+            *aside = Some(SetAside {
+                path,
+                offset,
+                reason,
+                records,
+            });
+            self.is_aside.store(true, Release);
+        }
+        Ok(MutexGuard::map(aside, |aside| {
+            aside.as_mut().expect("it has just been set")
+        }))
+    }
+
     /// Lets go of every version, and so of the cache, although handles of the table may live on.
     pub(crate) fn close(&self) {
         self.is_closed.store(true, Release);
@@ -284,13 +314,15 @@ impl TableState {
 
     /// The table as a checkpoint stores it, if it has `version`.
     pub(crate) fn stored(&self, version: &Version) -> StoredTable {
+        let (rows, buffer) = version.buffer.stored();
         StoredTable {
             id: self.id,
             name: self.name(),
             options: self.options,
-            rows: version.count(),
-            anchor: version.rows.store().anchor(),
-            heap: version.rows.heap().map(|heap| heap.pages().owner()),
+            rows,
+            buffer,
+            anchor: version.base.store().anchor(),
+            heap: version.base.heap().map(|heap| heap.pages().owner()),
             indexes: version
                 .indexes
                 .load()

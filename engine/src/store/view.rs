@@ -1,5 +1,6 @@
 //! A table or an index as it was at one timestamp.
 
+use super::base::reached;
 use super::entry::split_entry;
 use super::history::Since;
 use super::overlay::{Overlay, lay_over};
@@ -10,7 +11,7 @@ use crate::concurrency::Timestamp;
 use crate::error::{Error, Result};
 use crate::format::{IndexDefinition, ObjectId};
 use crate::model::{Key, Span};
-use nought_indexes::{Direction, Progress, RowBuffer};
+use nought_indexes::{Direction, RowBuffer};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Acquire;
 
@@ -27,7 +28,7 @@ fn get_from(
     if key.len() > table.max_key() {
         return Ok(None);
     }
-    let value = version.rows.get(key);
+    let value = version.get(key);
     table.check_valid()?;
     let saved = version
         .history
@@ -62,7 +63,7 @@ pub(crate) fn is_key_unchanged(
         Some(history) => history.value(key)?,
         None => None,
     };
-    then.map_or(Ok(true), |then| Ok(then == version.rows.get(key)?))
+    then.map_or(Ok(true), |then| Ok(then == version.get(key)?))
 }
 
 /// It is right for as long as a snapshot of its timestamp is open. It keeps the cache alive, so no
@@ -141,7 +142,7 @@ impl<'a> View<'a> {
     fn prefetch<'k>(&self, keys: impl Iterator<Item = &'k [u8]>) {
         let possible = keys.filter(|key| key.len() <= self.table.max_key());
         self.version
-            .rows
+            .base
             .prefetch(&Vec::from_iter(possible.take(OVERLAPPED_KEYS)));
     }
 
@@ -154,23 +155,15 @@ impl<'a> View<'a> {
         buffer: &mut RowBuffer,
     ) -> Result<Option<Key>> {
         let scanned = match &self.index {
-            Some(index) => index.scan(span.keys(), direction, buffer),
-            None => self
-                .version
-                .rows
-                .store()
-                .scan(span.keys(), direction, buffer)
-                .map_err(Error::from),
+            Some(index) => (index.scan(span.keys(), direction, buffer))
+                .map(|progress| reached(progress, buffer)),
+            None => self.version.scan(span, direction, buffer),
         };
         self.table.check_valid()?;
         if let Some(index) = self.index.as_ref().filter(|index| index.is_dropped()) {
             return Err(no_such_index(self.table, &index.definition));
         }
-        let mut reached = buffer
-            .last_key()
-            .filter(|_| matches!(scanned, Ok(Progress::Paused)))
-            .map(Key::from_slice);
-        scanned?;
+        let mut reached = scanned?;
         let Some(index) = &self.index else {
             if let Some(history) = self.version.history.since(self.timestamp) {
                 lay_over(&history, span, direction, &mut reached, buffer)?;
@@ -307,13 +300,8 @@ impl<'a> Pairs<'a> {
             }
             self.buffer.reset((2 * self.given).clamp(16, 1024));
             self.given = 0;
-            match self
-                .view
-                .scan(&self.rest, Direction::Forward, &mut self.buffer)?
-            {
-                Some(reached) => self.rest.pass(&reached, Direction::Forward),
-                None => self.rest.make_empty(),
-            }
+            let reached = (self.view).scan(&self.rest, Direction::Forward, &mut self.buffer)?;
+            self.rest.pass_all(reached.as_deref(), Direction::Forward);
         }
         Ok(Some(self.buffer.get(self.given)))
     }

@@ -202,6 +202,22 @@ pub trait RowIndex: Send + Sync {
     /// and returns that key's row.
     fn build(&self, next: &mut dyn FnMut(&mut Vec<u8>) -> Result<Option<RowId>>) -> Result<()>;
 
+    /// The first key after the leaf that `key` belongs in, unless that is the last leaf, or the kind
+    /// cannot [move rows](RowIndex::move_leaf).
+    fn leaf_end(&self, _key: &[u8]) -> Result<Option<Vec<u8>>> {
+        Ok(None)
+    }
+
+    /// Hands `relocate` the rows of the leaf that `key` belongs in, in key order, and files the
+    /// places that it leaves in their stead. No one else uses the leaf meanwhile.
+    fn move_leaf(
+        &self,
+        _key: &[u8],
+        _relocate: &mut dyn FnMut(&mut [RowId]) -> Result<()>,
+    ) -> Result<()> {
+        Ok(())
+    }
+
     /// As [`Store::repack`].
     fn repack(&self, from: &[u8]) -> Result<Option<Vec<u8>>>;
 

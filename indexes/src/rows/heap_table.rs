@@ -1,6 +1,6 @@
 //! A store made of a heap and a keyless index.
 
-use super::heap::Heap;
+use super::heap::{Heap, are_scattered};
 use super::keys::RowKeys;
 use super::overflow::Stored;
 use crate::interface::{
@@ -56,6 +56,17 @@ impl HeapTable {
     /// The rows under their primary keys.
     pub fn keys(&self) -> &RowKeys {
         &self.keys
+    }
+
+    /// Puts the rows of the leaf for `key` on pages of their own, in key order, if they are far from
+    /// that for a heap of about `rows_per_page`. Only the primary index may point at them.
+    pub fn sort_leaf(&self, key: &[u8], rows_per_page: f64) -> Result<()> {
+        self.index.move_leaf(key, &mut |rows| {
+            if are_scattered(rows, rows_per_page) {
+                self.heap().append_sorted(rows)?;
+            }
+            Ok(())
+        })
     }
 
     /// Sets the value of `key`, leaving any old row that it [replaces](Placed::left_behind).

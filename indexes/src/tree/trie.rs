@@ -287,6 +287,28 @@ impl<T: TrieLeaf> RowIndex for TrieTree<T> {
         builder.finish()
     }
 
+    fn leaf_end(&self, key: &[u8]) -> Result<Option<Vec<u8>>> {
+        self.0.leaf_end(key)
+    }
+
+    fn move_leaf(
+        &self,
+        key: &[u8],
+        relocate: &mut dyn FnMut(&mut [RowId]) -> Result<()>,
+    ) -> Result<()> {
+        self.0.change(key, |leaf| {
+            let old = Vec::from_iter(rows::<T>(leaf, 0..T::positions(leaf)));
+            let mut new = Vec::from_iter(old.iter().map(|&(_, row)| row));
+            relocate(&mut new)?;
+            for ((position, old), new) in old.into_iter().zip(new) {
+                if old != new {
+                    T::set_row(leaf, position, new);
+                }
+            }
+            Ok(true)
+        })
+    }
+
     fn repack(&self, from: &[u8]) -> Result<Option<Vec<u8>>> {
         self.0.repack(from)
     }

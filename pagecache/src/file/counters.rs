@@ -2,7 +2,16 @@
 
 use super::image::Image;
 use crate::stats::{CODINGS, CacheStats, Tally};
+use std::cell::Cell;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+thread_local!(static READ_BY_THREAD: Cell<u64> = const { Cell::new(0) });
+
+/// How many images, or parts of them, this thread has read. A change shows that a call has missed.
+#[inline]
+pub fn images_read_by_thread() -> u64 {
+    READ_BY_THREAD.get()
+}
 
 #[derive(Default)]
 struct AtomicTally(AtomicU64, AtomicU64);
@@ -32,6 +41,7 @@ pub(crate) struct Counters {
 impl Counters {
     pub(crate) fn read(&self, bytes: usize) {
         self.read.add(bytes as u64);
+        READ_BY_THREAD.set(READ_BY_THREAD.get() + 1);
     }
 
     pub(crate) fn wrote(&self, bytes: usize) {

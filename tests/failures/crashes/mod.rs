@@ -15,9 +15,10 @@ use crate::support::watched::{Call, SUPERBLOCK_BYTES, Watched};
 use crate::support::work::{Action, DURABILITIES, Shape, Work};
 use crate::support::{DATA_FILE, Trying, roomy, setting, simulation};
 use camera::{Camera, Crash, Life};
+use nought::testing::force_buffering;
 use nought::{Durability, Options};
 use nought_disk::{PendingSync, SimDisk};
-use nought_tests::KINDS;
+use nought_tests::{KINDS, forced_if_asked};
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng, rngs::SmallRng};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -170,6 +171,12 @@ impl Run {
             .durability(self.work.durability)
             .cache_size(self.pick(&[48 << 10, 100 << 10, 200 << 10, 1 << 20]))
             .log_limit(self.pick(&[2 << 10, 20 << 10, 100 << 10]));
+        let is_forced = self.random.random();
+        let options = if is_forced {
+            force_buffering(options)
+        } else {
+            forced_if_asked(options)
+        };
         let (life, state) = self.recover(remains, options, 0)?;
         // Whatever a writable open has shown is durable.
         let mut history = History::new(state);

@@ -42,7 +42,7 @@ pub fn simulation(disk: impl Disk + 'static) -> Simulation {
 
 /// A cache that holds most of a simulated database, and is cheap to set up.
 pub fn roomy() -> Options {
-    Options::new().cache_size(3 << 19)
+    nought_tests::forced_if_asked(Options::new().cache_size(3 << 19))
 }
 
 pub fn open(disk: &SimDisk, options: Options) -> Result<Db> {

@@ -7,8 +7,10 @@
 mod free_space;
 mod page;
 mod read;
+mod sort;
 
 pub(crate) use page::{FORMAT, Row};
+pub(crate) use sort::are_scattered;
 
 use super::heap::page::HEAP_PAGE;
 use super::overflow::{Chain, Stored};
@@ -27,6 +29,9 @@ const MAX_INLINE: usize = PAGE_SIZE / 2 - 16;
 /// How many pages are being filled at once, at most.
 const TARGETS: usize = 16;
 
+/// One more takes the rows that are being sorted.
+const SORTED_TARGET: usize = TARGETS;
+
 /// A page with a quarter of its bytes free is worth emptying.
 const SPARSE_CLASS: u8 = 2;
 
@@ -34,7 +39,7 @@ const SPARSE_CLASS: u8 = 2;
 pub struct Heap {
     pages: Pages,
     compression: Compression,
-    targets: [CachePadded<Mutex<Option<PageId>>>; TARGETS],
+    targets: [CachePadded<Mutex<Option<PageId>>>; TARGETS + 1],
     free_space: Mutex<FreeSpace>,
     /// The typical size of a row, or zero. It only aims prefetches.
     typical_row: CachePadded<AtomicUsize>,
@@ -119,9 +124,10 @@ impl Heap {
     #[inline(never)]
     fn hold_page(&self, room: usize) -> Result<WriteGuard<'_>> {
         let listed = self.free_space.lock().hold_any(room);
-        if let Some(id) = listed {
-            return self.write(id);
-        }
+        listed.map_or_else(|| self.hold_new_page(), |id| self.write(id))
+    }
+
+    fn hold_new_page(&self) -> Result<WriteGuard<'_>> {
         let mut page = self.pages.allocate()?;
         HEAP_PAGE.stamp(&mut page, self.compression);
         page::clear(&mut page);

@@ -55,6 +55,16 @@ impl<L: Leaf> Tree<L> {
         Ok((page, fences))
     }
 
+    /// The separator after the leaf for `key`, unless that is the last.
+    pub(crate) fn leaf_end(&self, key: &[u8]) -> Result<Option<Vec<u8>>> {
+        let onwards = KeyRange {
+            start: key,
+            end: None,
+        };
+        let (_, fences) = self.seek(onwards, Direction::Forward, 0)?;
+        Ok(fences.upper.map(Separator::into_vec))
+    }
+
     fn look_ahead(
         &self,
         parent: Node<'_>,

@@ -1,17 +1,19 @@
 //! The rows of a table, in a heap or in the pages of their index, and ways to pass over rows.
 
 use crate::error::Result;
-use crate::model::Span;
+use crate::model::{Key, Span};
 use nought_indexes::{
     Direction, Heap, HeapTable, KeyRange, Progress, RowBuffer, RowId, Source, Store,
 };
+use nought_pagecache::Pages;
 
-pub(crate) enum Rows {
+/// The table itself, beneath its write buffer.
+pub(crate) enum Base {
     Heap(HeapTable),
     Clustered(Box<dyn Store>),
 }
 
-impl Rows {
+impl Base {
     #[inline]
     pub(crate) fn store(&self) -> &dyn Store {
         match self {
@@ -35,10 +37,30 @@ impl Rows {
         }
     }
 
+    /// The pages of the rows and of their primary index.
+    pub(crate) fn pages(&self) -> impl Iterator<Item = &Pages> {
+        (self.heap().map(Heap::pages).into_iter()).chain([self.store().pages()])
+    }
+
+    /// Sets or removes a key, and returns the count of rows that this added.
     #[inline]
-    pub(crate) fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>> {
-        let mut value = Vec::new();
-        Ok(self.store().get(key, Some(&mut value))?.then_some(value))
+    pub(crate) fn write(&self, key: &[u8], new: Option<&[u8]>) -> Result<i64> {
+        Ok(match new {
+            Some(value) => self.store().put(key, value)?.into(),
+            None => -i64::from(self.store().remove(key)?),
+        })
+    }
+
+    /// Fills `rows` from one end of `span`, and returns their last key unless the span has ended.
+    #[inline]
+    pub(crate) fn scan(
+        &self,
+        span: &Span,
+        direction: Direction,
+        rows: &mut RowBuffer,
+    ) -> Result<Option<Key>> {
+        let progress = self.store().scan(span.keys(), direction, rows)?;
+        Ok(reached(progress, rows))
     }
 
     /// Visits every row in whatever order is fastest. No writer runs meanwhile.
@@ -57,6 +79,13 @@ impl Rows {
             ),
         }
     }
+}
+
+/// The key at which a scan has paused.
+#[inline]
+pub(super) fn reached(progress: Progress, rows: &RowBuffer) -> Option<Key> {
+    let last = rows.last_key().filter(|_| progress == Progress::Paused);
+    last.map(Key::from_slice)
 }
 
 /// Visits all that `scan` finds in `span`, a buffer at a time and under no latch.
