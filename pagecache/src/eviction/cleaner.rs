@@ -1,6 +1,5 @@
 //! Prepares frames ahead of need, on a thread that the cache's user lends. It writes the dirty pages
-//! that are next to go, and has the system populate the frames that a growing database will
-//! take.
+//! that are next to go.
 //!
 //! Nothing depends on it: a thread that finds no frame ready makes room itself.
 
@@ -28,8 +27,6 @@ impl PageCache {
     /// Serves until [`PageCache::stop_cleaner`].
     pub fn run_cleaner(&self) {
         while self.cleaner.wait(None) {
-            let frames = self.pool.lock().take_frames_to_populate();
-            self.frames.populate(frames);
             self.pool.lock().release_retired(&self.frames);
             while !self.cleaner.is_stopping() && self.clean_some() {
                 give_way();

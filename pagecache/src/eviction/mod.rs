@@ -16,8 +16,6 @@ pub(crate) enum Purpose {
     /// Reads go on when nothing can be written.
     Read,
     Write,
-    /// A write to a page that has just been allocated.
-    Growth,
 }
 
 impl PageCache {
@@ -45,9 +43,6 @@ impl PageCache {
             }
         }
         let queued = for_page.map(|(page, latch)| {
-            if purpose == Purpose::Growth {
-                pool.note_growth(page);
-            }
             let absence = latch.absent_for(pool.evictions);
             let is_returning = absence < pool.evictions && absence < self.capacity as u64 / 4;
             (

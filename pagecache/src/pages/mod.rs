@@ -156,7 +156,7 @@ impl Pages {
         };
         let latch = cache.slots.of(id).0;
         let held = cache.exclusive(latch, id);
-        match cache.take_frame(Purpose::Growth, Some((id, &held))) {
+        match cache.take_frame(Purpose::Write, Some((id, &held))) {
             Ok(mut frame) => {
                 cache.frames.bytes(&mut frame).fill(0);
                 frame.attach(&held);

@@ -348,17 +348,6 @@ impl Frames {
         Some(Writing { page, latch })
     }
 
-    /// Has the system put memory behind these frames now. In a virtual machine a huge page can take
-    /// milliseconds, which the first thread to touch it would spend under its latches.
-    pub(crate) fn populate(&self, _frames: Range<usize>) {
-        #[cfg(target_os = "linux")]
-        if !_frames.is_empty() {
-            let start = _frames.start * FRAME_STRIDE / SMALL_PAGE_BYTES * SMALL_PAGE_BYTES;
-            let bytes = start.._frames.end * FRAME_STRIDE;
-            self.homes.advise(bytes, Advice::LinuxPopulateWrite);
-        }
-    }
-
     /// Starts moving a part of a frame into the processor's cache, unless it is of the reserve.
     #[inline]
     pub(crate) fn prefetch(&self, frame: FrameId, bytes: Range<usize>) {

@@ -18,9 +18,6 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 /// The most frames that the cleaner keeps ready.
 const MAX_READY: usize = 4096;
 
-/// About the frames of one huge page of memory.
-const POPULATED_TOGETHER: usize = 256;
-
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Queue {
     Probation,
@@ -41,8 +38,6 @@ pub(crate) struct Pool {
     cold: VecDeque<FrameId>,
     /// How many more clean candidates it takes to conclude that the cleaner is not needed.
     dirty_streak: usize,
-    /// Frames that new pages are about to take, and that may have no memory behind them yet.
-    to_populate: Range<usize>,
     /// The count of evictions, which serves as a clock.
     pub(crate) evictions: u64,
     pub(crate) pressure: Arc<AtomicBool>,
@@ -60,7 +55,6 @@ impl Pool {
             main: VecDeque::new(),
             cold: VecDeque::new(),
             dirty_streak: 0,
-            to_populate: 0..0,
             evictions: 0,
             pressure: Arc::default(),
         }
@@ -89,7 +83,6 @@ impl Pool {
     /// Retires the frames from `capacity` on, and returns the pages that are still in them.
     pub(crate) fn set_capacity(&mut self, capacity: usize) -> Vec<(FrameId, PageId)> {
         self.capacity = capacity;
-        self.to_populate.end = self.to_populate.end.min(capacity);
         self.free.set_limit(capacity);
         if self.used > capacity {
             self.set_pressure(true);
@@ -117,9 +110,7 @@ impl Pool {
 
     pub(crate) fn needs_cleaner(&self) -> bool {
         let (ready, target) = self.ready_and_target();
-        (self.dirty_streak > 0 && ready < target / 2)
-            || !self.to_populate.is_empty()
-            || self.free.has_memory_to_release
+        (self.dirty_streak > 0 && ready < target / 2) || self.free.has_memory_to_release
     }
 
     pub(crate) fn note_candidate(&mut self, is_dirty: bool) {
@@ -128,19 +119,6 @@ impl Pool {
         } else {
             self.dirty_streak.saturating_sub(1)
         };
-    }
-
-    /// Notes a new page. Its number shows which frames the next ones will take.
-    pub(crate) fn note_growth(&mut self, page: PageId) {
-        let home = page.0 as usize;
-        if home.is_multiple_of(POPULATED_TOGETHER) {
-            self.to_populate =
-                home + POPULATED_TOGETHER / 2..self.capacity.min(home + 3 * POPULATED_TOGETHER);
-        }
-    }
-
-    pub(crate) fn take_frames_to_populate(&mut self) -> Range<usize> {
-        std::mem::take(&mut self.to_populate)
     }
 
     /// Takes a frame, beyond the capacity if need be, and queues it if it is for a page.

@@ -108,13 +108,3 @@ fn a_busy_file_keeps_the_space_that_it_turns_over_and_no_more() {
     checkpoint(&cache);
     assert!(changes_the_file());
 }
-
-#[test]
-fn the_frames_ahead_of_new_pages_are_backed_and_no_page_changes() {
-    let cache = open(&SimDisk::new(0), None, 1000);
-    let (pages, _) = filled(&cache, 700);
-    let frames = cache.pool.lock().take_frames_to_populate();
-    assert!(frames.contains(&701) && frames.end == 1000, "{frames:?}");
-    cache.frames.populate(frames);
-    assert!(contents(&pages).into_values().eq(0..700));
-}
