@@ -11,7 +11,6 @@ use super::FrameId;
 use super::frames::{Frame, Frames, FreeFrames};
 use crate::page::PageId;
 use std::collections::VecDeque;
-use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
