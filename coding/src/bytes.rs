@@ -3,14 +3,13 @@
 use std::cell::RefCell;
 
 use lz4_flex::block::{
-    CompressTable, compress_into, compress_into_with_table, decompress_into,
-    get_maximum_output_size,
+    CompressTable, compress_into, compress_into_with_table, get_maximum_output_size,
 };
 
 use crate::compression::saves_real_space;
 use crate::encoder::{put_varint, varint_size};
 use crate::scratch::{self, room};
-use crate::{Coding, Compression, Decoder, Encoder, Malformed};
+use crate::{Coding, Decoder, Encoder, Malformed, lz4};
 
 /// LZ4 cannot save real space on fewer bytes.
 const MIN_LENGTH: usize = 24;
@@ -25,7 +24,11 @@ impl Encoder<'_> {
 impl Decoder<'_> {
     /// Reads a column of `out.len()` bytes.
     pub fn bytes(&mut self, out: &mut [u8]) -> Result<(), Malformed> {
-        read(self, out)
+        match Column::read(self, out.len())? {
+            Column::Raw(bytes) => out.copy_from_slice(bytes),
+            Column::Lz4 { block, length } => lz4::decode(block, out, length)?,
+        }
+        Ok(())
     }
 }
 
@@ -41,7 +44,7 @@ pub fn write(encoder: &mut Encoder, fill: impl FnOnce(&mut Vec<u8>)) {
     if length == 0 {
         return out.truncate(start);
     }
-    if encoder.compression == Compression::None || !may_repeat(&out[start + 1..]) {
+    if !encoder.tries_lz4 || !may_repeat(&out[start + 1..]) {
         return;
     }
     let saved = scratch::with(&scratch::BLOCK, |block| {
@@ -99,22 +102,39 @@ fn may_repeat(bytes: &[u8]) -> bool {
     false
 }
 
-/// Reads a column of `out.len()` bytes.
-///
-/// An image may be hostile, so the block goes to the decoder that has no `unsafe` code. The
-/// `safe-decode` feature of `lz4_flex` selects it.
-fn read(input: &mut Decoder, out: &mut [u8]) -> Result<(), Malformed> {
-    if out.is_empty() {
-        return Ok(());
-    }
-    match input.length(usize::MAX)? {
-        0 => out.copy_from_slice(input.raw(out.len())?),
-        size => {
-            let written = decompress_into(input.raw(size)?, out);
-            if written.ok() != Some(out.len()) {
-                return Err(Malformed("an LZ4 block does not yield its column"));
-            }
+/// A column that has been found in an image, and not yet decoded.
+#[derive(Clone, Copy)]
+pub enum Column<'a> {
+    Raw(&'a [u8]),
+    Lz4 { block: &'a [u8], length: usize },
+}
+
+impl<'a> Column<'a> {
+    /// Passes a column of `length` bytes.
+    #[inline]
+    pub fn read(input: &mut Decoder<'a>, length: usize) -> Result<Self, Malformed> {
+        if length == 0 {
+            return Ok(Self::Raw(&[]));
+        }
+        match input.length(usize::MAX)? {
+            0 => input.raw(length).map(Self::Raw),
+            size => input.raw(size).map(|block| Self::Lz4 { block, length }),
         }
     }
-    Ok(())
+
+    /// Lends the first `wanted` bytes, which the column has, and decodes little more than those.
+    #[inline]
+    pub fn with_first<R>(
+        self,
+        wanted: usize,
+        visit: impl FnOnce(&[u8]) -> R,
+    ) -> Result<R, Malformed> {
+        match self {
+            Self::Raw(bytes) => Ok(visit(&bytes[..wanted])),
+            Self::Lz4 { block, length } => scratch::with(&scratch::BLOCK, |bytes| {
+                lz4::decode(block, room(bytes, length), wanted)?;
+                Ok(visit(&bytes[..wanted]))
+            }),
+        }
+    }
 }

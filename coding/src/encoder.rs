@@ -7,6 +7,7 @@ use crate::{Coding, Compression, bits};
 pub struct Encoder<'a> {
     pub(super) out: &'a mut Vec<u8>,
     pub(super) compression: Compression,
+    pub(super) tries_lz4: bool,
     /// The bytes that each coding has saved.
     pub(super) saved: [usize; Coding::ALL.len()],
 }
@@ -17,8 +18,27 @@ impl<'a> Encoder<'a> {
         Self {
             out,
             compression,
+            tries_lz4: compression != Compression::None,
             saved: Default::default(),
         }
+    }
+
+    /// As [`Encoder::new`], for bytes that are known not to compress.
+    pub fn without_lz4(out: &'a mut Vec<u8>, compression: Compression) -> Self {
+        Self {
+            tries_lz4: false,
+            ..Self::new(out, compression)
+        }
+    }
+
+    /// The length of the buffer that the image is appended to.
+    pub fn position(&self) -> usize {
+        self.out.len()
+    }
+
+    /// The bytes that `coding` has saved so far.
+    pub fn saved_by(&self, coding: Coding) -> usize {
+        self.saved[coding as usize]
     }
 
     /// Writes one number as a varint, in one to ten bytes.

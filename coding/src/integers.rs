@@ -5,7 +5,7 @@ use crate::encoder::{put_varint, varint_size};
 use crate::scratch::{self, room};
 use crate::transform::{Residuals, Transform};
 use crate::{Coding, Compression, Decoder, Encoder, Malformed};
-use crate::{bits, fibonacci, invariable};
+use crate::{bits, fibonacci, invariable, vector};
 
 impl Encoder<'_> {
     /// Writes a column of integers. The decoder must be told their count.
@@ -25,6 +25,93 @@ impl Decoder<'_> {
     /// Reads a column of `out.len()` integers.
     pub fn integers(&mut self, out: &mut [u64]) -> Result<(), Malformed> {
         read(self, out)
+    }
+
+    /// Passes a column of `count` integers, and returns the one at `index`, which is below that.
+    pub fn integer_at(&mut self, count: usize, index: usize) -> Result<u64, Malformed> {
+        assert!(index < count, "no integer {index} in the column");
+        match Packed::read(self, count)? {
+            Some(packed) => Ok(packed.get(index)),
+            None => self.with_integers(count, |values| values[index]),
+        }
+    }
+
+    /// Passes a column of `count` small integers, such as flags, and sums those before `index` and
+    /// those from it on. Sums wrap. `index` is at most `count`.
+    pub fn integer_sums(&mut self, count: usize, index: usize) -> Result<[u64; 2], Malformed> {
+        if count == 0 {
+            return Ok([0; 2]);
+        }
+        let mut after = self.clone();
+        if let Some(packed) = Packed::read(&mut after, count)?
+            && let Some([before, all]) = packed
+                .sum_bits(index)
+                .zip(packed.sum_bits(count))
+                .map(<[_; 2]>::from)
+        {
+            *self = after;
+            return Ok([before, all.wrapping_sub(before)]);
+        }
+        let sum = |values: &[u64]| values.iter().copied().fold(0, u64::wrapping_add);
+        self.with_integers(count, |values| {
+            [&values[..index], &values[index..]].map(sum)
+        })
+    }
+
+    /// Lends `visit` a column of `count` integers. Its loops may use the widest vectors.
+    #[inline]
+    pub fn with_integers<R>(
+        &mut self,
+        count: usize,
+        visit: impl FnOnce(&[u64]) -> R,
+    ) -> Result<R, Malformed> {
+        scratch::with(&scratch::RESIDUALS, |values| {
+            let values = room(values, count);
+            read(self, values)?;
+            Ok(vector::widest(|| visit(values)))
+        })
+    }
+}
+
+/// A column of values at one width, any of which can be read without the others.
+struct Packed<'a> {
+    base: u64,
+    width: u32,
+    bytes: &'a [u8],
+}
+
+impl<'a> Packed<'a> {
+    /// Passes a column that is not empty, if it is of this kind.
+    #[inline]
+    fn read(input: &mut Decoder<'a>, count: usize) -> Result<Option<Self>, Malformed> {
+        let mut after = input.clone();
+        let base = match coding_of(after.byte()?) {
+            (Some(Coding::Raw), Some(Transform::Values)) => 0,
+            (Some(Coding::Invariable), Some(Transform::Values)) => after.varint()?,
+            _ => return Ok(None),
+        };
+        let width @ ..=u64::BITS = after.byte()?.into() else {
+            return Ok(None);
+        };
+        let bytes = after.raw(invariable::size(count, width))?;
+        *input = after;
+        Ok(Some(Self { base, width, bytes }))
+    }
+
+    fn get(&self, index: usize) -> u64 {
+        let word = bits::double_word_at(self.bytes, index * self.width as usize) as u64;
+        (word & bits::mask(self.width)).wrapping_add(self.base)
+    }
+
+    /// The sum of the first `count` values, if each takes one bit at most.
+    fn sum_bits(&self, count: usize) -> Option<u64> {
+        let end = count * (self.width <= 1).then_some(self.width as usize)?;
+        let ones = |start: usize| {
+            let word = bits::word_at(self.bytes, start) & bits::mask((end - start).min(64) as u32);
+            u64::from(word.count_ones())
+        };
+        let ones: u64 = (0..end).step_by(64).map(ones).sum();
+        Some(self.base.wrapping_mul(count as u64).wrapping_add(ones))
     }
 }
 
@@ -170,13 +257,16 @@ impl<'a> Choice<'a> {
     }
 }
 
+fn coding_of(tag: u8) -> (Option<Coding>, Option<Transform>) {
+    (Coding::from_byte(tag & 0xf), Transform::from_byte(tag >> 4))
+}
+
 /// Reads a column of `out.len()` integers.
 fn read(input: &mut Decoder, out: &mut [u64]) -> Result<(), Malformed> {
     if out.is_empty() {
         return Ok(());
     }
-    let tag = input.byte()?;
-    match (Coding::from_byte(tag & 0xf), Transform::from_byte(tag >> 4)) {
+    match coding_of(input.byte()?) {
         (Some(Coding::Raw), Some(Transform::Values)) => invariable::read(input, 0, out),
         (Some(Coding::Invariable), Some(transform)) => transform.read(input, out, invariable::read),
         (Some(Coding::Fibonacci), Some(transform)) => transform.read(input, out, fibonacci::read),

@@ -36,6 +36,7 @@
 // invariable   invariable coding: every integer at one width
 // transform    what is done to integers before they are coded
 // integers     integer columns, which this adds to `Encoder` and `Decoder`
+// lz4          the decoder of LZ4 blocks
 // bytes        byte columns, likewise
 // strings/     string columns, likewise
 
@@ -48,6 +49,7 @@ mod error;
 mod fibonacci;
 mod integers;
 mod invariable;
+mod lz4;
 mod scratch;
 mod strings;
 #[cfg(test)]

@@ -84,6 +84,12 @@ pub fn detached_owners(db: &Db) -> usize {
     engine.cache().owners().len() - named.sum::<usize>()
 }
 
+/// The count of times that a get has searched an image or a slice of one, and not loaded its page.
+pub fn slice_reads(db: &Db) -> u64 {
+    let engine = db.engine().expect("the database is open");
+    engine.cache().stats().slice_reads
+}
+
 /// Decodes a log record and, if it is one, encodes it again.
 pub fn recode_record(bytes: &[u8]) -> Option<Vec<u8>> {
     Record::decode(bytes).ok().map(Record::encode)

@@ -1,14 +1,14 @@
 //! Codes any page: writes its kind and its compression, and leaves the rest to that kind's format.
 
 use crate::kinds::KINDS;
-use crate::page::codec::{Columns, PageFormat};
+use crate::page::codec::{PageFormat, with_columns};
 use crate::page::fragment;
 use crate::page::layout::compression_of;
+use crate::page::slices::{self, SLICED};
 use crate::rows::heap;
 use crate::tree::node;
-use nought_coding::{Compression, Decoder, Encoder, Malformed};
-use nought_pagecache::{Codec, Label, Page};
-use std::cell::Cell;
+use nought_coding::{Coding, Compression, Decoder, Encoder, Malformed};
+use nought_pagecache::{Codec, Directory, Label, Page};
 
 /// The pages that several kinds of index share.
 const SHARED: &[PageFormat] = &[node::INNER_FORMAT, heap::FORMAT, fragment::FORMAT];
@@ -28,6 +28,7 @@ static FORMATS: Formats = {
 
 const fn register(all: &mut Formats, mut formats: &'static [PageFormat]) {
     while let [format, rest @ ..] = formats {
+        assert!(format.kind.0 < SLICED, "the top bit marks a sliced image");
         let previous = all[format.kind.0 as usize].replace(format);
         assert!(previous.is_none(), "two kinds of page have the same number");
         formats = rest;
@@ -38,43 +39,44 @@ const fn register(all: &mut Formats, mut formats: &'static [PageFormat]) {
 #[derive(Clone, Copy, Debug)]
 pub struct PageCodec;
 
-fn with_columns<R>(work: impl FnOnce(&mut Columns) -> R) -> R {
-    thread_local!(static SPARE: Cell<Option<Box<Columns>>> = const { Cell::new(None) });
-    let mut columns = SPARE
-        .try_with(Cell::take)
-        .ok()
-        .flatten()
-        .unwrap_or_default();
-    columns.integers.iter_mut().for_each(Vec::clear);
-    let result = work(&mut columns);
-    let _thread_is_ending = SPARE.try_with(|spare| spare.set(Some(columns)));
-    result
-}
-
 impl Codec for PageCodec {
     fn encode(&self, page: &Page, image: &mut Vec<u8>) -> Label {
+        let start = image.len();
         image.extend_from_slice(&page[..2]);
         let mut encoder = Encoder::new(image, compression_of(page));
-        let mut hint = 0;
         // A page of no kind was allocated and then abandoned after an error. Nothing points at it.
-        if let Some(format) = FORMATS[usize::from(page[0])] {
-            with_columns(|columns| (format.encode)(page, &mut encoder, columns));
-            hint = (format.hint)(page);
-        }
+        let Some(format) = FORMATS[usize::from(page[0])] else {
+            let coding = encoder.finish();
+            return Label { coding, hint: 0 };
+        };
+        with_columns(|columns| (format.encode)(page, &mut encoder, columns));
+        let may_pay = slices::may_pay(encoder.position() - start, encoder.saved_by(Coding::Lz4));
+        let whole = encoder.finish();
+        let sliced = format.slicing.filter(|_| may_pay).and_then(|slicing| {
+            with_columns(|columns| slices::replace_image(&slicing, page, image, start, columns))
+        });
         Label {
-            coding: encoder.finish(),
-            hint,
+            coding: sliced.unwrap_or(whole),
+            hint: (format.hint)(page),
         }
     }
 
     fn decode(&self, image: &[u8], page: &mut Page) -> Result<(), Malformed> {
         let mut decoder = Decoder::new(image);
         let header = decoder.raw(2)?;
-        let format = FORMATS[usize::from(header[0])].ok_or(Malformed("an unknown kind of page"))?;
+        let format = FORMATS[usize::from(header[0] & !SLICED)]
+            .ok_or(Malformed("an unknown kind of page"))?;
         let compression =
             Compression::from_byte(header[1]).ok_or(Malformed("an unknown compression"))?;
         format.kind.stamp(page, compression);
+        if header[0] & SLICED != 0 {
+            return with_columns(|columns| slices::decode(format, image, page, columns));
+        }
         with_columns(|columns| (format.decode)(&mut decoder, page, columns))?;
         decoder.finish()
+    }
+
+    fn directory(&self, image: &[u8]) -> Option<Directory> {
+        slices::directory(image)
     }
 }

@@ -19,9 +19,12 @@ pub(crate) fn is_long_run() -> bool {
 
 /// A cache of about this many frames on a simulated disk.
 pub(crate) fn cache(frames: usize) -> Arc<PageCache> {
-    let file = SimDisk::new(0)
-        .open("data", OpenMode::Create, Usage::Pages)
-        .unwrap();
+    cache_on(&SimDisk::new(0), frames)
+}
+
+/// The same on `disk`, in the file "data".
+pub(crate) fn cache_on(disk: &SimDisk, frames: usize) -> Arc<PageCache> {
+    let file = disk.open("data", OpenMode::Create, Usage::Pages).unwrap();
     let options = CacheOptions {
         size_bytes: frames * PAGE_SIZE,
         reserved_blocks: 0,

@@ -1,13 +1,14 @@
 //! The page cache: its parts and their locks. The modules after this one add its operations.
 //!
-//! Locks are taken in this order: page latches, `writers`, `pool`, `map`. Code that holds one of the
-//! last three only tries latches.
+//! Locks are taken in this order: page latches, `directories`, `writers`, `pool`, `map`. Code that
+//! holds one of the last four only tries latches.
 
 use crate::error::{Error, Result};
 use crate::file::DataFile;
 use crate::map::{Map, Slots};
 use crate::page::{Codec, Owner, PageId};
 use crate::pool::{Exclusive, Frame, Frames, Latch, Pool, Readers};
+use crate::slices::{Admission, Directories};
 use crate::stats::CacheStats;
 use crossbeam::utils::CachePadded;
 use nought_sync::{Backoff, Mutex, RwLock, Wakeup};
@@ -34,6 +35,8 @@ pub struct PageCache {
     /// The pool's, to be read without its lock.
     pub(crate) pressure: Arc<AtomicBool>,
     pub(crate) file: DataFile,
+    pub(crate) admission: Admission,
+    pub(crate) directories: Directories,
     /// Shared by each batch of writes; taken exclusively to wait for those in flight.
     pub(crate) writers: CachePadded<RwLock<()>>,
     pub(crate) pool: CachePadded<Mutex<Pool>>,

@@ -69,8 +69,13 @@ impl PageCache {
 
     fn fit_pool(&self) {
         let mut pool = self.pool.lock();
-        let displaced = pool.set_capacity(self.frames_beside(self.charged.load(Relaxed)));
+        let capacity = self.frames_beside(self.charged.load(Relaxed));
+        let displaced = pool.set_capacity(capacity);
+        self.admission.observe(&pool);
         drop(pool);
+        for frame in self.directories.fit(capacity) {
+            self.pool.lock().give_back(frame);
+        }
         for pages in displaced.chunks(PAGES_PER_WRITE) {
             self.write_and_drop(pages);
         }

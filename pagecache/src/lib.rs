@@ -17,6 +17,7 @@
 // file/        where images are on disk: blocks, free space, reads and writes
 // pool/        where pages are in memory: frames, latches and replacement queues
 // map/         the page map: for each page id, its owner and its newest image
+// slices/      what lets a get read one slice of an image, and which pages get a frame instead
 // cache        `PageCache`, which holds the file, the pool and the map
 // write_back   how dirty pages become images
 // eviction/    how a frame is freed, on demand or ahead of need by the cleaner
@@ -40,6 +41,7 @@ mod pages;
 mod pool;
 mod prefetch;
 mod reclaim;
+mod slices;
 mod stats;
 #[cfg(test)]
 mod tests;
@@ -53,9 +55,10 @@ pub use error::{Damage, Error, Result};
 pub use file::images_read_by_thread;
 pub use map::Root;
 pub use open::CacheOptions;
-pub use page::{Codec, Label, MAX_IMAGE, Owner, PAGE_SIZE, Page, PageId};
-pub use pages::{Pages, ReadGuard, WriteGuard};
+pub use page::{Codec, Directory, Label, MAX_IMAGE, MAX_SLICES, Owner, PAGE_SIZE, Page, PageId};
+pub use pages::{Pages, Part, ReadGuard, Slice, WriteGuard};
 pub use pool::Access;
 pub use prefetch::prefetch;
 pub use reclaim::{Effort, Packing};
+pub use slices::ReadAhead;
 pub use stats::{CacheStats, Tally, Usage};

@@ -6,6 +6,7 @@ use crate::file::{BLOCK, DataFile, Extent, Image, Space};
 use crate::map::{CHUNK_PAGES, ChunkId, Entries, Manifest, Map, Root, Slots, decode_chunk};
 use crate::page::{Codec, PageId};
 use crate::pool::{FRAME_STRIDE, Frames, MAX_FRAMES, Pool, RESERVE_FRAMES, Readers};
+use crate::slices::{Admission, Directories};
 use nought_coding::Malformed;
 use nought_disk::{Disk, File};
 use nought_sync::{Mutex, RwLock};
@@ -78,6 +79,8 @@ impl PageCache {
             charged: Default::default(),
             pressure: Arc::clone(&pool.pressure),
             file,
+            admission: Admission::new(capacity),
+            directories: Directories::new(capacity),
             writers: RwLock::new(()).into(),
             pool: Mutex::new(pool).into(),
             map: Mutex::new(map).into(),

@@ -1,6 +1,8 @@
 //! What a page is, and what the cache asks of those who lay pages out.
 
 use nought_coding::{Coding, Malformed};
+use smallvec::SmallVec;
+use std::ops::Range;
 
 /// The size of every page in memory.
 pub const PAGE_SIZE: usize = 8192;
@@ -53,6 +55,21 @@ impl Label {
     };
 }
 
+/// The most slices that an image is cut into.
+pub const MAX_SLICES: usize = 8;
+
+/// Where the slices of an image are, and which part of the page each holds.
+///
+/// The page's owner gives each row a *position*, and a slice holds a range of positions.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Directory {
+    /// What the owner needs to know to turn a key into a position: the bytes that all keys share.
+    pub prefix_length: u16,
+    /// The first position and the bytes of each slice, in the order of both. They are not empty, and
+    /// lie back to back. The first position of all is 0.
+    pub slices: SmallVec<[(u32, Range<usize>); MAX_SLICES]>,
+}
+
 /// Turns pages into images and back.
 pub trait Codec: Send + Sync {
     /// Appends the image of `page`, of 1 to [`MAX_IMAGE`] bytes.
@@ -61,4 +78,9 @@ pub trait Codec: Send + Sync {
     /// Rebuilds a page over whatever `page` holds. The input is hostile: the result is an error or
     /// a page that every operation can use.
     fn decode(&self, image: &[u8], page: &mut Page) -> Result<(), Malformed>;
+
+    /// The directory of an image that is cut into slices. The input is hostile.
+    fn directory(&self, _image: &[u8]) -> Option<Directory> {
+        None
+    }
 }

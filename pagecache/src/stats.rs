@@ -33,6 +33,8 @@ pub struct CacheStats {
     pub charged_bytes: u64,
     /// Images read, and their bytes.
     pub read: Tally,
+    /// The gets that searched an image or a slice of one, and left its page absent.
+    pub slice_reads: u64,
     /// Bytes written, with padding.
     pub written_bytes: u64,
     /// Pages dropped from the cache to make room.

@@ -129,7 +129,7 @@ fn examine(db: &Db, expected: &State, assert_explained: impl Fn(&Error)) -> Outc
 
 fn never_a_wrong_answer(kind: Kind, has_log: bool) {
     let specimen = Specimen::new(kind, has_log);
-    let (mut outcomes, mut count) = (BTreeSet::new(), 0);
+    let (mut outcomes, mut count, mut slice_reads) = (BTreeSet::new(), 0, 0);
     for (name, bytes) in files_of(&specimen.disk) {
         for damage in Damage::all(&specimen, &bytes) {
             let Some(disk) = damage.apply(&specimen, &name, &bytes) else {
@@ -139,8 +139,13 @@ fn never_a_wrong_answer(kind: Kind, has_log: bool) {
             let is_read_only = count % 3 == 0;
             let _trying = Trying(format!("{damage:?} of {name}, read-only {is_read_only}"));
             let assert_explained = |error: &Error| assert_names(error, &name, &damage);
-            let outcome = match open(&disk, roomy().read_only(is_read_only)) {
-                Ok(db) => examine(&db, specimen.state(), assert_explained),
+            let options = [roomy(), roomy().cache_size(40 << 10)][count / 3 % 2].clone();
+            let outcome = match open(&disk, options.read_only(is_read_only)) {
+                Ok(db) => {
+                    let outcome = examine(&db, specimen.state(), assert_explained);
+                    slice_reads += nought::testing::slice_reads(&db);
+                    outcome
+                }
                 Err(error) => {
                     assert_explained(&error);
                     Outcome::Refused
@@ -154,6 +159,7 @@ fn never_a_wrong_answer(kind: Kind, has_log: bool) {
         }
     }
     println!("{count} pieces of damage");
+    assert!(kind == Kind::Cosb || slice_reads > 0);
     for outcome in [
         Outcome::Refused,
         Outcome::TablesLost(0),

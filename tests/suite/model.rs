@@ -72,6 +72,7 @@ fn run(kind: Kind, io: IoMode, has_index: bool) {
                 .unwrap();
         }
         assert!(run.go(&mut db, 9000) > 0, "nothing was evicted");
+        assert!(kind == Kind::Cosb || run.slice_reads > 0);
     }
 }
 
@@ -80,6 +81,7 @@ struct Run {
     table: Table,
     model: Model,
     snapshots: VecDeque<(Snapshot, Model)>,
+    slice_reads: u64,
 }
 
 /// Reads from both ends at random, and holds each row to `expected`.
@@ -112,6 +114,7 @@ impl Run {
             table: db.table_of("t", kind),
             model: Model::new(),
             snapshots: VecDeque::new(),
+            slice_reads: 0,
         }
     }
 
@@ -123,6 +126,8 @@ impl Run {
             if step % 3000 == 0 {
                 self.snapshots.clear();
                 evictions += db.stats().cache.evictions;
+                self.get_all();
+                self.slice_reads += nought::testing::slice_reads(db);
                 db.reopen();
                 self.table = db.table("t").unwrap();
                 assert!(rows(self.table.iter()).into_iter().eq(self.model.clone()));
@@ -248,6 +253,16 @@ impl Run {
         for (snapshot, model) in &self.snapshots {
             assert!(snapshot.get(&self.table, key).unwrap().as_ref() == model.get(key));
         }
+    }
+
+    fn get_all(&self) {
+        let values = self.table.get_many(self.model.keys()).unwrap();
+        assert!(
+            values
+                .iter()
+                .map(Option::as_ref)
+                .eq(self.model.values().map(Some))
+        );
     }
 
     fn scan(&mut self, db: &Fixture) {

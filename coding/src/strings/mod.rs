@@ -1,6 +1,7 @@
 //! String columns: as integers, front coded, or as lengths and bytes.
 
 mod read;
+mod search;
 mod write;
 
 pub use read::Strings;
@@ -9,6 +10,10 @@ use super::Malformed;
 
 /// The widest strings that can be taken as integers.
 const MAX_INTEGER_WIDTH: usize = 8;
+
+const TOO_LONG: Malformed = Malformed("a string column is over its limit");
+const SHARES_TOO_MUCH: Malformed = Malformed("a string shares more bytes than there are");
+const NO_WIDTH: Malformed = Malformed("strings taken as integers have no fitting width");
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Layout {

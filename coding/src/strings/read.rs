@@ -1,6 +1,6 @@
 //! Reading a string column.
 
-use super::{Layout, MAX_INTEGER_WIDTH, UNIFORM};
+use super::{Layout, MAX_INTEGER_WIDTH, NO_WIDTH, SHARES_TOO_MUCH, TOO_LONG, UNIFORM};
 use crate::scratch::{self, room};
 use crate::{Decoder, Malformed, bits};
 
@@ -24,7 +24,6 @@ impl Decoder<'_> {
 const ALWAYS_ALLOWED_COUNT: usize = 1 << 16;
 /// Short strings are copied as this many bytes, so buffers have as many to spare at their end.
 const SLACK: usize = 16;
-const TOO_LONG: Malformed = Malformed("a string column is over its limit");
 
 /// A decoded column of strings. Reusing one reuses its memory.
 #[derive(Clone, Debug, Default)]
@@ -160,7 +159,7 @@ impl Strings {
         for (index, &shared) in shared.iter().enumerate() {
             let length = self.bound(index + 1) - self.bound(index);
             if shared > length.min(previous_length) as u64 {
-                return Err(Malformed("a string shares more bytes than there are"));
+                return Err(SHARES_TOO_MUCH);
             }
             suffix_total += length - shared as usize;
             previous_length = length;
@@ -203,7 +202,7 @@ impl Strings {
         values: &mut [u64],
     ) -> Result<(), Malformed> {
         let Some(width @ 1..=MAX_INTEGER_WIDTH) = self.uniform_length else {
-            return Err(Malformed("strings taken as integers have no fitting width"));
+            return Err(NO_WIDTH);
         };
         input.integers(values)?;
         if values.iter().fold(0, |all, value| all | value) > bits::mask(8 * width as u32) {

@@ -109,13 +109,6 @@ fn impossible_strings_are_refused_and_leave_nothing() {
     }
 }
 
-/// `lz4_flex` offers both of its decoders under one name, and only a feature tells them apart.
-#[test]
-fn lz4_blocks_go_to_the_safe_decoder() {
-    let decoder = std::any::type_name_of_val(&lz4_flex::block::decompress_into);
-    assert!(decoder.contains("::decompress_safe::"), "{decoder}");
-}
-
 #[test]
 fn an_lz4_block_stays_inside_its_input_and_its_column() {
     let read = |block: &[u8]| {

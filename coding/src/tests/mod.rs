@@ -3,6 +3,7 @@
 mod choices;
 mod codes;
 mod format;
+mod searches;
 
 use proptest::collection::vec;
 use proptest::prelude::*;

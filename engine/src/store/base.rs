@@ -5,7 +5,7 @@ use crate::model::{Key, Span};
 use nought_indexes::{
     Direction, Heap, HeapTable, KeyRange, Progress, RowBuffer, RowId, Source, Store,
 };
-use nought_pagecache::Pages;
+use nought_pagecache::{Pages, ReadAhead};
 
 /// The table itself, beneath its write buffer.
 pub(crate) enum Base {
@@ -27,6 +27,15 @@ impl Base {
             Self::Heap(table) => Some(table.heap()),
             Self::Clustered(_) => None,
         }
+    }
+
+    /// Makes all at once the reads that gets of `keys` will need, for as long as the result lives.
+    pub(crate) fn read_ahead(&self, keys: &[&[u8]]) -> ReadAhead {
+        let ahead = ReadAhead::default();
+        if self.store().pages().cache().has_absent_pages() {
+            self.store().read_ahead(&ahead, keys);
+        }
+        ahead
     }
 
     /// Reads the pages that operations on `keys` will need, all at once.

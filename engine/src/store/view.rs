@@ -12,6 +12,7 @@ use crate::error::{Error, Result};
 use crate::format::{IndexDefinition, ObjectId};
 use crate::model::{Key, Span};
 use nought_indexes::{Direction, RowBuffer};
+use nought_pagecache::ReadAhead;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Acquire;
 
@@ -131,7 +132,7 @@ impl<'a> View<'a> {
     ) -> Result<Vec<T>> {
         let mut values = Vec::with_capacity(keys.len());
         for group in keys.chunks(OVERLAPPED_KEYS) {
-            self.prefetch(group.iter().map(K::as_ref));
+            let _ahead = self.read_ahead(group.iter().map(K::as_ref));
             for key in group {
                 values.push(get(key.as_ref())?);
             }
@@ -139,11 +140,11 @@ impl<'a> View<'a> {
         Ok(values)
     }
 
-    fn prefetch<'k>(&self, keys: impl Iterator<Item = &'k [u8]>) {
+    fn read_ahead<'k>(&self, keys: impl Iterator<Item = &'k [u8]>) -> ReadAhead {
         let possible = keys.filter(|key| key.len() <= self.table.max_key());
         self.version
             .base
-            .prefetch(&Vec::from_iter(possible.take(OVERLAPPED_KEYS)));
+            .read_ahead(&Vec::from_iter(possible.take(OVERLAPPED_KEYS)))
     }
 
     /// Fills `buffer` with the pairs at one end of `span`. Returns the key up to which the span is
@@ -197,7 +198,7 @@ impl<'a> View<'a> {
     ) -> Result<()> {
         let entries =
             std::mem::replace(buffer, RowBuffer::with_limit(buffer.len() + buffer.room()));
-        self.prefetch(entries.iter().map(|(entry, _)| split_entry(entry).1));
+        let _ahead = self.read_ahead(entries.iter().map(|(entry, _)| split_entry(entry).1));
         for (index, (entry, _)) in entries.iter().enumerate() {
             if let Some(value) = self.get(split_entry(entry).1)? {
                 buffer.push(entry, &value);

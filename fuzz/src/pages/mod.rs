@@ -1,4 +1,5 @@
-//! Decodes an image, puts the page in place of one of a real store, and uses that store.
+//! Puts an image in place of one of a real store, and makes gets that search it. Then decodes it, and
+//! uses the store with that page.
 //!
 //! An input is the store, the page, a seed for the work, and the image. Any operation may fail, but
 //! none may panic or hang.
@@ -7,14 +8,19 @@ mod fixture;
 
 use crate::input::Input;
 use fastrand::Rng;
-use fixture::{Contents, FIXTURES, Open, value};
+use fixture::{Contents, FIXTURES, Fixture, Open, value};
 use nought_coding::Compression;
 use nought_indexes::{Direction, Heap, KeyRange, PageCodec, Progress, RowBuffer, Store};
-use nought_pagecache::{Access, Codec, MAX_IMAGE, PAGE_SIZE, Page, Result};
+use nought_pagecache::{Access, Codec, MAX_IMAGE, PAGE_SIZE, Page, ReadAhead, Result};
 use std::collections::BTreeMap;
 
 /// The bytes of an input before its image.
 const HEAD_SIZE: usize = 4;
+
+/// The kinds of page whose images may be sliced, and what is then added to the kind.
+const BTREE_LEAF: u8 = 2;
+const HEAP: u8 = 4;
+const SLICED: u8 = 0x80;
 
 /// Only a store of gigabytes has pages of links, but their image is like that of its root.
 const COSB_ROOT: u8 = 10;
@@ -36,7 +42,17 @@ pub fn run(bytes: &[u8]) {
     let mut input = Input(bytes);
     let fixture = &FIXTURES[input.below(FIXTURES.len())];
     let (place, seed) = (usize::from(input.byte()), input.number());
-    let Some(page) = decode(input.0, 0xff) else {
+    let page = decode(input.0, 0xff);
+    if (1..=MAX_IMAGE).contains(&input.0.len()) {
+        search(
+            fixture,
+            place,
+            input.0,
+            page.as_deref(),
+            &mut Rng::with_seed(seed as u64),
+        );
+    }
+    let Some(page) = page else {
         return;
     };
     // Nothing may depend on what the frame held before.
@@ -44,11 +60,36 @@ pub fn run(bytes: &[u8]) {
     let again = decode(&image, 0).expect("a page's own image decodes");
     assert!(encode(&again) == image, "the image of a page is not stable");
 
+    let open = open_with_page(fixture, place, &page);
+    exercise(&open, fixture.contents, &mut Rng::with_seed(seed as u64));
+}
+
+/// Gets search the image as it is stored. If it decodes, they find what they find in its page.
+fn search(fixture: &Fixture, place: usize, image: &[u8], page: Option<&Page>, random: &mut Rng) {
+    let contents = fixture.contents;
+    let keys = Vec::from_iter((0..16).map(|_| contents.key(random.usize(..contents.rows()))));
+    let get_all = |open: &Open| {
+        let ahead = ReadAhead::default();
+        let batch = Vec::from_iter(keys[8..].iter().map(Vec::as_slice));
+        open.store.read_ahead(&ahead, &batch);
+        Vec::from_iter(keys.iter().map(|key| {
+            let mut value = Vec::new();
+            let is_found = open.store.get(key, Some(&mut value)).ok()?;
+            Some(is_found.then_some(value))
+        }))
+    };
+    let found = get_all(&fixture.open_with_image(place, image));
+    if let Some(page) = page {
+        assert!(found == get_all(&open_with_page(fixture, place, page)));
+    }
+}
+
+fn open_with_page(fixture: &Fixture, place: usize, page: &Page) -> Open {
     let open = fixture.open();
     let all = open.pages();
     let (pages, id) = all[place % all.len()];
     *pages.write(id).unwrap() = *page;
-    exercise(&open, fixture.contents, &mut Rng::with_seed(seed as u64));
+    open
 }
 
 /// The work comes in a random order, since a failure may keep the store from doing any more.
@@ -191,7 +232,9 @@ pub fn seeds() -> Vec<Vec<u8>> {
             for compression in compressions {
                 page[1] = compression.to_byte();
                 let head: [u8; HEAD_SIZE] = [number as u8, place as u8, seeds.len() as u8, 0];
-                seeds.push([&head[..], &encode(&page)].concat());
+                let image = encode(&page);
+                is_seeded[usize::from(image[0])] = true;
+                seeds.push([&head[..], &image].concat());
             }
         }
     }
@@ -200,7 +243,8 @@ pub fn seeds() -> Vec<Vec<u8>> {
     (links[HEAD_SIZE], is_seeded[usize::from(COSB_LINKS)]) = (COSB_LINKS, true);
     seeds.push(links);
     let refusal = |kind| PageCodec.decode(&[kind, 0], &mut [0; PAGE_SIZE]);
-    for kind in (0..=u8::MAX).filter(|&kind| refusal(kind) != refusal(0)) {
+    let known = (0..SLICED).filter(|&kind| refusal(kind) != refusal(0));
+    for kind in known.chain([SLICED | BTREE_LEAF, SLICED | HEAP]) {
         assert!(is_seeded[usize::from(kind)], "no page of kind {kind}");
     }
     seeds

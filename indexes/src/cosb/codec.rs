@@ -123,6 +123,7 @@ pub(super) fn decode_segment(
         integers: [shared, forms, outside],
         keys,
         values,
+        ..
     } = columns;
     let count = decoder.length(ROOM / HASH_SIZE)?;
     let shared = read_integers(decoder, shared, count)?;

@@ -6,7 +6,7 @@ mod row_id;
 pub use row_buffer::RowBuffer;
 pub use row_id::RowId;
 
-use nought_pagecache::{Owner, PageId, Pages, Result};
+use nought_pagecache::{Owner, PageId, Pages, ReadAhead, Result};
 
 /// The longest key that a tree or trie takes. Two fit in a page.
 pub const MAX_TREE_KEY: usize = 3584;
@@ -139,6 +139,12 @@ pub trait Store: Send + Sync {
     /// Starts to bring in what operations on `keys` will need, with overlapping reads.
     fn prefetch(&self, keys: &[&[u8]]);
 
+    /// As [`Store::prefetch`], when this thread will only [get](Store::get) the keys, while `ahead`
+    /// lives. It may read less than whole pages.
+    fn read_ahead(&self, _ahead: &ReadAhead, keys: &[&[u8]]) {
+        self.prefetch(keys);
+    }
+
     /// Fills an empty store, which no other thread uses yet, with full pages.
     fn build(&self, pairs: &mut dyn Source) -> Result<()>;
 
@@ -197,6 +203,11 @@ pub trait RowIndex: Send + Sync {
     /// Brings in the pages of the index that `keys` lead to, and reports the rows that they may have.
     /// It is only a hint: the rows may be gone by then.
     fn prefetch(&self, keys: &[&[u8]], candidate: &mut dyn FnMut(RowId));
+
+    /// As [`RowIndex::prefetch`], for [`Store::read_ahead`].
+    fn read_ahead(&self, _ahead: &ReadAhead, keys: &[&[u8]], candidate: &mut dyn FnMut(RowId)) {
+        self.prefetch(keys, candidate);
+    }
 
     /// Fills an empty index from `next`, which replaces its argument with the next key, ascending,
     /// and returns that key's row.

@@ -3,3 +3,4 @@
 pub(crate) mod codec;
 pub(crate) mod fragment;
 pub(crate) mod layout;
+pub(crate) mod slices;

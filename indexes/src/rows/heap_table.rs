@@ -7,7 +7,7 @@ use crate::interface::{
     Anchor, Direction, KeyRange, Progress, RowBuffer, RowId, RowIndex, Salvager, Shape, Source,
     Store,
 };
-use nought_pagecache::{Access, Pages, Result};
+use nought_pagecache::{Pages, ReadAhead, Result};
 use smallvec::SmallVec;
 use std::sync::Arc;
 
@@ -90,18 +90,8 @@ impl HeapTable {
 impl Store for HeapTable {
     fn get(&self, key: &[u8], mut value: Option<&mut Vec<u8>>) -> Result<bool> {
         let heap = self.heap();
-        self.index.probe(key, &mut |row| {
-            heap.read(row, Access::Point, |row| {
-                if row.key != key {
-                    return Ok(false);
-                }
-                if let Some(value) = &mut value {
-                    value.clear();
-                    row.value.append_to(heap.pages(), value)?;
-                }
-                Ok(true)
-            })
-        })
+        self.index
+            .probe(key, &mut |row| heap.get(row, key, value.as_deref_mut()))
     }
 
     fn put(&self, key: &[u8], value: &[u8]) -> Result<bool> {
@@ -135,6 +125,13 @@ impl Store for HeapTable {
         let mut rows = SmallVec::<[RowId; 64]>::new();
         self.index.prefetch(keys, &mut |row| rows.push(row));
         self.heap().prefetch(&rows);
+    }
+
+    fn read_ahead(&self, ahead: &ReadAhead, keys: &[&[u8]]) {
+        let mut rows = SmallVec::<[RowId; 64]>::new();
+        self.index
+            .read_ahead(ahead, keys, &mut |row| rows.push(row));
+        self.heap().read_ahead(ahead, &rows);
     }
 
     fn build(&self, pairs: &mut dyn Source) -> Result<()> {

@@ -1,12 +1,13 @@
 //! What every kind of store must do, in a cache so small that pages keep passing through the codec.
 
 mod damage;
+mod slices;
 
 use crate::page::fragment::CAPACITY;
 use crate::testing::{Listed, Pair, awkward_key, cache, new_store, scan};
 use crate::{Direction, IndexKind, KeyRange, MAX_TREE_KEY, Sorter, Source, Store};
 use nought_coding::Compression;
-use nought_pagecache::PAGE_SIZE;
+use nought_pagecache::{PAGE_SIZE, ReadAhead};
 use rand::{Rng, SeedableRng, rngs::SmallRng};
 use std::collections::BTreeMap;
 
@@ -72,7 +73,12 @@ fn exercise(store: &dyn Store, seed: u64, steps: usize, tag: &[u8]) -> BTreeMap<
                 model.insert(key, value).is_none()
             );
         } else if random.random_bool(0.9) {
-            store.prefetch(&[&key]);
+            let ahead = ReadAhead::default();
+            match step % 3 {
+                0 => store.prefetch(&[&key]),
+                1 => store.read_ahead(&ahead, &[&key]),
+                _ => {}
+            }
             assert_eq!(get(store, &key), model.get(&key).cloned());
         } else {
             let end = model.range(key.clone()..).nth(random.random_range(0..30));
@@ -106,6 +112,7 @@ pub(crate) fn agrees_with_a_model(kind: IndexKind) {
         let store = new_store(kind, &cache, compression);
         assert_holds(&*store, &exercise(&*store, seed, 12_000, &[]));
         assert!(cache.stats().read.pages > 0, "no page was decoded");
+        assert!(kind.name == "Cosb" || cache.stats().slice_reads > 0);
         assert!(cache.verify().unwrap().is_empty());
     }
 }

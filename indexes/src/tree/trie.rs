@@ -6,8 +6,8 @@ use crate::bits::KeyBits;
 use crate::interface::{Anchor, Direction, KeyRange, Progress, RowId, RowIndex, Shape};
 use crate::page::layout::PageKind;
 use crate::rows::keys::RowKeys;
-use nought_coding::Compression;
-use nought_pagecache::{Access, Page, PageId, Pages, Result, WriteGuard};
+use nought_coding::{Compression, Malformed};
+use nought_pagecache::{Access, Page, PageId, Pages, Part, ReadAhead, Result, WriteGuard};
 use smallvec::SmallVec;
 use std::marker::PhantomData;
 
@@ -25,10 +25,14 @@ pub(crate) struct Spot<Gap> {
     pub(crate) gap: Option<Gap>,
 }
 
+pub(crate) type SearchImage = fn(&[u8], &KeyBits) -> std::result::Result<Option<RowId>, Malformed>;
+
 /// A leaf that holds a trie of its keys and, at *positions* in key order, their rows. A position
 /// may hold no row.
 pub(crate) trait TrieLeaf: Send + Sync + 'static {
     const KIND: PageKind;
+    /// As [`TrieLeaf::candidate`], in the image of a leaf. Without it, a get loads the leaf.
+    const SEARCH_IMAGE: Option<SearchImage> = None;
     type Gap: Copy;
 
     fn clear(page: &mut Page);
@@ -194,13 +198,27 @@ impl<T: TrieLeaf> TrieTree<T> {
         )?;
         Ok(Box::new(Self(tree)))
     }
+
+    /// The row that `key` may have in the leaf `id`, if that is resident and still a leaf.
+    fn resident_candidate(&self, id: PageId, key: &[u8]) -> Option<RowId> {
+        let leaf = self.0.pages.try_read(id, Access::Scan)?;
+        (T::KIND.matches(&leaf)).then(|| T::candidate(&leaf, &KeyBits::new(key)))?
+    }
 }
 
 impl<T: TrieLeaf> RowIndex for TrieTree<T> {
     fn probe(&self, key: &[u8], found: &mut dyn FnMut(RowId) -> Result<bool>) -> Result<bool> {
         let bits = KeyBits::new(key);
-        let leaf = self.0.read_leaf(key)?;
-        T::candidate(&leaf, &bits).map_or(Ok(false), found)
+        let Some(search_image) = T::SEARCH_IMAGE else {
+            let leaf = self.0.read_leaf(key)?;
+            return T::candidate(&leaf, &bits).map_or(Ok(false), found);
+        };
+        match self.0.read_leaf_part(key, |_| 0)? {
+            Part::Page(leaf) => T::candidate(&leaf, &bits).map_or(Ok(false), found),
+            Part::Slice(leaf) => search_image(leaf.bytes(), &bits)
+                .map_err(|Malformed(reason)| self.0.pages.corrupt(leaf.id(), reason))?
+                .map_or(Ok(false), found),
+        }
     }
 
     fn update(
@@ -262,12 +280,23 @@ impl<T: TrieLeaf> RowIndex for TrieTree<T> {
 
     fn prefetch(&self, keys: &[&[u8]], candidate: &mut dyn FnMut(RowId)) {
         for (key, id) in keys.iter().zip(self.0.prefetch(keys)) {
-            if let Some(leaf) = self.0.pages.try_read(id, Access::Scan)
-                && T::KIND.matches(&leaf)
-                && let Some(row) = T::candidate(&leaf, &KeyBits::new(key))
-            {
+            self.resident_candidate(id, key).map(&mut *candidate);
+        }
+    }
+
+    fn read_ahead(&self, ahead: &ReadAhead, keys: &[&[u8]], candidate: &mut dyn FnMut(RowId)) {
+        let Some(search_image) = T::SEARCH_IMAGE else {
+            return self.prefetch(keys, candidate);
+        };
+        let leaves = self.0.leaves_of(keys);
+        let search = |index: usize, image: &[u8]| {
+            if let Ok(Some(row)) = search_image(image, &KeyBits::new(keys[index])) {
                 candidate(row);
             }
+        };
+        self.0.pages.read_ahead(ahead, &leaves, |_, _| 0, search);
+        for (key, id) in keys.iter().zip(leaves) {
+            self.resident_candidate(id, key).map(&mut *candidate);
         }
     }
 

@@ -55,6 +55,7 @@ impl PageCache {
             )
         });
         let (frame, needs_cleaner) = (pool.take(&self.frames, queued), pool.needs_cleaner());
+        self.admission.observe(&pool);
         drop(pool);
         if needs_cleaner {
             self.cleaner.notify();

@@ -31,9 +31,10 @@ impl AtomicTally {
 }
 
 #[derive(Default)]
-#[repr(align(128))]
+#[repr(C, align(128))]
 pub(crate) struct Counters {
     read: AtomicTally,
+    slice_reads: AtomicU64,
     written: AtomicTally,
     evicted: [AtomicTally; CODINGS],
 }
@@ -42,6 +43,15 @@ impl Counters {
     pub(crate) fn read(&self, bytes: usize) {
         self.read.add(bytes as u64);
         READ_BY_THREAD.set(READ_BY_THREAD.get() + 1);
+    }
+
+    pub(crate) fn read_slice(&self) {
+        self.slice_reads.fetch_add(1, Relaxed);
+    }
+
+    /// The count of reads, which serves as a clock.
+    pub(crate) fn reads(&self) -> u64 {
+        self.read.0.load(Relaxed)
     }
 
     pub(crate) fn wrote(&self, bytes: usize) {
@@ -55,6 +65,7 @@ impl Counters {
     pub(crate) fn snapshot(&self) -> CacheStats {
         CacheStats {
             read: self.read.get(),
+            slice_reads: self.slice_reads.load(Relaxed),
             written_bytes: self.written.get().bytes,
             evicted: self.evicted.each_ref().map(AtomicTally::get),
             ..CacheStats::default()

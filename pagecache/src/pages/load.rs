@@ -17,8 +17,7 @@ impl PageCache {
         if latch.latch().state().frame().is_some() {
             return Ok(());
         }
-        let image = self.slots.of(page).1.image();
-        let image = image.ok_or_else(|| self.corrupt(page, "it has no image"))?;
+        let image = self.image_of(page)?;
         let load = |buffer: &mut Vec<u8>| {
             let bytes = self.file.read(image.extent, image.checksum, buffer);
             // Once the cache is closed, another may have the file and reuse the image's place.
@@ -34,7 +33,13 @@ impl PageCache {
         load(&mut Vec::new())
     }
 
-    fn unless_closed(&self, error: Error) -> Error {
+    /// The image of an absent page, whose latch the caller holds.
+    pub(super) fn image_of(&self, page: PageId) -> Result<Image> {
+        let image = self.slots.of(page).1.image();
+        image.ok_or_else(|| self.corrupt(page, "it has no image"))
+    }
+
+    pub(super) fn unless_closed(&self, error: Error) -> Error {
         if self.closed.load(Relaxed) {
             Error::Closed
         } else {
@@ -42,7 +47,7 @@ impl PageCache {
         }
     }
 
-    fn install(
+    pub(super) fn install(
         &self,
         page: PageId,
         latch: &Exclusive<'_>,

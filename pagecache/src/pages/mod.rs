@@ -1,6 +1,9 @@
 //! The pages of one structure, and the guards through which they are read and changed.
 
 mod load;
+mod part;
+
+pub use part::{Part, Slice};
 
 use crate::cache::PageCache;
 use crate::error::{Error, Result};

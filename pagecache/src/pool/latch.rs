@@ -31,7 +31,7 @@ const RESIDENT: u64 = 1 << 56;
 /// The largest count of frames that a latch can name.
 pub(crate) const MAX_FRAMES: usize = FRAME as usize;
 
-/// A fact about a resident page that shares the latch's word.
+/// A fact about a page that shares the latch's word. All are cleared when it gains or loses a frame.
 #[derive(Clone, Copy)]
 #[repr(u64)]
 pub(crate) enum Flag {
@@ -41,6 +41,10 @@ pub(crate) enum Flag {
     Marked = 1 << 58,
     /// An image of the page is on its way to the disk.
     Writing = 1 << 59,
+    /// The page is absent, and the frame's bits hold the time of its last miss.
+    Missed = 1 << 60,
+    /// The page is absent, and the directory of its image has been stored since it last was not.
+    HasDirectory = 1 << 61,
 }
 
 /// Whether an access says that the page is worth keeping.
@@ -284,9 +288,25 @@ impl Exclusive<'_> {
         self.0.0.swap(EXCLUSIVE | time & FRAME, AcqRel);
     }
 
-    /// How long ago an absent page was detached, on a clock that wraps.
+    /// How long ago an absent page was detached, on a clock that wraps. A noted miss erases that.
     pub(crate) fn absent_for(&self, now: u64) -> u64 {
-        now.wrapping_sub(self.0.state().0) & FRAME
+        let state = self.0.state();
+        if state.has(Flag::Missed) {
+            return u64::MAX;
+        }
+        now.wrapping_sub(state.0) & FRAME
+    }
+
+    /// Notes that an absent page was missed at `time`, and stays absent.
+    pub(crate) fn note_miss(&self, time: u64) {
+        let note = |word: u64| Some(word & !FRAME | Flag::Missed as u64 | time & FRAME);
+        let _never_refused = self.0.0.fetch_update(Relaxed, Relaxed, note);
+    }
+
+    /// How long ago the last miss was noted, on a clock that wraps.
+    pub(crate) fn since_miss(&self, now: u64) -> Option<u64> {
+        let state = self.0.state();
+        (state.has(Flag::Missed)).then(|| now.wrapping_sub(state.0) & FRAME)
     }
 }
 

@@ -63,6 +63,11 @@ impl Pool {
         self.used
     }
 
+    /// Whether more frames are free than eviction alone would leave.
+    pub(crate) fn has_room(&self) -> bool {
+        self.used + self.capacity / 16 + 1 < self.capacity
+    }
+
     pub(crate) fn is_full(&self) -> bool {
         self.used() >= self.capacity
     }

@@ -8,9 +8,13 @@ mod behaviour;
 mod charges;
 #[cfg(loom)]
 mod models;
+#[cfg(not(loom))]
+mod slices;
 
 use crate::pool::FRAME_STRIDE;
-use crate::{Access, CacheOptions, Codec, Label, Page, PageCache, PageId, Pages, Root};
+use crate::{
+    Access, CacheOptions, Codec, Directory, Label, Page, PageCache, PageId, Pages, Part, Root,
+};
 use nought_coding::Malformed;
 use nought_disk::{Disk, OpenMode, SimDisk, Usage};
 use std::sync::Arc;
@@ -31,6 +35,15 @@ impl Codec for Numbers {
     fn decode(&self, image: &[u8], page: &mut Page) -> Result<(), Malformed> {
         page[..image.len()].copy_from_slice(image);
         Ok(())
+    }
+
+    /// Position 0 has the number, and position 1 the rest.
+    fn directory(&self, image: &[u8]) -> Option<Directory> {
+        let slices = [(0, 0..8), (1, 8..image.len())];
+        (image.len() > 8).then(|| Directory {
+            prefix_length: 0,
+            slices: slices.into_iter().collect(),
+        })
     }
 }
 
@@ -68,6 +81,14 @@ fn allocate(pages: &Pages, number: u64) -> PageId {
 
 fn read(pages: &Pages, id: PageId) -> u64 {
     number_of(&pages.read(id, Access::Point).unwrap())
+}
+
+/// As [`read`], without asking for the whole page.
+fn get(pages: &Pages, id: PageId) -> u64 {
+    match pages.read_part(id, |_| 0).unwrap() {
+        Part::Page(page) => number_of(&page),
+        Part::Slice(slice) => u64::from_le_bytes(*slice.bytes().first_chunk().unwrap()),
+    }
 }
 
 fn add(pages: &Pages, id: PageId, amount: u64) {

@@ -1,6 +1,6 @@
 //! Loom models. Loom sees every access to a frame, so it reports any that a latch fails to order.
 
-use super::{add, allocate, open, read};
+use super::{add, allocate, get, open, read};
 use crate::{PageId, Pages};
 use loom::thread;
 use nought_disk::SimDisk;
@@ -68,6 +68,16 @@ fn loom_two_threads_load_one_page() {
         let reader = beside(pages, move |pages| read(pages, absent));
         assert_eq!(read(pages, absent), 1);
         assert_eq!(reader.join().unwrap(), 1);
+    });
+}
+
+#[test]
+fn loom_a_slice_is_never_older_than_a_change() {
+    model(1, |_, pages, [absent, resident]| {
+        let reader = beside(pages, move |pages| get(pages, absent));
+        add(pages, absent, 10);
+        assert_eq!([read(pages, resident), get(pages, absent)], [2, 11]);
+        assert!([1, 11].contains(&reader.join().unwrap()));
     });
 }
 

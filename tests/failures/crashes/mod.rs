@@ -123,6 +123,8 @@ impl Run {
             return Err(format!("files have leaked: {:?}", disk.names()));
         }
         let state = history.judge(&life.db)?;
+        let slice_reads = nought::testing::slice_reads(&life.db);
+        self.count_if(slice_reads > 0, Window::ReadBySlices);
 
         let phase = [Phase::Recovery, Phase::Creation][usize::from(is_new)];
         for crash in crashes.drain(..) {

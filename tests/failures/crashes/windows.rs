@@ -34,6 +34,8 @@ pub enum Window {
     PowerLossAfterProcessDeath,
     SecondCutRecovery,
     UnderSnapshot,
+    /// The recovered rows were read from images, in a cache with no room for their pages.
+    ReadBySlices,
     WithTable(usize),
 }
 
@@ -50,6 +52,7 @@ impl Window {
             Self::PowerLossAfterProcessDeath,
             Self::SecondCutRecovery,
             Self::UnderSnapshot,
+            Self::ReadBySlices,
         ];
         all.extend(ACTIONS.map(|(action, _)| Self::In(Phase::Doing(action))));
         all.extend(Call::ALL.map(Self::Before));

@@ -73,10 +73,9 @@ impl Heap {
         let offset = HEAP_PAGE
             .matches(page)
             .then(|| page::row_offset(page, row.slot.into()));
-        offset.flatten().ok_or_else(|| {
-            self.pages
-                .corrupt(row.page, "an index points at a row that it lacks")
-        })
+        offset
+            .flatten()
+            .ok_or_else(|| self.pages.corrupt(row.page, page::MISSING_ROW))
     }
 
     /// Writes `value` to a chain if it is too large to stay beside `key`.

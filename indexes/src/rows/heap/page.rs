@@ -7,19 +7,29 @@
 //! ```
 
 use crate::interface::MAX_TREE_KEY;
-use crate::page::codec::{Columns, PageFormat, read_integers};
+use crate::page::codec::{Columns, Found, PageFormat, Slicing, open_image, read_integers};
 use crate::page::layout::{Number, PageKind};
 use crate::rows::overflow::Stored;
 use nought_coding::{Decoder, Encoder, Malformed};
 use nought_pagecache::{Label, PAGE_SIZE, Page};
+use std::ops::Range;
 
 pub(super) const HEAP_PAGE: PageKind = PageKind(4);
 
 /// Its hint is the class of room, so that a heap can be opened without reading its pages.
 pub(crate) const FORMAT: PageFormat = PageFormat {
     hint: class,
+    slicing: Some(Slicing {
+        len: |page| SLOTS.get(page),
+        position: |_, slot| slot as u32,
+        prefix_length: |_| 0,
+        encode: encode_slots,
+        append,
+    }),
     ..PageFormat::new(HEAP_PAGE, encode, decode)
 };
+
+pub(super) const MISSING_ROW: &str = "an index points at a row that it lacks";
 
 const SLOTS: Number = Number(2);
 const ROWS: Number = Number(4);
@@ -182,11 +192,22 @@ const INLINE: u64 = 0;
 const VACANT: u64 = 1;
 const CHAINED: u64 = 2;
 
-/// Writes what each slot holds, then the keys, then the values.
+const MAX_SLOTS: usize = (PAGE_SIZE - HEADER) / 2;
+
 fn encode(page: &Page, encoder: &mut Encoder<'_>, columns: &mut Columns) {
+    encode_slots(page, 0..SLOTS.get(page), encoder, columns);
+}
+
+/// Writes what each slot holds, then the keys, then the values.
+fn encode_slots(
+    page: &Page,
+    slots: Range<usize>,
+    encoder: &mut Encoder<'_>,
+    columns: &mut Columns,
+) {
     let [states, offsets, _] = &mut columns.integers;
-    states.resize(SLOTS.get(page), VACANT);
-    for (slot, state) in states.iter_mut().enumerate() {
+    states.resize(slots.len(), VACANT);
+    for (slot, state) in slots.zip(states.iter_mut()) {
         if let Some(offset) = row_offset(page, slot) {
             *state = if row_at(page, offset).value.is_chain {
                 CHAINED
@@ -208,28 +229,39 @@ fn decode(
     page: &mut Page,
     columns: &mut Columns,
 ) -> Result<(), Malformed> {
+    clear(page);
+    append(decoder, page, columns)
+}
+
+fn count_rows(states: &[u64]) -> usize {
+    states.iter().filter(|&&state| state != VACANT).count()
+}
+
+/// Adds the slots of an image after those of the page.
+fn append(
+    decoder: &mut Decoder<'_>,
+    page: &mut Page,
+    columns: &mut Columns,
+) -> Result<(), Malformed> {
     let Columns {
         integers: [states, ..],
         keys,
         values,
+        ..
     } = columns;
-    let slots = decoder.length((PAGE_SIZE - HEADER) / 2)?;
-    let states = read_integers(decoder, states, slots)?;
-    let count = states.iter().filter(|&&state| state != VACANT).count();
+    let added = decoder.length(MAX_SLOTS)?;
+    let states = read_integers(decoder, states, added)?;
+    let (count, slots) = (count_rows(states), SLOTS.get(page)..SLOTS.get(page) + added);
     decoder.strings(count, PAGE_SIZE, keys)?;
     decoder.strings(count, PAGE_SIZE, values)?;
-    if slot_offset(slots) + count * ROW_HEADER + keys.bytes().len() + values.bytes().len()
-        > PAGE_SIZE
+    if slot_offset(slots.end) + count * ROW_HEADER + keys.bytes().len() + values.bytes().len()
+        > ROWS_START.get(page)
     {
         return Err(Malformed("the rows are larger than a page"));
     }
-    clear(page);
-    SLOTS.set(page, slots);
-    page[HEADER..slot_offset(slots)].fill(0);
-    let occupied = states
-        .iter()
-        .enumerate()
-        .filter(|&(_, &state)| state != VACANT);
+    SLOTS.set(page, slots.end);
+    page[slot_offset(slots.start)..slot_offset(slots.end)].fill(0);
+    let occupied = slots.zip(states).filter(|&(_, &state)| state != VACANT);
     for ((slot, &state), (key, value)) in occupied.zip(keys.iter().zip(values.iter())) {
         if state > CHAINED || key.len() > MAX_TREE_KEY {
             return Err(Malformed("an impossible row"));
@@ -244,4 +276,42 @@ fn decode(
         );
     }
     Ok(())
+}
+
+/// Says whether the row in `slot` of an image has `key`, and takes its value if that is wanted.
+/// Slots count from the image's first.
+pub(super) fn search_image(
+    image: &[u8],
+    slot: usize,
+    key: &[u8],
+    value: Option<&mut Vec<u8>>,
+    columns: &mut Columns,
+) -> Result<Found, Malformed> {
+    let mut decoder = open_image(image, HEAP_PAGE)?;
+    let slots = decoder.length(MAX_SLOTS)?;
+    if slot >= slots {
+        return Err(Malformed(MISSING_ROW));
+    }
+    let mut states = decoder.clone();
+    // As a rule every slot holds a row with its value, which is state 0.
+    let (state, index, count) = match decoder.integer_sums(slots, 0)? {
+        [_, 0] => (INLINE, slot, slots),
+        _ => states.with_integers(slots, |states| {
+            (
+                states[slot],
+                count_rows(&states[..slot]),
+                count_rows(states),
+            )
+        })?,
+    };
+    if state != INLINE && state != CHAINED {
+        return Err(Malformed(MISSING_ROW));
+    }
+    decoder.string_at(count, index, &mut columns.key)?;
+    match value {
+        _ if columns.key != key => Ok(Found::No),
+        None => Ok(Found::Yes),
+        Some(_) if state == CHAINED => Ok(Found::InChain),
+        Some(value) => decoder.string_at(count, index, value).map(|()| Found::Yes),
+    }
 }

@@ -4,7 +4,9 @@
 use super::page::HEAP_PAGE;
 use super::{Heap, Row, page};
 use crate::interface::RowId;
-use nought_pagecache::{Access, PAGE_SIZE, Page, Result, prefetch};
+use crate::page::codec::{Found, with_columns};
+use nought_coding::Malformed;
+use nought_pagecache::{Access, PAGE_SIZE, Page, Part, ReadAhead, Result, Slice, prefetch};
 use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -28,6 +30,56 @@ impl Heap {
         let offset = self.offset_of(&page, row)?;
         self.prefetch_row(&page, row, offset);
         visit(page::row_at(&page, offset))
+    }
+
+    /// Whether `row` has `key`. If so, its value replaces the contents of `value`.
+    #[inline]
+    pub(crate) fn get(
+        &self,
+        row: RowId,
+        key: &[u8],
+        mut value: Option<&mut Vec<u8>>,
+    ) -> Result<bool> {
+        self.prefetch_likely(row);
+        let page = match self.pages.read_part(row.page, |_| row.slot.into())? {
+            Part::Page(page) => page,
+            Part::Slice(slice) => match self.search(slice, row, key, value.as_deref_mut())? {
+                Found::InChain => self.pages.read(row.page, Access::Point)?,
+                found => return Ok(found == Found::Yes),
+            },
+        };
+        let offset = self.offset_of(&page, row)?;
+        self.prefetch_row(&page, row, offset);
+        let row = page::row_at(&page, offset);
+        if row.key != key {
+            return Ok(false);
+        }
+        if let Some(value) = value {
+            value.clear();
+            row.value.append_to(&self.pages, value)?;
+        }
+        Ok(true)
+    }
+
+    #[inline(never)]
+    fn search(
+        &self,
+        slice: Slice<'_>,
+        row: RowId,
+        key: &[u8],
+        value: Option<&mut Vec<u8>>,
+    ) -> Result<Found> {
+        let slot = usize::from(row.slot) - slice.first_position() as usize;
+        with_columns(|columns| page::search_image(slice.bytes(), slot, key, value, columns))
+            .map_err(|Malformed(reason)| self.pages.corrupt(row.page, reason))
+    }
+
+    /// Makes in one batch the reads that [`Heap::get`] would make for `rows`. The ids may be stale.
+    pub(crate) fn read_ahead(&self, ahead: &ReadAhead, rows: &[RowId]) {
+        rows.iter().for_each(|&row| self.prefetch_likely(row));
+        let pages = Vec::from_iter(rows.iter().map(|row| row.page));
+        let slot = |index: usize, _| rows[index].slot.into();
+        self.pages.read_ahead(ahead, &pages, slot, |_, _| {});
     }
 
     /// Where `row` probably is. Rows fill a page from its end, in the order of their slots.

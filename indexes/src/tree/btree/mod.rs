@@ -10,12 +10,12 @@ use crate::interface::{
     Anchor, Direction, KeyRange, MAX_TREE_KEY, Progress, RowBuffer, Salvager, Shape, Source, Store,
     resumable,
 };
-use crate::page::codec::PageFormat;
+use crate::page::codec::{Found, PageFormat, with_columns};
 use crate::page::layout::PageKind;
 use crate::rows::overflow::{Chain, Stored};
 use leaf::BTreeLeaf;
-use nought_coding::Compression;
-use nought_pagecache::{PAGE_SIZE, PageId, Pages, Result};
+use nought_coding::{Compression, Malformed};
+use nought_pagecache::{PAGE_SIZE, PageId, Pages, Part, ReadAhead, Result, Slice};
 
 pub(crate) const LEAF_PAGE: PageKind = PageKind(2);
 
@@ -24,7 +24,10 @@ pub(crate) const KIND: IndexKind = IndexKind {
     structure: Structure::Clustered(BTree::open_boxed),
     max_key: MAX_TREE_KEY,
     is_single_writer: false,
-    page_formats: &[PageFormat::new(LEAF_PAGE, node::encode, node::decode)],
+    page_formats: &[PageFormat {
+        slicing: Some(node::LEAF_SLICING),
+        ..PageFormat::new(LEAF_PAGE, node::encode, node::decode)
+    }],
 };
 
 #[cfg(test)]
@@ -59,6 +62,12 @@ impl BTree {
 
     fn free(&self, chain: Option<Chain>) -> Result<()> {
         chain.map_or(Ok(()), |chain| chain.free(&self.0.pages))
+    }
+
+    #[inline(never)]
+    fn search(&self, slice: Slice<'_>, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<Found> {
+        with_columns(|columns| node::search_image(slice.bytes(), LEAF_PAGE, key, value, columns))
+            .map_err(|Malformed(reason)| self.0.pages.corrupt(slice.id(), reason))
     }
 
     /// Copies entries to `out` until it is full.
@@ -98,8 +107,15 @@ impl BTree {
 }
 
 impl Store for BTree {
-    fn get(&self, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<bool> {
-        let leaf = self.0.read_leaf(key)?;
+    fn get(&self, key: &[u8], mut value: Option<&mut Vec<u8>>) -> Result<bool> {
+        let position = |prefix_length| node::position_of(key, prefix_length);
+        let leaf = match self.0.read_leaf_part(key, position)? {
+            Part::Page(leaf) => leaf,
+            Part::Slice(slice) => match self.search(slice, key, value.as_deref_mut())? {
+                Found::InChain => self.0.read_leaf(key)?,
+                found => return Ok(found == Found::Yes),
+            },
+        };
         let node = Node::new(&leaf);
         let Some(index) = node.find(key) else {
             return Ok(false);
@@ -184,6 +200,12 @@ impl Store for BTree {
 
     fn prefetch(&self, keys: &[&[u8]]) {
         self.0.prefetch(keys);
+    }
+
+    fn read_ahead(&self, ahead: &ReadAhead, keys: &[&[u8]]) {
+        let position = |index: usize, prefix_length| node::position_of(keys[index], prefix_length);
+        let leaves = self.0.leaves_of(keys);
+        self.0.pages.read_ahead(ahead, &leaves, position, |_, _| {});
     }
 
     fn build(&self, pairs: &mut dyn Source) -> Result<()> {

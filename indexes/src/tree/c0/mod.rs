@@ -24,7 +24,7 @@ mod vector;
 pub use vector::vector_search;
 
 use super::header::note_insert;
-use super::trie::{ReadKey, Spot, TrieLeaf, TrieTree};
+use super::trie::{ReadKey, SearchImage, Spot, TrieLeaf, TrieTree};
 use crate::bits::{Depth, KeyBits};
 use crate::descriptor::{IndexKind, Structure};
 use crate::interface::{MAX_TREE_KEY, RowId, Shape};
@@ -94,6 +94,7 @@ fn pop_dummies(entries: &mut Vec<Entry>) {
 
 impl TrieLeaf for C0Leaf {
     const KIND: PageKind = LEAF_PAGE;
+    const SEARCH_IMAGE: Option<SearchImage> = Some(codec::search_image);
     type Gap = Gap;
 
     fn clear(page: &mut Page) {

@@ -95,6 +95,26 @@ impl Kernel for Find<'_> {
     }
 }
 
+/// As [`find`], in depths that have no directory. They end in a 0, which is entry `count - 1`, and
+/// [`LANES`] more follow it.
+pub(super) fn find_in_lanes(lanes: &[Lane], count: usize, form: Form, key: &KeyBits) -> usize {
+    vector::run(FindInLanes(lanes, count, form, key))
+}
+
+struct FindInLanes<'a>(&'a [Lane], usize, Form, &'a KeyBits);
+
+impl Kernel for FindInLanes<'_> {
+    #[inline(always)]
+    fn run(self, at_most: impl AtMost) -> usize {
+        let Self(lanes, count, form, key) = self;
+        let mut ones = key.ones();
+        match form {
+            Form::Exact => find_exact(lanes, 0, &mut ones.next(), &mut ones, at_most),
+            Form::Blind => find_blind(lanes, 0..count, key.as_bytes(), at_most),
+        }
+    }
+}
+
 /// Finds the entry of `key`, or the gap where it belongs, reading the key of at most one row.
 #[inline]
 pub(super) fn locate(

@@ -1,17 +1,43 @@
 //! The image of a node: level, count, prefix, suffixes, and then children or values.
 
-use super::{ENTRY_OVERHEAD, HEADER, INNER_PAGE, Key, Node, Writer, compare};
+use super::slot::head_of;
+use super::{ENTRY_OVERHEAD, FIRST_CHILD, INNER_PAGE, Key, Node, Writer, compare};
 use crate::interface::MAX_TREE_KEY;
-use crate::page::codec::{Columns, page_id, read_integers};
+use crate::page::codec::{Columns, Found, Slicing, open_image, page_id, read_integers};
+use crate::page::layout::PageKind;
 use crate::rows::overflow::Stored;
 use crate::tree::header::{LEVEL, MAX_LEVEL};
 use nought_coding::{Decoder, Encoder, Malformed};
 use nought_pagecache::{PAGE_SIZE, Page, PageId};
+use std::ops::Range;
+
+/// The position of an entry is the head of its suffix.
+pub(crate) const LEAF_SLICING: Slicing = Slicing {
+    len: |page| Node::new(page).len(),
+    position: |page, index| Node::new(page).slot(index).head(),
+    prefix_length: |page| Node::new(page).prefix.len(),
+    encode: encode_entries,
+    append,
+};
+
+/// The position that `key` has in a leaf, if it begins with the leaf's prefix.
+pub(crate) fn position_of(key: &[u8], prefix_length: usize) -> u32 {
+    head_of(key.get(prefix_length..).unwrap_or_default())
+}
 
 pub(crate) fn encode(page: &Page, encoder: &mut Encoder<'_>, columns: &mut Columns) {
+    encode_entries(page, 0..Node::new(page).len(), encoder, columns);
+}
+
+/// Only a leaf is coded in parts.
+fn encode_entries(
+    page: &Page,
+    entries: Range<usize>,
+    encoder: &mut Encoder<'_>,
+    columns: &mut Columns,
+) {
     let node = Node::new(page);
-    let entries = 0..node.len();
-    for number in [LEVEL.get(page), node.len(), node.prefix.len()] {
+    for number in [LEVEL.get(page), entries.len(), node.prefix.len()] {
         encoder.varint(number as u64);
     }
     encoder.raw(node.prefix);
@@ -21,11 +47,35 @@ pub(crate) fn encode(page: &Page, encoder: &mut Encoder<'_>, columns: &mut Colum
         column.extend((0..=node.len()).map(|index| u64::from(node.child(index).0)));
     } else {
         encoder.strings(entries.clone().map(|index| node.value(index).bytes), false);
-        let chains = entries.filter(|&index| node.value(index).is_chain);
-        column.extend(chains.map(|index| index as u64));
+        let chains = entries.clone().filter(|&index| node.value(index).is_chain);
+        column.extend(chains.map(|index| (index - entries.start) as u64));
         encoder.varint(column.len() as u64);
     }
     encoder.integers(column);
+}
+
+/// What comes before the columns.
+struct Start<'a> {
+    level: usize,
+    count: usize,
+    prefix: &'a [u8],
+}
+
+impl<'a> Start<'a> {
+    fn read(decoder: &mut Decoder<'a>, is_inner: bool) -> Result<Self, Malformed> {
+        let level = decoder.length(MAX_LEVEL)?;
+        if is_inner != (level > 0) {
+            return Err(Malformed("a node is on the wrong level"));
+        }
+        let count = decoder.length(PAGE_SIZE / ENTRY_OVERHEAD)?;
+        let prefix_length = decoder.length(MAX_TREE_KEY)?;
+        let prefix = decoder.raw(prefix_length)?;
+        Ok(Self {
+            level,
+            count,
+            prefix,
+        })
+    }
 }
 
 pub(crate) fn decode(
@@ -33,20 +83,38 @@ pub(crate) fn decode(
     page: &mut Page,
     columns: &mut Columns,
 ) -> Result<(), Malformed> {
+    let start = Start::read(decoder, INNER_PAGE.matches(page))?;
+    LEVEL.set(page, start.level);
+    Writer::new(page, start.prefix, PageId::NONE).finish();
+    add_entries(decoder, start.count, page, columns)
+}
+
+fn append(
+    decoder: &mut Decoder<'_>,
+    page: &mut Page,
+    columns: &mut Columns,
+) -> Result<(), Malformed> {
+    let start = Start::read(decoder, false)?;
+    if start.prefix != Node::new(page).prefix {
+        return Err(Malformed("the slices of a leaf differ in their prefix"));
+    }
+    add_entries(decoder, start.count, page, columns)
+}
+
+/// Reads the columns of `count` entries, and adds those after the node's own.
+fn add_entries(
+    decoder: &mut Decoder<'_>,
+    count: usize,
+    page: &mut Page,
+    columns: &mut Columns,
+) -> Result<(), Malformed> {
     let Columns {
         integers: [column, ..],
         keys,
         values,
+        ..
     } = columns;
-    let is_inner = INNER_PAGE.matches(page);
-    let level = decoder.length(MAX_LEVEL)?;
-    if is_inner != (level > 0) {
-        return Err(Malformed("a node is on the wrong level"));
-    }
-    LEVEL.set(page, level);
-    let count = decoder.length(PAGE_SIZE / ENTRY_OVERHEAD)?;
-    let prefix_length = decoder.length(MAX_TREE_KEY)?;
-    let prefix = decoder.raw(prefix_length)?;
+    let (node, is_inner) = (Node::new(page), INNER_PAGE.matches(page));
     decoder.strings(count, PAGE_SIZE, keys)?;
     let value_bytes = if is_inner {
         4 * count
@@ -54,20 +122,21 @@ pub(crate) fn decode(
         decoder.strings(count, PAGE_SIZE, values)?;
         values.bytes().len()
     };
-    if HEADER + prefix.len() + count * ENTRY_OVERHEAD + keys.bytes().len() + value_bytes > PAGE_SIZE
-    {
+    if node.used_bytes() + count * ENTRY_OVERHEAD + keys.bytes().len() + value_bytes > PAGE_SIZE {
         return Err(Malformed("a node is larger than a page"));
     }
     // Before any slot is made, since a slot could not hold a greater length.
     if keys
         .iter()
-        .any(|suffix| prefix.len() + suffix.len() > MAX_TREE_KEY)
+        .any(|suffix| node.prefix.len() + suffix.len() > MAX_TREE_KEY)
     {
         return Err(Malformed("a node's key is too long"));
     }
+    let first_added = node.len();
     if is_inner {
         let children = read_integers(decoder, column, count + 1)?;
-        let mut writer = Writer::new(page, prefix, page_id(children[0])?);
+        FIRST_CHILD.set(page, page_id(children[0])?);
+        let mut writer = Writer::resume(page);
         for (suffix, &child) in keys.iter().zip(&children[1..]) {
             writer.push_suffix(
                 Key(&[], suffix),
@@ -76,12 +145,11 @@ pub(crate) fn decode(
         }
         writer.finish();
     } else {
-        let chains = decoder.length(count)?;
-        let mut chains = read_integers(decoder, column, chains)?
+        let mut chains = read_chains(decoder, count, column)?
             .iter()
             .copied()
             .peekable();
-        let mut writer = Writer::new(page, prefix, PageId::NONE);
+        let mut writer = Writer::resume(page);
         for (index, (suffix, value)) in keys.iter().zip(values.iter()).enumerate() {
             let is_chain = chains.next_if_eq(&(index as u64)).is_some();
             writer.push_suffix(Key(&[], suffix), Stored::checked(value, is_chain)?);
@@ -91,11 +159,22 @@ pub(crate) fn decode(
             return Err(Malformed("a large value belongs to no key"));
         }
     }
-    check_order(Node::new(page))
+    check_order(Node::new(page), first_added)
 }
 
-fn check_order(node: Node<'_>) -> Result<(), Malformed> {
-    for index in 1..node.len() {
+/// Reads the indexes of those of `count` values that are in chains.
+fn read_chains<'a>(
+    decoder: &mut Decoder<'_>,
+    count: usize,
+    column: &'a mut Vec<u64>,
+) -> Result<&'a [u64], Malformed> {
+    let chains = decoder.length(count)?;
+    read_integers(decoder, column, chains)
+}
+
+/// Checks that each key from `first` on is above the one before.
+fn check_order(node: Node<'_>, first: usize) -> Result<(), Malformed> {
+    for index in first.max(1)..node.len() {
         let ascends = node.slot(index - 1).head() < node.slot(index).head()
             || compare(node.suffix(index - 1), node.suffix(index)).is_lt();
         if !ascends {
@@ -103,4 +182,32 @@ fn check_order(node: Node<'_>) -> Result<(), Malformed> {
         }
     }
     Ok(())
+}
+
+/// Says whether the image of a leaf of `kind` has `key`, and takes its value if that is wanted.
+pub(crate) fn search_image(
+    image: &[u8],
+    kind: PageKind,
+    key: &[u8],
+    value: Option<&mut Vec<u8>>,
+    columns: &mut Columns,
+) -> Result<Found, Malformed> {
+    let mut decoder = open_image(image, kind)?;
+    let Start { count, prefix, .. } = Start::read(&mut decoder, false)?;
+    let Some(suffix) = key.strip_prefix(prefix) else {
+        return Ok(Found::No);
+    };
+    let Some(index) = decoder.find_string(count, suffix)? else {
+        return Ok(Found::No);
+    };
+    let Some(value) = value else {
+        return Ok(Found::Yes);
+    };
+    decoder.string_at(count, index, value)?;
+    let chains = read_chains(&mut decoder, count, &mut columns.integers[0])?;
+    Ok(if chains.contains(&(index as u64)) {
+        Found::InChain
+    } else {
+        Found::Yes
+    })
 }

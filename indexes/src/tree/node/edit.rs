@@ -53,6 +53,16 @@ impl<'a> Writer<'a> {
         }
     }
 
+    /// Goes on with a node that a writer has finished.
+    pub(super) fn resume(page: &'a mut Page) -> Self {
+        Self {
+            prefix_length: PREFIX_LENGTH.get(page),
+            count: COUNT.get(page),
+            cells_start: CELLS_START.get(page),
+            page,
+        }
+    }
+
     /// Adds an entry whose key begins with the prefix.
     #[inline]
     pub(crate) fn push(&mut self, key: Key<'_>, value: Stored<'_>) {

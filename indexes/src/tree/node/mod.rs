@@ -16,7 +16,7 @@ mod slot;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use codec::{decode, encode};
+pub(crate) use codec::{LEAF_SLICING, decode, encode, position_of, search_image};
 pub(crate) use edit::{Key, NodeMut, Writer};
 
 use crate::interface::MAX_TREE_KEY;

@@ -22,7 +22,9 @@ use super::node::{INNER_PAGE, Node};
 use crate::interface::Anchor;
 use crate::page::layout::PageKind;
 use nought_coding::Compression;
-use nought_pagecache::{Access, PAGE_SIZE, Page, PageId, Pages, ReadGuard, Result, WriteGuard};
+use nought_pagecache::{
+    Access, PAGE_SIZE, Page, PageId, Pages, Part, ReadGuard, Result, WriteGuard,
+};
 use smallvec::SmallVec;
 
 /// The part of a node that every search reads.
@@ -168,6 +170,27 @@ impl<L: Leaf> Tree<L> {
         }
     }
 
+    /// As much of the leaf whose range holds `key` as a get needs. See [`Pages::read_part`].
+    #[inline]
+    pub(crate) fn read_leaf_part(
+        &self,
+        key: &[u8],
+        position: impl Fn(usize) -> u32,
+    ) -> Result<Part<'_>> {
+        let parent = self.read_level(key, 1)?;
+        if LEVEL.get(&parent) == 0 {
+            return Ok(Part::Page(parent));
+        }
+        let node = Node::new(&parent);
+        let id = node.child(node.route(key));
+        self.pages.prefetch_ranges(id, [FRONT]);
+        let leaf = self.pages.read_part(id, position)?;
+        if let Part::Page(page) = &leaf {
+            self.expect(id, page, 0)?;
+        }
+        Ok(leaf)
+    }
+
     /// The leaf whose range holds `key`.
     #[inline]
     pub(crate) fn read_leaf(&self, key: &[u8]) -> Result<ReadGuard<'_>> {
@@ -201,6 +224,14 @@ impl<L: Leaf> Tree<L> {
     /// Brings in the leaves for `keys`, so that their reads overlap, and returns their ids.
     #[inline]
     pub(crate) fn prefetch(&self, keys: &[&[u8]]) -> SmallVec<[PageId; 64]> {
+        let leaves = self.leaves_of(keys);
+        self.pages.fetch(leaves.iter().copied());
+        leaves
+    }
+
+    /// The leaves that `keys` lead to at the moment, without reading them.
+    #[inline]
+    pub(crate) fn leaves_of(&self, keys: &[&[u8]]) -> SmallVec<[PageId; 64]> {
         let leaf_of = |key: &&[u8]| {
             let Ok(parent) = self.read_level(key, 1) else {
                 return PageId::NONE;
@@ -213,8 +244,6 @@ impl<L: Leaf> Tree<L> {
             self.pages.prefetch_ranges(leaf, [FRONT]);
             leaf
         };
-        let leaves = SmallVec::from_iter(keys.iter().map(leaf_of));
-        self.pages.fetch(leaves.iter().copied());
-        leaves
+        keys.iter().map(leaf_of).collect()
     }
 }
