@@ -184,21 +184,37 @@ fn a_directory_is_made_only_on_request_and_never_over_a_file() {
     assert_eq!(std::fs::read(&file).unwrap(), b"text");
 }
 
+/// Writes next to a plain write, through a mapping if the file gives one, and says whether it did.
+fn write_beside_a_plain_write(disk: &dyn Disk) -> bool {
+    let file = disk.open("log", OpenMode::Create, Usage::Log).unwrap();
+    file.allocate(200_000).unwrap();
+    assert_eq!(file.size().unwrap(), 200_000);
+    file.write_at(65_540, b"pl").unwrap();
+    let mut mapping = file.map(65_536, 1000);
+    match &mut mapping {
+        Some(mapping) => mapping.write(6, b"ain"),
+        None => file.write_at(65_542, b"ain").unwrap(),
+    }
+    let mut bytes = [1; 7];
+    file.read_at(65_539, &mut bytes).unwrap();
+    assert_eq!(&bytes, b"\0plain\0");
+    mapping.is_some()
+}
+
 #[test]
-fn a_mapping_and_plain_writes_see_one_file() {
+fn an_allocated_file_has_its_size_and_takes_writes_in_place() {
     on_every_disk(|disk| {
-        let file = disk.open("log", OpenMode::Create, Usage::Log).unwrap();
-        file.allocate(200_000).unwrap();
-        assert_eq!(file.size().unwrap(), 200_000);
-        file.write_at(65_540, b"pl").unwrap();
-        match file.map(65_536, 1000) {
-            Some(mut mapping) => mapping.write(6, b"ain"),
-            None => file.write_at(65_542, b"ain").unwrap(),
-        }
-        let mut bytes = [1; 7];
-        file.read_at(65_539, &mut bytes).unwrap();
-        assert_eq!(&bytes, b"\0plain\0");
+        write_beside_a_plain_write(disk);
     });
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_mapping_and_plain_writes_see_one_file() {
+    // The temporary directory may be on a file system that is never mapped. This is a tmpfs.
+    let directory = tempfile::tempdir_in("/dev/shm").unwrap();
+    let disk = OsDisk::open(directory.path(), OsOptions::default()).unwrap();
+    assert!(write_beside_a_plain_write(&disk), "the file was not mapped");
 }
 
 #[test]

@@ -86,18 +86,11 @@ fn jsonl_shows_json_values_as_json() {
 }
 
 #[test]
+#[ignore = "needs mdb_load and mdb_dump, from lmdb-utils"]
 fn rows_pass_through_the_real_lmdb_tools() {
     let shell = Shell::new();
-    if shell.command("mdb_load", "-V").output().is_err() {
-        assert!(
-            !std::env::var("CI").is_ok_and(|value| value == "true"),
-            "CI needs mdb_load and mdb_dump, from lmdb-utils"
-        );
-        eprintln!("skipped: mdb_load is not on PATH");
-        return;
-    }
     let lmdb = |program, arguments: &str| {
-        let output = shell.command(program, arguments).output().unwrap();
+        let output = shell.command(program, arguments).output().expect(program);
         assert!(output.status.success(), "{output:?}");
     };
     let mut rows = [awkward_rows(), many_rows()].concat();

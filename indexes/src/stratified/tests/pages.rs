@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::PageCodec;
-use nought_coding::Coding;
+use nought_coding::{Coding, Decoder};
 use nought_pagecache::Codec;
 
 #[test]
@@ -25,6 +25,14 @@ fn a_half_made_split_gives_errors_and_not_wrong_answers() {
     assert!(index.probe(&key_of("10"), &mut |_| Ok(true)).is_err());
 }
 
+/// How the first column of an image is really coded. The label only repeats a forced setting.
+fn first_column_coding(image: &[u8]) -> Coding {
+    let mut decoder = Decoder::new(image);
+    let _kind_and_compression = decoder.raw(2).unwrap();
+    let _slots_or_level = decoder.varint().unwrap();
+    Coding::from_byte(decoder.rest()[0] & 0xf).unwrap()
+}
+
 #[test]
 fn images_take_a_forced_coding_and_give_back_their_blocks() {
     let index = new_index(200, 256);
@@ -37,10 +45,14 @@ fn images_take_a_forced_coding_and_give_back_their_blocks() {
             let (mut page, mut image) = (index.pages.write(id).unwrap(), Vec::new());
             page[1] = compression.to_byte();
             let coding = PageCodec.encode(&page, &mut image).coding;
-            match compression {
-                Compression::Fibonacci => assert_eq!(coding, Coding::Fibonacci),
-                Compression::Invariable => assert_eq!(coding, Coding::Invariable),
-                _ => {}
+            let forced = match compression {
+                Compression::Fibonacci => Some(Coding::Fibonacci),
+                Compression::Invariable => Some(Coding::Invariable),
+                Compression::None => Some(Coding::Raw),
+                Compression::Auto => None,
+            };
+            if let Some(forced) = forced {
+                assert_eq!((coding, first_column_coding(&image)), (forced, forced));
             }
             page.fill(0xa5);
             PageCodec.decode(&image, &mut page).unwrap();
