@@ -1,6 +1,6 @@
 //! The column layer, typed keys and fields: any bytes are refused or read, and values come back.
 
-use crate::input::{Input, number, piece};
+use crate::input::{Input, length_prefixed, number};
 use nought::key::{self, Decode, Encode};
 use nought::{Field, testing};
 use nought_coding::{Compression, Decoder, Encoder, Strings};
@@ -134,7 +134,7 @@ fn keys_of<T: Decode + Encode + PartialOrd>(encodings: [&[u8]; 2]) {
 }
 
 fn keys(mut input: Input<'_>) {
-    let encodings = [input.piece(), input.0];
+    let encodings = [input.length_prefixed(), input.0];
     let types = [
         keys_of::<bool>,
         keys_of::<u8>,
@@ -155,15 +155,15 @@ fn keys(mut input: Input<'_>) {
 
 fn fields(mut input: Input<'_>) {
     let (first, second) = (input.byte(), usize::from(input.byte()));
-    let (pointer, value) = (String::from_utf8_lossy(input.piece()), input.0);
+    let (pointer, value) = (String::from_utf8_lossy(input.length_prefixed()), input.0);
     let extract = |field| testing::extract_field(&field, value);
     let range = first.into()..second;
     assert_eq!(
         extract(Field::bytes(range.clone())).as_deref(),
         value.get(range)
     );
-    let piece = extract(Field::delimited(first, second));
-    assert!(piece.is_none_or(|piece| !piece.contains(&first)));
+    let field = extract(Field::delimited(first, second));
+    assert!(field.is_none_or(|field| !field.contains(&first)));
     let elements = (0..=second).map_while(|n| extract(Field::tuple(n)));
     assert!(value.starts_with(&Vec::from_iter(elements).concat()));
     let text = extract(Field::json(&pointer));
@@ -230,12 +230,19 @@ pub fn seeds() -> Vec<Vec<u8>> {
         key::encode(&("ada", Some(36), 1.5)),
     ];
     for key in &keys {
-        seeds.push([&[6][..], &piece(key), key].concat());
-        seeds.push([&[7, b',', 2][..], &piece(b""), key].concat());
+        seeds.push([&[6][..], &length_prefixed(key), key].concat());
+        seeds.push([&[7, b',', 2][..], &length_prefixed(b""), key].concat());
     }
     let json = br#"{"a": [1, -2.5e3, {"b/c": "x\u00e9\ud83d\ude00\n"}], "d": null, "e": 12345678901234567890}"#;
     for pointer in ["/a/1", "/a/2/b~1c", "/e"] {
-        seeds.push([&[7, b',', 2][..], &piece(pointer.as_bytes()), json].concat());
+        seeds.push(
+            [
+                &[7, b',', 2][..],
+                &length_prefixed(pointer.as_bytes()),
+                json,
+            ]
+            .concat(),
+        );
     }
     seeds
 }

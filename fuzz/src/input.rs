@@ -36,8 +36,8 @@ impl<'a> Input<'a> {
         front
     }
 
-    /// Bytes that [`piece`] has put behind their length.
-    pub fn piece(&mut self) -> &'a [u8] {
+    /// Bytes that [`length_prefixed`] has put behind their length.
+    pub fn length_prefixed(&mut self) -> &'a [u8] {
         let length = self.number();
         self.bytes(length)
     }
@@ -48,7 +48,7 @@ pub fn number(value: usize) -> [u8; 2] {
     u16::try_from(value).unwrap().to_le_bytes()
 }
 
-/// The bytes for which [`Input::piece`] gives `bytes`.
-pub fn piece(bytes: &[u8]) -> Vec<u8> {
+/// The bytes for which [`Input::length_prefixed`] gives `bytes`.
+pub fn length_prefixed(bytes: &[u8]) -> Vec<u8> {
     [&number(bytes.len()), bytes].concat()
 }

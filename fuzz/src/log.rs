@@ -1,7 +1,7 @@
 //! The log: segments of any bytes through the reader, and records of any bytes through recovery.
 
 use crate::database::{self, CHECKPOINTED, DATA_FILE, LOG_OPTIONS, LOGGED, UNIQUE_INDEX};
-use crate::input::{Input, number, piece};
+use crate::input::{Input, length_prefixed, number};
 use nought::testing::recode_record;
 use nought::{Db, Error};
 use nought_disk::{BLOCK_SIZE, SimDisk};
@@ -49,7 +49,7 @@ fn read_segments(mut input: Input<'_>) {
     let (disk, from) = (SimDisk::new(0), Lsn(position(&mut input)));
     while !input.is_empty() {
         let name = format!("log-{:08x}-{:016x}", input.byte(), position(&mut input));
-        let (mut bytes, records) = (input.bytes(HEAD_SIZE).to_vec(), input.piece());
+        let (mut bytes, records) = (input.bytes(HEAD_SIZE).to_vec(), input.length_prefixed());
         if !records.is_empty() {
             bytes.resize(BLOCK_SIZE, 0);
             bytes.extend(records);
@@ -73,12 +73,12 @@ fn log_of(disk: &SimDisk) -> LogId {
     }
 }
 
-/// The pages are sound, so any records that are accepted must leave a sound database.
+/// The pages are valid, so any records that are accepted must leave a valid database.
 fn replay_records(mut input: Input<'_>) {
     let (disk, read_only) = (CHECKPOINTED.deep_copy(), input.flag());
     let log = Log::create(Arc::new(disk.clone()), log_of(&disk), LOG_OPTIONS).unwrap();
     while !input.is_empty() {
-        let record = input.piece();
+        let record = input.length_prefixed();
         if let Some(recoded) = recode_record(record) {
             assert_eq!(recode_record(&recoded), Some(recoded));
         }
@@ -87,13 +87,13 @@ fn replay_records(mut input: Input<'_>) {
     log.sync().unwrap();
     drop(log);
     match database::open(&disk, read_only) {
-        Ok(db) => assert_sound(&db),
+        Ok(db) => assert_valid(&db),
         Err(Error::Corrupt { .. } | Error::KeyTooLarge { .. }) => {}
         Err(error) => panic!("{error}"),
     }
 }
 
-fn assert_sound(db: &Db) {
+fn assert_valid(db: &Db) {
     // Replay trusts a record not to repeat a unique field.
     for problem in db.check().unwrap().problems {
         assert_eq!(problem.index.as_deref(), Some(UNIQUE_INDEX), "{problem}");
@@ -121,7 +121,14 @@ fn segments_seed(is_closed: bool) -> Vec<u8> {
         let bytes = disk.contents(&name).unwrap();
         let records = bytes.get(BLOCK_SIZE..).unwrap_or_default();
         seed.push(ID.epoch as u8);
-        seed.extend([&number(start), &bytes[..HEAD_SIZE], &piece(records)].concat());
+        seed.extend(
+            [
+                &number(start),
+                &bytes[..HEAD_SIZE],
+                &length_prefixed(records),
+            ]
+            .concat(),
+        );
     }
     seed
 }
@@ -129,9 +136,9 @@ fn segments_seed(is_closed: bool) -> Vec<u8> {
 pub fn seeds() -> Vec<Vec<u8>> {
     let records = read_all(&LOGGED, log_of(&LOGGED), Lsn(0)).unwrap();
     assert!(!records.is_empty());
-    let pieces = Vec::from_iter(records.iter().map(|record| piece(record)));
+    let framed = Vec::from_iter(records.iter().map(|record| length_prefixed(record)));
     let mut seeds = vec![segments_seed(false), segments_seed(true)];
-    for (read_only, records) in (0..).zip(pieces.iter().chain([&pieces.concat()])) {
+    for (read_only, records) in (0..).zip(framed.iter().chain([&framed.concat()])) {
         seeds.push([&[RECORDS, read_only][..], records].concat());
     }
     seeds

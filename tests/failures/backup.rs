@@ -4,7 +4,7 @@ use crate::support::ledger::Ledger;
 use crate::support::model::read_state;
 use crate::support::specimen::{Specimen, TABLES};
 use crate::support::watched::Watched;
-use crate::support::{assert_sound, files_in, open, roomy, simulation, write_files};
+use crate::support::{assert_valid, files_in, open, roomy, simulation, write_files};
 use nought::{Db, Durability, Error, Kind};
 use nought_disk::Fault;
 use nought_tests::{Fixture, for_every_kind, small};
@@ -38,7 +38,7 @@ fn a_backup_under_writers_is_one_moment_of_every_table() {
                 let count = Ledger::open(&copy).unwrap().count(writer as u8);
                 assert!((before[writer]..=after[writer] + 1).contains(&count));
             }
-            assert_sound(&copy);
+            assert_valid(&copy);
             overlaps += usize::from(before[0] > 0 && after[0] > before[0] + 1);
             if overlaps == 4 {
                 break;
@@ -68,7 +68,7 @@ fn a_backup_has_every_table_and_index(kind: Kind) {
     let copy = small().open(&path).unwrap();
     assert!(read_state(&copy).unwrap() == *specimen.state());
     copy.table("new").unwrap().insert("a", "b").unwrap();
-    assert_sound(&copy);
+    assert_valid(&copy);
 }
 
 #[test]
@@ -87,7 +87,7 @@ fn a_backup_refuses_an_occupied_path() {
     );
     std::fs::remove_file(file).unwrap();
     db.backup(directory.path()).unwrap();
-    assert_sound(&small().create(false).open(directory.path()).unwrap());
+    assert_valid(&small().create(false).open(directory.path()).unwrap());
 }
 
 #[test]
@@ -180,5 +180,5 @@ fn a_killed_backup_never_opens_and_the_next_one_clears_it_away() {
     backup.join().unwrap();
     let expected = [at("first"), at("second"), foreign, link, renamed];
     assert_eq!(entries(directory.path()), BTreeSet::from(expected));
-    assert_sound(&small().create(false).open(at("first")).unwrap());
+    assert_valid(&small().create(false).open(at("first")).unwrap());
 }

@@ -2,7 +2,7 @@
 
 use crate::support::handles::{fill, row};
 use crate::support::system::{Resource, Verdict, exhaust_descriptors, filter, limit};
-use crate::support::{assert_sound, child, files_in, write_files};
+use crate::support::{assert_valid, child, files_in, write_files};
 use nought::{Db, Error, Field, IndexOptions, IoMode};
 use nought_tests::small;
 use std::path::Path;
@@ -28,14 +28,14 @@ fn exercise(db: &Db) {
     db.flush().unwrap();
     db.compact().unwrap();
     table.insert("last", "row").unwrap();
-    assert_sound(db);
+    assert_valid(db);
 }
 
 fn assert_exercised(path: &Path) {
     let db = small().create(false).open(path).unwrap();
     let rows = db.table("t").unwrap().len().unwrap();
     assert_eq!(rows, u64::from(ROWS / 2) + 1);
-    assert_sound(&db);
+    assert_valid(&db);
 }
 
 /// Creates, uses, copies, closes and reopens a database, and returns the I/O that it used.

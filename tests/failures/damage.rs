@@ -3,7 +3,7 @@
 use crate::support::model::{INDEXES, State, index_options, read_state, read_table};
 use crate::support::specimen::{Specimen, TABLES};
 use crate::support::watched::SUPERBLOCK_BYTES;
-use crate::support::{DATA_FILE, Trying, assert_sound, files_of, open, roomy, simulation};
+use crate::support::{DATA_FILE, Trying, assert_valid, files_of, open, roomy, simulation};
 use nought::{Db, Error, Kind, TableOptions};
 use nought_disk::{BLOCK_SIZE, SimDisk};
 use nought_tests::for_every_kind;
@@ -20,7 +20,7 @@ for_every_kind!(
     replay_sets_a_damaged_table_aside,
 );
 
-/// One piece of damage to a file.
+/// One way to damage a file.
 #[derive(Debug)]
 enum Damage {
     Flip(usize),
@@ -158,7 +158,7 @@ fn never_a_wrong_answer(kind: Kind, has_log: bool) {
             outcomes.insert(outcome);
         }
     }
-    println!("{count} pieces of damage");
+    println!("{count} cases of damage");
     assert!(kind == Kind::Cosb || slice_reads > 0);
     for outcome in [
         Outcome::Refused,
@@ -190,7 +190,7 @@ fn one_superblock_is_enough(kind: Kind) {
         // A writable open mends it.
         let db = open(&disk, roomy()).unwrap();
         assert!(read_state(&db).unwrap() == *specimen.state());
-        assert_sound(&db);
+        assert_valid(&db);
     }
     let disk = specimen.disk.deep_copy();
     let zeros = [0; SUPERBLOCK_BYTES as usize];
@@ -285,7 +285,7 @@ fn replay_sets_a_damaged_table_aside(kind: Kind) {
     assert!(rescued == whole || !report.is_ok());
 
     assert!(db.drop_table(TABLES[0]).unwrap());
-    assert_sound(&db);
+    assert_valid(&db);
     assert_eq!(nought::testing::detached_owners(&db), 0);
 }
 

@@ -1,7 +1,7 @@
 //! What others do to a database's directory while it is open.
 
 use crate::support::handles::fill;
-use crate::support::{DATA_FILE, assert_sound, files_in, write_files};
+use crate::support::{DATA_FILE, assert_valid, files_in, write_files};
 use nought::{Db, Error, Result};
 use nought_tests::small;
 use std::fs;
@@ -41,7 +41,7 @@ fn assert_noticed(result: Result<()>) {
 fn assert_holds_every_row(path: &Path) {
     let db = small().create(false).open(path).unwrap();
     assert_eq!(db.table("t").unwrap().len().unwrap(), 600);
-    assert_sound(&db);
+    assert_valid(&db);
 }
 
 #[test]

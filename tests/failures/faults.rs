@@ -5,7 +5,7 @@ use crate::support::ledger::Ledger;
 use crate::support::model::{History, State, read_table};
 use crate::support::watched::SUPERBLOCK_BYTES;
 use crate::support::work::{Action, Shape, Work};
-use crate::support::{DATA_FILE, Trying, assert_sound, open, roomy};
+use crate::support::{DATA_FILE, Trying, assert_valid, open, roomy};
 use nought::{Compression, Db, Durability, Error, Kind, Options, Table, TableOptions};
 use nought_disk::{CallKind, Fault, SimDisk};
 use nought_tests::{for_every_kind, small};
@@ -18,7 +18,7 @@ for_every_kind!(
     descriptors_may_run_out_at_any_call
 );
 
-/// Two lives, of which the first ends in the death of the process and the second by closing.
+/// Two openings, of which the first ends in the death of the process and the second by closing.
 const SCRIPT: [&[Action]; 2] = {
     use Action::*;
     [
@@ -136,15 +136,15 @@ impl Trial {
         }
     }
 
-    /// Runs the script from the start of `life`, with a fault at `call`.
-    fn live(&mut self, life: usize, fault: Fault, call: u64) {
+    /// Runs the script from the start of `opening`, with a fault at `call`.
+    fn open_and_run(&mut self, opening: usize, fault: Fault, call: u64) {
         self.disk.inject(fault, call);
         let db = match open(&self.disk, tight()) {
             Ok(db) => db,
             Err(error) => return assert_clear(&error),
         };
-        let has_succeeded = self.perform_all(&db, SCRIPT[life]);
-        if life == 0 && has_succeeded && self.disk.hit().is_none() {
+        let has_succeeded = self.perform_all(&db, SCRIPT[opening]);
+        if opening == 0 && has_succeeded && self.disk.hit().is_none() {
             // The last commit was synced, so this loses none.
             self.disk = self.disk.process_death();
             return;
@@ -157,9 +157,9 @@ impl Trial {
 
     /// The database opens and takes writes, both at once and after power loss.
     fn reopen(&mut self) {
-        let mut unlucky = self.history.clone();
-        unlucky.lose_power();
-        unlucky
+        let mut after_power_loss = self.history.clone();
+        after_power_loss.lose_power();
+        after_power_loss
             .judge(&open(&self.disk.power_loss(), roomy()).unwrap())
             .unwrap();
 
@@ -177,13 +177,13 @@ impl Trial {
 
 fn at_every_call(kind: Kind, fault: Fault) {
     let mut count = 0;
-    for life in 0..SCRIPT.len() {
+    for opening in 0..SCRIPT.len() {
         let mut call = 0;
         loop {
-            let _trying = Trying(format!("{fault:?} at call {call} of life {life}"));
+            let _trying = Trying(format!("{fault:?} at call {call} of opening {opening}"));
             let mut trial = Trial::new(kind, call);
-            (0..life).for_each(|earlier| trial.live(earlier, fault, u64::MAX));
-            trial.live(life, fault, call);
+            (0..opening).for_each(|earlier| trial.open_and_run(earlier, fault, u64::MAX));
+            trial.open_and_run(opening, fault, call);
             let Some(hit) = trial.disk.hit() else { break };
             trial.reopen();
             // A full disk is the same from any call up to the first that needs room.
@@ -269,7 +269,7 @@ fn an_unreadable_page_does_not_stop_checkpoints() {
         if is_read {
             result.unwrap();
             db.table("0").unwrap().insert("still", "writable").unwrap();
-            assert_sound(&db);
+            assert_valid(&db);
         }
         is_read
     };
@@ -297,10 +297,10 @@ fn fill(db: &Db, durability: Durability) -> u64 {
 }
 
 #[test]
+#[ignore = "needs NOUGHT_SMALL_DISK to name a directory on a file system of about 32 MiB"]
 fn a_real_disk_may_fill() {
-    let Some(directory) = std::env::var_os("NOUGHT_SMALL_DISK").map(PathBuf::from) else {
-        return println!("skipped: NOUGHT_SMALL_DISK names no directory");
-    };
+    let directory = std::env::var_os("NOUGHT_SMALL_DISK").map(PathBuf::from);
+    let directory = directory.expect("NOUGHT_SMALL_DISK names no directory");
     // The log fills the disk first, or else the pages do.
     for log_limit in [u64::MAX, 256 << 10] {
         for durability in [Durability::Synced, Durability::Written] {
@@ -313,7 +313,7 @@ fn a_real_disk_may_fill() {
             let assert_whole = |db: &Db| {
                 let found = Ledger::open(db).unwrap().count(0);
                 assert!((count..=count + 1).contains(&found), "{found} of {count}");
-                assert_sound(db);
+                assert_valid(db);
                 found
             };
             assert_whole(&small().read_only(true).open(&path).unwrap());

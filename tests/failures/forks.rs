@@ -2,7 +2,7 @@
 
 use crate::support::handles::{Handles, fill};
 use crate::support::system::fork;
-use crate::support::{assert_sound, child, files_in, write_files};
+use crate::support::{assert_valid, child, files_in, write_files};
 use nought::{Db, Error, Kind, Options};
 use nought_tests::small;
 use std::io::{Read, Write};
@@ -29,7 +29,7 @@ fn beside_a_child(work: fn(Handles)) {
         for path in [directory.path(), crashed.path()] {
             let db = small().open(path).unwrap();
             assert_eq!(db.table("t").unwrap().len().unwrap(), u64::from(ROWS) + 10);
-            assert_sound(&db);
+            assert_valid(&db);
         }
     }
 }

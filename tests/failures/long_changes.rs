@@ -2,7 +2,7 @@
 
 use crate::support::handles::{fill, row};
 use crate::support::watched::{Call, Watched};
-use crate::support::{PATIENCE, assert_sound, open, roomy, simulation, unless_it_hangs};
+use crate::support::{PATIENCE, assert_valid, open, roomy, simulation, unless_it_hangs};
 use nought::testing::Simulation;
 use nought::{Db, Durability, Field, IndexOptions, Kind, Table, TableOptions};
 use nought_disk::SimDisk;
@@ -18,7 +18,7 @@ const ROWS: u32 = 12_000;
 const SLOW_THREAD: &str = "slow";
 
 /// A database with a table that is far larger than its cache, and a thread whose reads take long.
-struct Scene {
+struct Fixture {
     disk: SimDisk,
     db: Db,
     large: Table,
@@ -26,7 +26,7 @@ struct Scene {
     is_released: Arc<AtomicBool>,
 }
 
-impl Scene {
+impl Fixture {
     /// Until it is released, the slow thread waits so many milliseconds for each read.
     fn new(kind: Kind, pause: u32) -> Self {
         let disk = SimDisk::new(0);
@@ -75,44 +75,44 @@ impl Scene {
         assert!(!slow.is_finished(), "the others have waited for it");
         self.is_released.store(true, SeqCst);
         slow.join().unwrap();
-        assert_sound(&self.db);
+        assert_valid(&self.db);
     }
 }
 
 fn checkpoints_and_other_tables_go_on_during_a_range_removal(kind: Kind) {
-    let scene = Scene::new(kind, 10);
-    let slow = scene.start(|_, large| {
+    let fixture = Fixture::new(kind, 10);
+    let slow = fixture.start(|_, large| {
         assert_eq!(large.remove_range(row(1).0..).unwrap(), u64::from(ROWS) - 1);
     });
-    let other = scene.db.table("other").unwrap();
+    let other = fixture.db.table("other").unwrap();
     let index = IndexOptions::new(Field::bytes(..1));
     other.create_index("i", index).unwrap();
     other.insert("key", "value").unwrap();
-    scene.db.checkpoint().unwrap();
-    let crashes = [(); 3].map(|()| scene.disk.power_loss());
-    scene.finish(slow);
+    fixture.db.checkpoint().unwrap();
+    let crashes = [(); 3].map(|()| fixture.disk.power_loss());
+    fixture.finish(slow);
 
     // The checkpoint has stored a part of the removal, so recovery must do the rest.
     for crash in crashes {
         let db = open(&crash, roomy()).unwrap();
         let counts = ["large", "other"].map(|name| db.table(name).unwrap().len().unwrap());
         assert_eq!(counts, [1, 1]);
-        assert_sound(&db);
+        assert_valid(&db);
     }
 }
 
 #[test]
 fn other_tables_go_on_while_a_checkpoint_waits_for_a_large_commit() {
-    let scene = Scene::new(Kind::C0, u32::MAX);
-    let other = scene.db.table("other").unwrap();
-    let slow = scene.start(|db, large| {
+    let fixture = Fixture::new(Kind::C0, u32::MAX);
+    let other = fixture.db.table("other").unwrap();
+    let slow = fixture.start(|db, large| {
         let mut batch = db.batch();
         (0..1500)
             .map(row)
             .for_each(|(key, value)| batch.insert(large, key, value));
         batch.commit().unwrap();
     });
-    let db = scene.db.clone();
+    let db = fixture.db.clone();
     let checkpoint = thread::spawn(move || db.checkpoint().unwrap());
     unless_it_hangs(PATIENCE, move || {
         for _ in 0..100 {
@@ -120,6 +120,6 @@ fn other_tables_go_on_while_a_checkpoint_waits_for_a_large_commit() {
             other.insert("key", "value").unwrap();
         }
     });
-    scene.finish(slow);
+    fixture.finish(slow);
     checkpoint.join().unwrap();
 }

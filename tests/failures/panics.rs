@@ -2,7 +2,7 @@
 
 use crate::support::ledger::Ledger;
 use crate::support::watched::{Call, Watched};
-use crate::support::{PATIENCE, Trying, assert_sound, open, roomy, simulation, unless_it_hangs};
+use crate::support::{PATIENCE, Trying, assert_valid, open, roomy, simulation, unless_it_hangs};
 use nought::testing::Simulation;
 use nought::{Db, Durability, Error, Field, IndexOptions, Kind, Options, Result};
 use nought_disk::SimDisk;
@@ -99,7 +99,7 @@ fn panic_at(disk: SimDisk, target: Call, skipped: i64) -> bool {
     for (writer, count) in (0..).zip(acknowledged) {
         assert!((count..=count + 1).contains(&ledger.count(writer)));
     }
-    assert_sound(&db);
+    assert_valid(&db);
     countdown.load(SeqCst) < 0
 }
 

@@ -1,7 +1,7 @@
 //! What the death of a process leaves, and what a living one keeps from others.
 
 use crate::support::ledger::Ledger;
-use crate::support::{PATIENCE, assert_sound, child, open, roomy, simulation, unless_it_hangs};
+use crate::support::{PATIENCE, assert_valid, child, open, roomy, simulation, unless_it_hangs};
 use nought::testing::Simulation;
 use nought::{Db, Durability, Error};
 use nought_disk::SimDisk;
@@ -82,7 +82,7 @@ fn a_killed_writer_loses_no_acknowledged_commit_and_shows_no_half_batch() {
             assert!((*count..=*count + 1).contains(&found), "{found} of {count}");
             *count = found;
         }
-        assert_sound(&db);
+        assert_valid(&db);
     }
     println!("{KILLS} kills; the writers' batches: {counts:?}");
     assert!(counts.iter().all(|&count| count > 0));
@@ -106,7 +106,7 @@ fn a_database_that_another_process_holds_is_locked_until_it_dies() {
     }
     child.kill().unwrap();
     child.wait().unwrap();
-    assert_sound(&Db::open(directory.path()).unwrap());
+    assert_valid(&Db::open(directory.path()).unwrap());
 }
 
 #[test]

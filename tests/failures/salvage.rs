@@ -3,14 +3,14 @@
 use crate::support::model::{State, read_state};
 use crate::support::specimen::{Specimen, TABLES};
 use crate::support::watched::Watched;
-use crate::support::{assert_sound, files_in, files_of, open, roomy, simulation, write_files};
+use crate::support::{assert_valid, files_in, files_of, open, roomy, simulation, write_files};
 use nought::{Error, Kind, Problem, SalvageReport};
 use nought_disk::{BLOCK_SIZE, Fault, SimDisk};
 use nought_tests::{KINDS, for_every_kind, small};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 for_every_kind!(
-    a_sound_database_is_copied_whole,
+    a_valid_database_is_copied_whole,
     a_damaged_index_loses_no_row,
     damaged_rows_are_counted_and_the_rest_copied,
     a_damaged_page_map_is_reported,
@@ -26,7 +26,7 @@ fn salvage(disk: &SimDisk) -> (State, SalvageReport) {
     assert!(files_in(&damaged) == files);
     assert_eq!(directory.path().read_dir().unwrap().count(), 2);
     let db = small().read_only(true).open(&new).unwrap();
-    assert_sound(&db);
+    assert_valid(&db);
     let state = read_state(&db).unwrap();
     let rows: usize = state.values().map(|table| table.rows.len()).sum();
     assert_eq!(
@@ -50,7 +50,7 @@ fn missing(rescued: &State, whole: &State, name: &str) -> usize {
     whole.rows.len() - rescued.rows.len()
 }
 
-fn a_sound_database_is_copied_whole(kind: Kind) {
+fn a_valid_database_is_copied_whole(kind: Kind) {
     for has_log in [false, true] {
         let specimen = Specimen::new(kind, has_log);
         let (state, report) = salvage(&specimen.disk);

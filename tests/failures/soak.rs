@@ -5,7 +5,7 @@
 use crate::support::ledger::Ledger;
 use crate::support::model::{INDEXES, index_options};
 use crate::support::work::DURABILITIES;
-use crate::support::{PATIENCE, assert_sound, child, setting, unless_it_hangs};
+use crate::support::{PATIENCE, assert_valid, child, setting, unless_it_hangs};
 use nought::{Db, Error, Kind, Result, Table, TableOptions};
 use nought_tests::{Fixture, KINDS, rows, small, some_value};
 use peak_alloc::PeakAlloc;
@@ -117,13 +117,13 @@ impl Worker {
         match self.random.random_range(0..4) {
             0 => self.db.compact()?,
             1 => self.db.checkpoint()?,
-            2 => assert_sound(&self.db),
+            2 => assert_valid(&self.db),
             _ => {
                 let directory = tempfile::tempdir().unwrap();
                 self.db.backup(directory.path())?;
                 let copy = small().open(directory.path())?;
                 assert_eq!(audit(&copy, self.writer)?, self.batches);
-                assert_sound(&copy);
+                assert_valid(&copy);
             }
         }
         Ok(())
@@ -193,16 +193,16 @@ impl Worker {
 
 /// What the process holds between rounds.
 #[derive(Clone, Copy)]
-struct Holdings {
+struct ResourceUse {
     heap_bytes: usize,
     resident_bytes: u64,
     files: usize,
     rings: usize,
 }
 
-fn rest(db: &Db) -> Holdings {
+fn rest(db: &Db) -> ResourceUse {
     db.checkpoint().unwrap();
-    assert_sound(db);
+    assert_valid(db);
     // Each table and index may keep one small tree of history.
     let with_indexes = |name: String| 1 + db.table(&name).unwrap().indexes().unwrap().len();
     let structures = db.table_names().unwrap().into_iter().map(with_indexes);
@@ -212,7 +212,7 @@ fn rest(db: &Db) -> Holdings {
     let targets = descriptors.map(|entry| entry.unwrap().path().read_link().unwrap());
     let (rings, files): (Vec<_>, _) =
         targets.partition(|target| target.ends_with("anon_inode:[io_uring]"));
-    Holdings {
+    ResourceUse {
         heap_bytes: HEAP.current_usage(),
         resident_bytes: child::memory("VmRSS"),
         files: files.len(),
@@ -220,7 +220,7 @@ fn rest(db: &Db) -> Holdings {
     }
 }
 
-fn round(mut workers: Vec<Worker>, length: Duration) -> (Vec<Worker>, Holdings) {
+fn round(mut workers: Vec<Worker>, length: Duration) -> (Vec<Worker>, ResourceUse) {
     let end = Instant::now() + length;
     std::thread::scope(|scope| {
         let threads = workers
@@ -231,8 +231,8 @@ fn round(mut workers: Vec<Worker>, length: Duration) -> (Vec<Worker>, Holdings) 
             .into_iter()
             .for_each(|thread| thread.join().unwrap());
     });
-    let holdings = rest(&workers[0].db);
-    (workers, holdings)
+    let used = rest(&workers[0].db);
+    (workers, used)
 }
 
 fn soak(seconds: u64) {

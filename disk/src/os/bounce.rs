@@ -1,6 +1,6 @@
 //! Direct I/O for callers whose memory and read ranges are not aligned.
 //!
-//! Requests are cut into pieces that fit an aligned buffer, and as many pieces as fit in it
+//! Requests are cut into fragments that fit an aligned buffer, and as many fragments as fit in it
 //! together make one round of transfers, so a batch of any size needs one buffer.
 
 use super::memory::AlignedBuffer;
@@ -12,11 +12,11 @@ use std::ops::Range;
 
 const BUFFER_SIZE: usize = 1 << 20;
 /// Small enough that one long request keeps several transfers in flight.
-const PIECE_SIZE: usize = BUFFER_SIZE / 4;
+const FRAGMENT_SIZE: usize = BUFFER_SIZE / 4;
 const IDLE_BUFFERS: usize = 8;
 
 /// A part of one request.
-struct Piece {
+struct Fragment {
     request: usize,
     /// The part of the request's memory.
     part: Range<usize>,
@@ -46,20 +46,20 @@ impl Bounce {
         requests: &mut [ReadRequest<'_>],
         run: impl Fn(&mut [Transfer<'_>]) -> io::Result<()>,
     ) -> io::Result<()> {
-        let pieces = self.cut(requests.iter().map(|read| (read.offset, read.buffer.len())));
+        let fragments = self.cut(requests.iter().map(|read| (read.offset, read.buffer.len())));
         requests.iter_mut().for_each(|request| request.filled = 0);
-        self.in_rounds(&pieces, |round, slots| {
+        self.in_rounds(&fragments, |round, slots| {
             let mut transfers = Vec::with_capacity(round.len());
-            for (piece, slot) in round.iter().zip(slots) {
+            for (fragment, slot) in round.iter().zip(slots) {
                 transfers.push(Transfer::new(
                     Memory::Read(slot),
-                    piece.offset,
+                    fragment.offset,
                     self.alignment,
                 ));
             }
             run(&mut transfers)?;
-            for (piece, transfer) in round.iter().zip(&transfers) {
-                deliver(piece, transfer, &mut requests[piece.request]);
+            for (fragment, transfer) in round.iter().zip(&transfers) {
+                deliver(fragment, transfer, &mut requests[fragment.request]);
             }
             Ok(())
         })
@@ -70,22 +70,25 @@ impl Bounce {
         requests: &[WriteRequest<'_>],
         run: impl Fn(&mut [Transfer<'_>]) -> io::Result<()>,
     ) -> io::Result<()> {
-        let pieces = self.cut(
+        let fragments = self.cut(
             requests
                 .iter()
                 .map(|write| (write.offset, write.bytes.len())),
         );
-        if pieces.iter().any(|piece| piece.span != piece.part.len()) {
+        if fragments
+            .iter()
+            .any(|fragment| fragment.span != fragment.part.len())
+        {
             let reason = "a direct write must cover whole blocks";
             return Err(io::Error::new(io::ErrorKind::InvalidInput, reason));
         }
-        self.in_rounds(&pieces, |round, slots| {
+        self.in_rounds(&fragments, |round, slots| {
             let mut transfers = Vec::with_capacity(round.len());
-            for (piece, slot) in round.iter().zip(slots) {
-                slot.copy_from_slice(&requests[piece.request].bytes[piece.part.clone()]);
+            for (fragment, slot) in round.iter().zip(slots) {
+                slot.copy_from_slice(&requests[fragment.request].bytes[fragment.part.clone()]);
                 transfers.push(Transfer::new(
                     Memory::Write(slot),
-                    piece.offset,
+                    fragment.offset,
                     self.alignment,
                 ));
             }
@@ -93,14 +96,14 @@ impl Bounce {
         })
     }
 
-    fn cut(&self, ranges: impl Iterator<Item = (u64, usize)>) -> Vec<Piece> {
-        let mut pieces = Vec::new();
+    fn cut(&self, ranges: impl Iterator<Item = (u64, usize)>) -> Vec<Fragment> {
+        let mut fragments = Vec::new();
         for (request, (offset, length)) in ranges.enumerate() {
-            for start in (0..length).step_by(PIECE_SIZE) {
-                let part = start..length.min(start + PIECE_SIZE);
+            for start in (0..length).step_by(FRAGMENT_SIZE) {
+                let part = start..length.min(start + FRAGMENT_SIZE);
                 let position = offset.saturating_add(start as u64);
                 let skip = (position % self.alignment as u64) as usize;
-                pieces.push(Piece {
+                fragments.push(Fragment {
                     request,
                     offset: position - skip as u64,
                     skip,
@@ -109,26 +112,26 @@ impl Bounce {
                 });
             }
         }
-        pieces
+        fragments
     }
 
-    /// Calls `transfer` with each run of pieces that fits a buffer, and a slot for each piece.
+    /// Calls `transfer` with each run of fragments that fits a buffer, and a slot for each fragment.
     fn in_rounds(
         &self,
-        mut pieces: &[Piece],
-        mut transfer: impl FnMut(&[Piece], Vec<&mut [u8]>) -> io::Result<()>,
+        mut fragments: &[Fragment],
+        mut transfer: impl FnMut(&[Fragment], Vec<&mut [u8]>) -> io::Result<()>,
     ) -> io::Result<()> {
         let idle = self.idle.lock().pop();
         let mut buffer = idle.map_or_else(|| AlignedBuffer::new(BUFFER_SIZE), Ok)?;
-        while !pieces.is_empty() {
+        while !fragments.is_empty() {
             let mut free = buffer.bytes();
-            let slots: Vec<&mut [u8]> = pieces
+            let slots: Vec<&mut [u8]> = fragments
                 .iter()
-                .map_while(|piece| free.split_off_mut(..piece.span))
+                .map_while(|fragment| free.split_off_mut(..fragment.span))
                 .collect();
-            let (round, rest) = pieces.split_at(slots.len());
+            let (round, rest) = fragments.split_at(slots.len());
             transfer(round, slots)?;
-            pieces = rest;
+            fragments = rest;
         }
         let mut idle = self.idle.lock();
         if idle.len() < IDLE_BUFFERS {
@@ -138,16 +141,16 @@ impl Bounce {
     }
 }
 
-/// Copies what a piece has read to its request, unless an earlier piece met the end of the file.
-fn deliver(piece: &Piece, transfer: &Transfer<'_>, request: &mut ReadRequest<'_>) {
+/// Copies what a fragment has read to its request, unless an earlier fragment met the end of the file.
+fn deliver(fragment: &Fragment, transfer: &Transfer<'_>, request: &mut ReadRequest<'_>) {
     if let Memory::Read(slot) = &transfer.memory
-        && request.filled == piece.part.start
+        && request.filled == fragment.part.start
     {
         let count = transfer
             .done
-            .saturating_sub(piece.skip)
-            .min(piece.part.len());
-        request.buffer[request.filled..][..count].copy_from_slice(&slot[piece.skip..][..count]);
+            .saturating_sub(fragment.skip)
+            .min(fragment.part.len());
+        request.buffer[request.filled..][..count].copy_from_slice(&slot[fragment.skip..][..count]);
         request.filled += count;
     }
 }

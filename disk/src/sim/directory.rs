@@ -1,7 +1,7 @@
 //! The simulated directory: visible and durable names, and the changes between the two.
 
+use super::crash_outcome::CrashOutcome;
 use super::inode::Inode;
-use super::luck::Luck;
 use parking_lot::Mutex;
 use std::collections::{BTreeMap, HashMap};
 use std::io;
@@ -83,9 +83,9 @@ impl Directory {
         self.pending.clear();
     }
 
-    pub fn lose_power(&mut self, luck: &mut Luck) {
+    pub fn lose_power(&mut self, outcome: &mut CrashOutcome) {
         for change in self.pending.drain(..) {
-            if luck.keeps() {
+            if outcome.keeps() {
                 change.apply(&mut self.durable);
             }
         }
@@ -93,7 +93,7 @@ impl Directory {
         for (name, node) in &self.visible {
             let mut inode = node.lock();
             inode.name.clone_from(name);
-            inode.lose_power(luck);
+            inode.lose_power(outcome);
         }
     }
 

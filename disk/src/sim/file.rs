@@ -1,8 +1,8 @@
 //! An open file of the simulated disk.
 
+use super::crash_outcome::CrashOutcome;
 use super::directory::Node;
 use super::inode::Inode;
-use super::luck::Luck;
 use super::{CallKind, Fault, SimDisk, State};
 use crate::{Error, File, ReadRequest, Result, WriteRequest};
 use std::io;
@@ -105,7 +105,7 @@ impl File for SimFile {
         self.call(CallKind::Sync, 0..0, |state, inode, fault| match fault {
             Some(Fault::PowerCut) => Err(Fault::PowerCut),
             Some(Fault::Io) => {
-                inode.settle(&mut Luck::new(&mut state.random));
+                inode.settle(&mut CrashOutcome::new(&mut state.random));
                 Err(Fault::Io)
             }
             None | Some(Fault::Full | Fault::Shortage) => {

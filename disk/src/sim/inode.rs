@@ -2,7 +2,7 @@
 
 use super::SECTOR_SIZE;
 use super::contents::Contents;
-use super::luck::Luck;
+use super::crash_outcome::CrashOutcome;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -113,18 +113,18 @@ impl Inode {
     /// Lets some of the pending changes reach the medium, and forgets the rest.
     ///
     /// Any write to a sector can be the last one kept, so every order of arrival is covered.
-    pub fn settle(&mut self, luck: &mut Luck) {
+    pub fn settle(&mut self, outcome: &mut CrashOutcome) {
         let durable = &mut self.durable;
         for change in self.pending.drain(..) {
-            if !luck.keeps() {
+            if !outcome.keeps() {
                 continue;
             }
             match change {
                 Change::Write { offset, sectors } => {
-                    let is_torn = luck.tears();
+                    let is_torn = outcome.tears();
                     let offsets = (offset..).step_by(SECTOR_SIZE);
                     for (sector, offset) in sectors.chunks(SECTOR_SIZE).zip(offsets) {
-                        if !is_torn || luck.keeps() {
+                        if !is_torn || outcome.keeps() {
                             durable.write(offset, sector);
                         }
                     }
@@ -137,8 +137,8 @@ impl Inode {
         durable.set_size(durable.size);
     }
 
-    pub fn lose_power(&mut self, luck: &mut Luck) {
-        self.settle(luck);
+    pub fn lose_power(&mut self, outcome: &mut CrashOutcome) {
+        self.settle(outcome);
         self.visible = self.durable.clone();
     }
 }

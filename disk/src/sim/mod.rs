@@ -5,21 +5,21 @@
 //! random part of them. The seed and the order of the calls decide everything.
 
 mod contents;
+mod crash_outcome;
 mod directory;
 mod fault;
 mod file;
 mod inode;
-mod luck;
 
 pub use fault::{Call, CallKind, Fault, PendingSync};
 
 use crate::{Disk, Error, File, OpenMode, Result, Usage};
+use crash_outcome::CrashOutcome;
 use directory::{Directory, Node};
 use fastrand::Rng;
 use fault::Plan;
 use file::SimFile;
 use inode::Inode;
-use luck::Luck;
 use parking_lot::Mutex;
 use std::io;
 use std::path::Path;
@@ -95,8 +95,8 @@ impl SimDisk {
     pub fn power_loss(&self) -> Self {
         let survivor = self.deep_copy();
         let mut state = survivor.state.lock();
-        let mut luck = Luck::new(&mut state.random);
-        state.directory.lose_power(&mut luck);
+        let mut outcome = CrashOutcome::new(&mut state.random);
+        state.directory.lose_power(&mut outcome);
         drop(state);
         survivor
     }

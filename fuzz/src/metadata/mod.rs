@@ -14,7 +14,7 @@ use nought_disk::SimDisk;
 use parts::{Part, Parts};
 use std::sync::LazyLock;
 
-static SOUND: LazyLock<Parts> = LazyLock::new(|| Parts::new(LOGGED.contents(DATA_FILE).unwrap()));
+static VALID: LazyLock<Parts> = LazyLock::new(|| Parts::new(LOGGED.contents(DATA_FILE).unwrap()));
 
 const PARTS: [Part; 5] = [
     Part::Superblock,
@@ -30,7 +30,7 @@ const WRITABLE: u8 = 1;
 const SALVAGE: u8 = 255;
 
 fn disk_with(part: Part, bytes: &[u8]) -> SimDisk {
-    let file = SOUND.replace(part, bytes);
+    let file = VALID.replace(part, bytes);
     if let Some(block) = recode_superblock(file.first_chunk().unwrap()) {
         assert_eq!(recode_superblock(block.first_chunk().unwrap()), Some(block));
     }
@@ -48,7 +48,7 @@ pub fn run(bytes: &[u8]) {
     let _may_fail = use_disk(&disk_with(part, input.0), usage);
 }
 
-/// Says whether all was found sound.
+/// Says whether all was found valid.
 fn use_disk(disk: &SimDisk, usage: u8) -> Result<bool> {
     if usage == SALVAGE {
         let directory = tempfile::tempdir().unwrap();
@@ -58,15 +58,15 @@ fn use_disk(disk: &SimDisk, usage: u8) -> Result<bool> {
     }
     let read_only = usage % 2 == READ_ONLY;
     let db = database::open(disk, read_only)?;
-    let mut is_sound = db.check().is_ok_and(|report| report.is_ok());
+    let mut is_valid = db.check().is_ok_and(|report| report.is_ok());
     for table in database::tables(&db)? {
-        is_sound &= database::read(&table).is_ok();
+        is_valid &= database::read(&table).is_ok();
     }
     if !read_only {
-        is_sound &= write(&db).is_ok();
+        is_valid &= write(&db).is_ok();
     }
     db.stats();
-    db.close().map(|()| is_sound)
+    db.close().map(|()| is_valid)
 }
 
 fn write(db: &Db) -> Result<()> {
@@ -90,7 +90,7 @@ pub fn seeds() -> Vec<Vec<u8>> {
             (WRITABLE, Compression::None),
             (SALVAGE, Compression::Auto),
         ] {
-            let bytes = SOUND.get(part, compression);
+            let bytes = VALID.get(part, compression);
             // Or the inputs would all stop at a checksum.
             assert!(use_disk(&disk_with(part, &bytes), usage).unwrap());
             seeds.push([&[number, usage][..], &bytes].concat());

@@ -1,12 +1,12 @@
 //! The crash simulation.
 //!
-//! A *run* follows from its seed. It is several *lives* of one database, each of random work under
-//! random options. Before a call to the disk, a *crash* may be taken: a copy of the disk as power loss
-//! or the death of the process would leave it. Each crash is recovered and judged while the life goes
-//! on, and crashes are taken of that recovery too. A life ends by moving to one of its crashes, or by
-//! closing.
+//! A *run* follows from its seed. It *opens* one database several times, and each time does random work
+//! under random options. Before a call to the disk, a *crash* may be taken: a copy of the disk as power
+//! loss or the death of the process would leave it. Each crash is recovered and judged while the work
+//! goes on, and crashes are taken of that recovery too. The next opening starts from one of the crashes,
+//! or from the closed database.
 
-mod camera;
+mod sampler;
 mod threads;
 mod windows;
 
@@ -14,19 +14,19 @@ use crate::support::model::{History, State};
 use crate::support::watched::{Call, SUPERBLOCK_BYTES, Watched};
 use crate::support::work::{Action, DURABILITIES, Shape, Work};
 use crate::support::{DATA_FILE, Trying, roomy, setting, simulation};
-use camera::{Camera, Crash, Life};
 use nought::testing::force_buffering;
 use nought::{Durability, Options};
 use nought_disk::{PendingSync, SimDisk};
 use nought_tests::{KINDS, forced_if_asked};
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng, rngs::SmallRng};
+use sampler::{Crash, CrashSampler, Opening};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 use windows::{Cause, Phase, Tally, Window};
 
 const DEFAULT_CRASHES: u64 = 1200;
-const LIVES: usize = 4;
+const OPENINGS: usize = 4;
 const MAX_STEPS: usize = 40;
 
 /// How many recoveries in a row may be cut short.
@@ -37,14 +37,14 @@ const SHAPES: [(u64, usize, usize); 4] =
     [(30, 3000, 6), (300, 300, 40), (300, 40, 40), (4000, 4, 500)];
 
 /// A disk that no one has open, and what may be on it.
-struct Remains {
+struct UnopenedDisk {
     disk: SimDisk,
     history: History,
     /// How the last process ended, unless it closed the database.
     cause: Option<Cause>,
 }
 
-impl Remains {
+impl UnopenedDisk {
     fn of(crash: &Crash, history: &History) -> Self {
         let mut history = history.clone();
         if crash.cause == Cause::PowerLoss {
@@ -80,13 +80,13 @@ impl Run {
             work: Work::new(seed, shape, None),
             tally: Tally::default(),
         };
-        let mut remains = Remains {
+        let mut unopened = UnopenedDisk {
             disk,
             history: History::new(State::new()),
             cause: None,
         };
-        for _ in 0..LIVES {
-            remains = run.live(&remains)?;
+        for _ in 0..OPENINGS {
+            unopened = run.open_and_run(&unopened)?;
         }
         run.tally.runs = 1;
         Ok(run.tally)
@@ -99,43 +99,43 @@ impl Run {
     /// Opens a disk, and judges both what it holds and the crashes of that opening.
     fn recover(
         &mut self,
-        remains: &Remains,
+        unopened: &UnopenedDisk,
         options: Options,
         depth: usize,
-    ) -> Verdict<(Life, State)> {
-        let Remains { disk, history, .. } = remains;
+    ) -> Verdict<(Opening, State)> {
+        let UnopenedDisk { disk, history, .. } = unopened;
         let is_new = !disk.names().iter().any(|name| name == DATA_FILE);
-        let camera = Arc::new(Mutex::new(Camera {
+        let sampler = Arc::new(Mutex::new(CrashSampler {
             disk: disk.clone(),
             random: SmallRng::from_rng(&mut self.random),
             chance: [0.06, 0.01, 0.01, 0.0][depth.min(MAX_DEPTH)],
             taken: Vec::new(),
         }));
-        let watcher = Arc::clone(&camera);
+        let watcher = Arc::clone(&sampler);
         let watched = Watched::new(disk, move |call| {
             watcher.lock().unwrap().consider(Some(call));
         });
         let opened = simulation(watched).open(options);
         let db = opened.map_err(|error| format!("opening fails: {error}"))?;
-        let life = Life { db, camera };
-        let mut crashes = life.crashes();
+        let opening = Opening { db, sampler };
+        let mut crashes = opening.crashes();
         if disk.names().len() != 2 {
             return Err(format!("files have leaked: {:?}", disk.names()));
         }
-        let state = history.judge(&life.db)?;
-        let slice_reads = nought::testing::slice_reads(&life.db);
+        let state = history.judge(&opening.db)?;
+        let slice_reads = nought::testing::slice_reads(&opening.db);
         self.count_if(slice_reads > 0, Window::ReadBySlices);
 
         let phase = [Phase::Recovery, Phase::Creation][usize::from(is_new)];
         for crash in crashes.drain(..) {
             self.count_if(depth > 1, Window::SecondCutRecovery);
             self.count_if(
-                remains.cause == Some(Cause::ProcessDeath) && crash.cause == Cause::PowerLoss,
+                unopened.cause == Some(Cause::ProcessDeath) && crash.cause == Cause::PowerLoss,
                 Window::PowerLossAfterProcessDeath,
             );
             self.judge(&crash, phase, history, depth + 1)?;
         }
-        Ok((life, state))
+        Ok((opening, state))
     }
 
     fn count_if(&mut self, is_met: bool, window: Window) {
@@ -161,13 +161,13 @@ impl Run {
         } else {
             roomy()
         };
-        match self.recover(&Remains::of(crash, history), options, depth) {
+        match self.recover(&UnopenedDisk::of(crash, history), options, depth) {
             Ok(_) => Ok(()),
             Err(reason) => Err(format!("{cause:?} in {phase:?}, {moment:?}: {reason}")),
         }
     }
 
-    fn live(&mut self, remains: &Remains) -> Verdict<Remains> {
+    fn open_and_run(&mut self, unopened: &UnopenedDisk) -> Verdict<UnopenedDisk> {
         self.work.durability = self.pick(&DURABILITIES);
         let options = Options::new()
             .durability(self.work.durability)
@@ -179,41 +179,44 @@ impl Run {
         } else {
             forced_if_asked(options)
         };
-        let (life, state) = self.recover(remains, options, 0)?;
+        let (opening, state) = self.recover(unopened, options, 0)?;
         // Whatever a writable open has shown is durable.
         let mut history = History::new(state);
         let mut last = None;
         for _ in 0..self.random.random_range(1..=MAX_STEPS) {
-            last = self.step(&life, &mut history)?;
+            last = self.step(&opening, &mut history)?;
         }
         self.work.snapshot = None;
-        if let Some(remains) = last {
-            return Ok(remains);
+        if let Some(unopened) = last {
+            return Ok(unopened);
         }
         if self.random.random_ratio(1, 2) {
-            life.camera.lock().unwrap().take(None);
-            return Ok(Remains::of(&life.crashes().pop().unwrap(), &history));
+            opening.sampler.lock().unwrap().take(None);
+            return Ok(UnopenedDisk::of(
+                &opening.crashes().pop().unwrap(),
+                &history,
+            ));
         }
-        life.db.close().map_err(|error| error.to_string())?;
-        for crash in life.crashes() {
+        opening.db.close().map_err(|error| error.to_string())?;
+        for crash in opening.crashes() {
             self.judge(&crash, Phase::Closing, &history, 1)?;
         }
         history.promise(Durability::Synced);
-        Ok(Remains {
-            disk: remains.disk.power_loss(),
+        Ok(UnopenedDisk {
+            disk: unopened.disk.power_loss(),
             history,
             cause: None,
         })
     }
 
-    /// Does one action and judges its crashes. Returns one of them, for the next life to start from.
-    fn step(&mut self, life: &Life, history: &mut History) -> Verdict<Option<Remains>> {
+    /// Does one action and judges its crashes. Returns one of them, for the next opening to start from.
+    fn step(&mut self, opening: &Opening, history: &mut History) -> Verdict<Option<UnopenedDisk>> {
         let mut state = history.latest().clone();
         let action = self.work.choose(&state);
-        let performed = self.work.perform(action, &life.db, &mut state);
+        let performed = self.work.perform(action, &opening.db, &mut state);
         let promise = performed.map_err(|error| format!("{action:?} fails: {error}"))?;
         history.push(state);
-        let during = life.crashes();
+        let during = opening.crashes();
         for crash in &during {
             self.count_if(self.work.snapshot.is_some(), Window::UnderSnapshot);
             self.count_if(
@@ -222,10 +225,10 @@ impl Run {
             );
             self.judge(crash, Phase::Doing(action), history, 1)?;
         }
-        let last = during.last().map(|crash| Remains::of(crash, history));
+        let last = during.last().map(|crash| UnopenedDisk::of(crash, history));
         history.promise(promise);
-        life.camera.lock().unwrap().consider(None);
-        for crash in life.crashes() {
+        opening.sampler.lock().unwrap().consider(None);
+        for crash in opening.crashes() {
             self.judge(&crash, Phase::Doing(action), history, 1)?;
         }
         Ok(last)

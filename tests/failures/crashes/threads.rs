@@ -4,7 +4,7 @@
 use crate::support::ledger::Ledger;
 use crate::support::watched::{Call, Watched};
 use crate::support::work::DURABILITIES;
-use crate::support::{PATIENCE, assert_sound, open, roomy, simulation};
+use crate::support::{PATIENCE, assert_valid, open, roomy, simulation};
 use nought::testing::{Simulation, detached_owners};
 use nought::{Durability, Options};
 use nought_disk::SimDisk;
@@ -29,7 +29,7 @@ fn judge(disk: &SimDisk, synced: [u64; WRITERS]) {
     for (writer, count) in (0..).zip(synced) {
         assert!(ledger.count(writer) >= count);
     }
-    assert_sound(&db);
+    assert_valid(&db);
     assert_eq!(detached_owners(&db), 0);
 }
 

@@ -2,7 +2,7 @@
 //! table.
 
 use super::{KINDS, copy_of};
-use crate::support::assert_sound;
+use crate::support::assert_valid;
 use nought::{Db, Error, Field, Index, Kind, Options, Table, key};
 use nought_tests::{Pair, rows, small};
 
@@ -138,7 +138,7 @@ pub(super) fn assert_whole(db: &Db) {
     for stored in Stored::all() {
         stored.assert_table(&db.open_table(&stored.name()).unwrap().unwrap());
     }
-    assert_sound(db);
+    assert_valid(db);
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! `format-1`: every kind of table, every codec, large values and every kind of log record.
 
 use super::{KINDS, copy_of};
-use crate::support::assert_sound;
+use crate::support::assert_valid;
 use nought::{Compression, Db, Kind, Options};
 use nought_tests::{Pair, rows, small};
 use std::collections::{BTreeMap, BTreeSet};
@@ -98,7 +98,7 @@ pub(super) fn assert_whole(db: &Db) {
             assert_eq!(index.kind(), kind);
         }
     }
-    assert_sound(db);
+    assert_valid(db);
 }
 
 #[test]

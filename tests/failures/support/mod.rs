@@ -50,7 +50,7 @@ pub fn open(disk: &SimDisk, options: Options) -> Result<Db> {
 }
 
 #[track_caller]
-pub fn assert_sound(db: &Db) {
+pub fn assert_valid(db: &Db) {
     let report = db.check().unwrap();
     assert!(report.is_ok(), "{report}");
 }

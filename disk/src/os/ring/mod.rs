@@ -2,8 +2,8 @@
 //!
 //! The kernel uses a request's memory until it completes, and dropping the ring does not wait. So:
 //!
-//! 1. A [`Flight`] borrows the transfers, and cannot end, by return or by panic, while the kernel
-//!    holds any of them. The thread that submits is therefore the one that waits.
+//! 1. An [`InFlightBatch`] borrows the transfers, and cannot end, by return or by panic, while
+//!    the kernel holds any of them. The thread that submits is therefore the one that waits.
 //! 2. At most [`Queue::depth`] requests are out at once, so neither queue can overflow.
 //! 3. A queue whose `enter` has failed for good is never entered again, since it may still hold
 //!    requests that the kernel has not seen.
@@ -89,7 +89,7 @@ impl Queue for IoUring {
 }
 
 /// One batch on one queue.
-struct Flight<'a, 'memory, Q: Queue> {
+struct InFlightBatch<'a, 'memory, Q: Queue> {
     queue: &'a mut Q,
     file: &'a fs::File,
     transfers: &'a mut [Transfer<'memory>],
@@ -99,7 +99,7 @@ struct Flight<'a, 'memory, Q: Queue> {
     out: usize,
 }
 
-impl<'a, 'memory, Q: Queue> Flight<'a, 'memory, Q> {
+impl<'a, 'memory, Q: Queue> InFlightBatch<'a, 'memory, Q> {
     fn new(queue: &'a mut Q, file: &'a fs::File, transfers: &'a mut [Transfer<'memory>]) -> Self {
         let due = (0..transfers.len()).rev().collect();
         Self {
@@ -162,7 +162,7 @@ impl<'a, 'memory, Q: Queue> Flight<'a, 'memory, Q> {
     }
 }
 
-impl<Q: Queue> Drop for Flight<'_, '_, Q> {
+impl<Q: Queue> Drop for InFlightBatch<'_, '_, Q> {
     fn drop(&mut self) {
         // Entering may be the very thing that failed. Completions are posted at any system call, and
         // the sleep is one.
@@ -230,7 +230,7 @@ impl<Q: Queue> RingPool<Q> {
         }
         let mut slot = self.slots.iter().find_map(Mutex::try_lock)?;
         let mut queue = slot.take().or_else(|| (self.set_up)().ok())?;
-        let result = Flight::new(&mut queue, file, transfers).run(finished);
+        let result = InFlightBatch::new(&mut queue, file, transfers).run(finished);
         if result.is_ok() {
             *slot = Some(queue);
         }

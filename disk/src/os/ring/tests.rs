@@ -5,8 +5,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 const FILE_SIZE: usize = 100_000;
 
-/// A queue that moves real bytes, but in short pieces, out of order and with transient errors.
-struct Unruly {
+/// A queue that moves real bytes, but a few at a time, out of order and with transient errors.
+struct FlakyQueue {
     random: fastrand::Rng,
     alignment: usize,
     queued: Vec<(usize, io::Result<usize>)>,
@@ -16,7 +16,7 @@ struct Unruly {
     on_enter: fn(usize) -> io::Result<()>,
 }
 
-impl Unruly {
+impl FlakyQueue {
     fn new(seed: u64, alignment: usize) -> Self {
         Self {
             random: fastrand::Rng::with_seed(seed),
@@ -47,7 +47,7 @@ impl Unruly {
     }
 }
 
-impl Queue for Unruly {
+impl Queue for FlakyQueue {
     fn depth(&self) -> usize {
         4
     }
@@ -95,9 +95,9 @@ fn short_and_interrupted_transfers_resume_and_reads_stop_at_the_end() {
     let bytes = pattern();
     for (seed, alignment) in (0..40).zip([1, 512].into_iter().cycle()) {
         let file = tempfile::tempfile().unwrap();
-        let mut queue = Unruly::new(seed, alignment);
+        let mut queue = FlakyQueue::new(seed, alignment);
         let mut transfers = writes(&bytes, alignment);
-        Flight::new(&mut queue, &file, &mut transfers)
+        InFlightBatch::new(&mut queue, &file, &mut transfers)
             .run(&mut |_, _| {})
             .unwrap();
 
@@ -108,7 +108,7 @@ fn short_and_interrupted_transfers_resume_and_reads_stop_at_the_end() {
             .collect();
         let mut shown = Vec::new();
         let mut show = |index, bytes: &[u8]| shown.push((index, bytes.to_vec()));
-        Flight::new(&mut queue, &file, &mut reads)
+        InFlightBatch::new(&mut queue, &file, &mut reads)
             .run(&mut show)
             .unwrap();
         shown.sort();
@@ -132,9 +132,10 @@ fn a_failure_or_a_panic_waits_for_what_the_kernel_holds() {
         _ => Ok(()),
     };
     for (seed, on_enter) in (0..10).zip([fail, panic].into_iter().cycle()) {
-        let mut queue = Unruly::new(seed, 1);
+        let mut queue = FlakyQueue::new(seed, 1);
         queue.on_enter = on_enter;
-        let run = || Flight::new(&mut queue, &file, &mut writes(&bytes, 1)).run(&mut |_, _| {});
+        let run =
+            || InFlightBatch::new(&mut queue, &file, &mut writes(&bytes, 1)).run(&mut |_, _| {});
         assert!(!matches!(catch_unwind(AssertUnwindSafe(run)), Ok(Ok(()))));
         assert!(queue.submitted.is_empty());
     }
@@ -144,9 +145,9 @@ fn a_failure_or_a_panic_waits_for_what_the_kernel_holds() {
 fn a_panic_over_one_finished_transfer_waits_for_the_others() {
     let (bytes, file) = (pattern(), tempfile::tempfile().unwrap());
     for seed in 0..10 {
-        let mut queue = Unruly::new(seed, 1);
+        let mut queue = FlakyQueue::new(seed, 1);
         let run = || {
-            Flight::new(&mut queue, &file, &mut writes(&bytes, 1))
+            InFlightBatch::new(&mut queue, &file, &mut writes(&bytes, 1))
                 .run(&mut |_, _| panic!("injected"))
         };
         assert!(catch_unwind(AssertUnwindSafe(run)).is_err());
@@ -158,7 +159,7 @@ fn a_panic_over_one_finished_transfer_waits_for_the_others() {
 fn a_failed_request_fails_the_batch_and_retires_the_queue() {
     let file = tempfile::NamedTempFile::new().unwrap();
     let read_only = fs::File::open(file.path()).unwrap();
-    let pool = RingPool::with(|| Ok(Unruly::new(1, 1))).unwrap();
+    let pool = RingPool::with(|| Ok(FlakyQueue::new(1, 1))).unwrap();
     let error = pool.run(&read_only, &mut writes(&pattern(), 1), &mut |_, _| {});
     let error = error.unwrap().unwrap_err();
     assert_eq!(Errno::from_io_error(&error), Some(Errno::BADF));
@@ -170,7 +171,7 @@ fn a_batch_gets_no_ring_when_all_are_busy_or_another_is_refused() {
     thread_local!(static IS_REFUSED: Cell<bool> = const { Cell::new(false) });
     let pool = RingPool::with(|| match IS_REFUSED.get() {
         true => Err(Errno::NOMEM.into()),
-        false => Ok(Unruly::new(1, 1)),
+        false => Ok(FlakyQueue::new(1, 1)),
     })
     .unwrap();
     let file = tempfile::tempfile().unwrap();

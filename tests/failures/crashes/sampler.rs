@@ -15,7 +15,7 @@ pub struct Crash {
 }
 
 /// Takes crashes of one disk.
-pub struct Camera {
+pub struct CrashSampler {
     pub disk: SimDisk,
     pub random: SmallRng,
     /// The chance of a crash before a call of weight one.
@@ -23,7 +23,7 @@ pub struct Camera {
     pub taken: Vec<Crash>,
 }
 
-impl Camera {
+impl CrashSampler {
     pub fn consider(&mut self, call: Option<Call>) {
         // The calls that are rare, or that find much unsynced, are the likeliest to show a fault.
         let weight = match call {
@@ -48,24 +48,24 @@ impl Camera {
     }
 }
 
-/// An open database, and the camera on its disk.
-pub struct Life {
+/// An open database, and the sampler on its disk.
+pub struct Opening {
     pub db: Db,
-    pub camera: Arc<Mutex<Camera>>,
+    pub sampler: Arc<Mutex<CrashSampler>>,
 }
 
-impl Life {
+impl Opening {
     pub fn crashes(&self) -> Vec<Crash> {
-        std::mem::take(&mut self.camera.lock().unwrap().taken)
+        std::mem::take(&mut self.sampler.lock().unwrap().taken)
     }
 }
 
-impl Drop for Life {
+impl Drop for Opening {
     /// Spares the work of a closing that no one looks at.
     fn drop(&mut self) {
-        let mut camera = self.camera.lock().unwrap();
-        camera.chance = 0.0;
-        let disk = &camera.disk;
+        let mut sampler = self.sampler.lock().unwrap();
+        sampler.chance = 0.0;
+        let disk = &sampler.disk;
         disk.inject(Fault::PowerCut, disk.calls());
     }
 }

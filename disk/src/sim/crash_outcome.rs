@@ -2,13 +2,13 @@
 
 use fastrand::Rng;
 
-pub(super) struct Luck {
+pub(super) struct CrashOutcome {
     random: Rng,
     /// The chance that a change is kept, in sixteenths.
     chance: u8,
 }
 
-impl Luck {
+impl CrashOutcome {
     /// Draws the odds too, since faults hide at the extremes: nothing kept, all kept, all but one.
     pub fn new(random: &mut Rng) -> Self {
         const CHANCES: [u8; 8] = [0, 2, 8, 8, 8, 13, 15, 16];
