@@ -266,6 +266,10 @@ pub(crate) struct Frames {
     cells: Vec<loom::cell::UnsafeCell<()>>,
 }
 
+// SAFETY: the cells hold nothing, and loom reports any unordered access to one.
+#[cfg(loom)]
+unsafe impl Sync for Frames {}
+
 impl Frames {
     pub(crate) fn new(capacity: usize) -> io::Result<Self> {
         let steps = 0..RESERVE_FRAMES / RESERVE_STEP;
