@@ -12,4 +12,4 @@ pub(crate) use parallel::ParallelApply;
 pub(crate) use plan::{Plan, Target};
 pub(crate) use rows::{Commit, Committer};
 pub(crate) use schema::{REMOVAL_STEP, Schema};
-pub(crate) use sweep::sweep_if;
+pub(crate) use sweep::{sweep_at_close, sweep_if};

@@ -202,7 +202,7 @@ impl Schema {
                 while !span.is_empty() {
                     self.checkpointer.after_commit();
                     let remove = || version.remove_front(&self.clock, stamp, &mut span, step);
-                    removed += self.log.continue_removal(table, remove)?;
+                    removed += self.log.apply_although_closed(table, remove)?;
                 }
                 Ok(removed)
             };

@@ -5,7 +5,7 @@
 
 use crate::error::{Error, Result};
 use crate::storage::CommitLog;
-use crate::store::{Need, TableState, Version};
+use crate::store::{Need, Sweep, TableState, Turn, Version};
 
 /// Takes one step if the table needs it at least so much, and says whether it did.
 pub(crate) fn sweep_if(log: &CommitLog, table: &TableState, least: Need) -> Result<bool> {
@@ -34,9 +34,34 @@ pub(crate) fn sweep_within_gate(
     if table.check_valid().is_err() || sweep.need() < least {
         return Ok(false);
     }
-    log.apply_unlogged(table, || match sweep.step(&mut turn) {
+    log.apply_unlogged(table, || step(table, sweep, &mut turn))
+}
+
+/// Takes one step of a database that is closing, if there are runs and `has_time` agrees for a table
+/// that is or is not growing. Says whether it did.
+pub(crate) fn sweep_at_close(
+    log: &CommitLog,
+    table: &TableState,
+    has_time: impl Fn(bool) -> bool,
+) -> Result<bool> {
+    let _entered = table.gate.enter();
+    table.check_valid()?;
+    let version = table.current()?;
+    let sweep = version
+        .sweep()
+        .filter(|sweep| version.buffer.has_runs() && has_time(sweep.is_growing()));
+    let Some(sweep) = sweep else {
+        return Ok(false);
+    };
+    let mut turn = sweep.turn();
+    log.check_unpoisoned()?;
+    log.apply_although_closed(table, || step(table, sweep, &mut turn))
+}
+
+fn step(table: &TableState, sweep: Sweep<'_>, turn: &mut Turn) -> Result<bool> {
+    match sweep.step(turn) {
         // The runs hold acknowledged commits, so they stay for salvage, and other tables go on.
         Err(damage @ Error::Corrupt { .. }) => table.set_aside(damage).map(|_| false),
         stepped => stepped.map(|()| true),
-    })
+    }
 }

@@ -15,7 +15,7 @@ pub(crate) use sorters::LentSorter;
 pub(crate) use workers::Workers;
 
 use crate::checkpoint::Checkpointer;
-use crate::commit::{Committer, REMOVAL_STEP, Schema};
+use crate::commit::{Committer, REMOVAL_STEP, Schema, sweep_at_close};
 use crate::concurrency::Clock;
 use crate::error::{Error, Result};
 use crate::format::StoredCatalog;
@@ -27,6 +27,12 @@ use nought_pagecache::PageCache;
 use nought_wal::{LogId, Reader};
 use sorters::Sorters;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+/// How long closing sweeps.
+const CLOSING: Duration = Duration::from_millis(300);
+/// The same for a table that is being filled. It may next be opened only to read, and never swept.
+const CLOSING_AFTER_LOAD: Duration = Duration::from_secs(10);
 
 /// Each part owns its state, and uses only those above it.
 pub(crate) struct Engine {
@@ -154,7 +160,31 @@ impl Engine {
     /// Stores everything, once no call can begin. The directory stays locked.
     pub(crate) fn close(&self) -> Result<()> {
         self.log.drain();
+        self.finish_sweeps();
         self.checkpointer.close()
+    }
+
+    /// Sweeps for a short while, so that the next open finds few runs or none.
+    fn finish_sweeps(&self) {
+        // Without threads a run must follow from its seed, so no clock is read.
+        if !self.environment.has_threads
+            || self.log.get().is_none()
+            || self.log.check_files_in_place().is_err()
+        {
+            return;
+        }
+        let start = Instant::now();
+        for table in self.catalog.tables() {
+            let has_time = |is_growing| {
+                start.elapsed()
+                    < if is_growing {
+                        CLOSING_AFTER_LOAD
+                    } else {
+                        CLOSING
+                    }
+            };
+            while let Ok(true) = sweep_at_close(&self.log, &table, has_time) {}
+        }
     }
 
     /// Takes the cache from every handle, and releases the locks.

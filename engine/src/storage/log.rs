@@ -155,8 +155,9 @@ impl CommitLog {
         Removal(self, table.id)
     }
 
-    /// Runs a step of a listed removal. That has been logged, so closing waits for it.
-    pub(crate) fn continue_removal<T>(
+    /// As [`CommitLog::apply_unlogged`], for a step that closing waits for: one of its own, or of a
+    /// listed removal.
+    pub(crate) fn apply_although_closed<T>(
         &self,
         table: &TableState,
         step: impl FnOnce() -> Result<T>,

@@ -14,7 +14,7 @@ mod version;
 mod view;
 
 pub(crate) use base::{Counted, NoRows, scan_all};
-pub(crate) use buffer::{Need, Pattern, decode_entry};
+pub(crate) use buffer::{Need, Pattern, Sweep, Turn, decode_entry};
 pub(crate) use catalog::Catalog;
 pub(crate) use entry::{entry_of, entry_span, split_entry};
 pub(crate) use merged::Merged;

@@ -28,4 +28,4 @@ mod sweep;
 pub(crate) use policy::Policy;
 pub(crate) use run::decode as decode_entry;
 pub(crate) use runs::{Pattern, WriteBuffer};
-pub(crate) use sweep::{Need, Sweep, Sweeper};
+pub(crate) use sweep::{Need, Sweep, Sweeper, Turn};

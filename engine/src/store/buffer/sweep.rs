@@ -84,6 +84,11 @@ impl<'a> Sweep<'a> {
         self.buffer.has_runs() || self.sweeper.is_sort_due.load(Relaxed)
     }
 
+    /// Whether the table is being filled, so that its runs are large and its reads come next.
+    pub(crate) fn is_growing(self) -> bool {
+        self.buffer.switch.is_growing()
+    }
+
     /// Notes whether writes have stopped. The background thread looks at regular intervals.
     pub(crate) fn look(self) {
         let writes = self.buffer.runs.load().iter().map(|run| run.writes()).sum();
@@ -139,7 +144,7 @@ impl<'a> Sweep<'a> {
         let (swept, waiting) = runs.split_at(state.sweep.as_ref().map_or(0, |sweep| sweep.runs));
         // Runs of new rows waste no space, so they may grow larger, and the table is rewritten less.
         let share = if self.buffer.switch.is_growing() {
-            1.4
+            0.7
         } else {
             0.35
         };
