@@ -1,7 +1,8 @@
 //! Keeps rows that are read again and again, when their pages are mostly cold and cannot stay.
 //!
 //! It is a hash table of buckets, each with a lock of its own, so a hit writes to no line that all
-//! threads share. A row enters on its second miss, and leaves by the CLOCK rule within its bucket.
+//! threads share. A row enters on its second miss, or on its first if its bucket is *warm*, and leaves
+//! by the CLOCK rule within its bucket.
 //!
 //! 1. A row is filed under its table's *version*, so clearing or loading a table needs nothing here.
 //! 2. A writer changes the row and then [forgets](RowCache::forget) it, which advances its bucket's
@@ -21,7 +22,12 @@ use std::sync::{Arc, OnceLock};
 const BUCKET_BYTES: usize = 1536;
 
 /// The most rows in a bucket.
-const WAYS: usize = 48;
+const WAYS: usize = 64;
+
+/// A get of a key that is held, or has missed lately, adds this to its bucket's warmth. Any other
+/// takes one off. So only gets that favour some rows make a bucket warm.
+const REPEAT_WARMTH: u8 = 6;
+const WARM: u8 = 2 * REPEAT_WARMTH;
 
 /// A larger row is a good part of its page, so the page serves.
 const LARGEST_ROW: usize = BUCKET_BYTES / 3;
@@ -67,6 +73,7 @@ struct Bucket {
     /// The next row that CLOCK looks at.
     hand: u8,
     next_mark: u8,
+    warmth: u8,
     /// A bit for each row that has been read since the hand last passed it.
     used: u64,
     /// Keys that have missed lately.
@@ -84,6 +91,7 @@ impl Default for Bucket {
             count: 0,
             hand: 0,
             next_mark: 0,
+            warmth: 0,
             used: 0,
             marks: [0; 8],
             tags: [0; WAYS],
@@ -157,14 +165,24 @@ impl Bucket {
         self.bytes.extend_from_slice(value);
     }
 
-    /// Says whether the key has missed lately, and remembers that it has now.
+    fn note_repeat(&mut self) {
+        self.warmth = (self.warmth + REPEAT_WARMTH).min(2 * WARM);
+    }
+
+    /// Remembers that a key has missed, and says whether its row should enter. A first miss never
+    /// pushes out a row, as far as the sizes of the others tell.
     fn note_miss(&mut self, mark: u16) -> bool {
-        let is_known = self.marks.contains(&mark);
-        if !is_known {
-            self.marks[usize::from(self.next_mark) % self.marks.len()] = mark;
-            self.next_mark = self.next_mark.wrapping_add(1);
+        if self.marks.contains(&mark) {
+            self.note_repeat();
+            return true;
         }
-        is_known
+        self.marks[usize::from(self.next_mark) % self.marks.len()] = mark;
+        self.next_mark = self.next_mark.wrapping_add(1);
+        self.warmth = self.warmth.saturating_sub(1);
+        let count = usize::from(self.count);
+        self.warmth >= WARM
+            && count < WAYS
+            && self.bytes.len() * (count + 1) <= BUCKET_BYTES * count
     }
 }
 
@@ -259,6 +277,7 @@ impl RowCache {
         let mut bucket = self.buckets()[place.bucket].lock();
         if let Some(way) = bucket.find(place.tag, version, key) {
             bucket.used |= 1 << way;
+            bucket.note_repeat();
             bucket.row(way).2.clone_into(value);
             return Lookup::Hit;
         }
