@@ -1,9 +1,9 @@
 //! Finds a frame for a thread that needs one, by evicting pages if the cache is full.
 //!
-//! That thread evicts with `sweep`. The `cleaner` works ahead of it, so that it seldom has to write.
+//! That thread evicts a `batch`. The `cleaner` works ahead of it, so that it seldom has to write.
 
+mod batch;
 mod cleaner;
-mod sweep;
 
 use crate::cache::PageCache;
 use crate::error::{Error, Result};

@@ -28,7 +28,7 @@ impl PageCache {
                 break;
             }
             let dirty;
-            (freed, dirty) = self.sweep();
+            (freed, dirty) = self.drop_clean();
             if dirty.is_empty() {
                 break;
             }
@@ -57,7 +57,7 @@ impl PageCache {
     }
 
     /// Drops clean pages that have not been used lately, and lists dirty ones.
-    fn sweep(&self) -> (usize, Vec<(FrameId, PageId)>) {
+    fn drop_clean(&self) -> (usize, Vec<(FrameId, PageId)>) {
         let wanted = self.batch();
         let writable = self.file.failure().is_none();
         let (mut freed, mut dirty, mut dirty_bytes) = (0, Vec::new(), 0);
@@ -77,7 +77,7 @@ impl PageCache {
             if latch.age() {
                 pool.enqueue(frame, Queue::Main);
             } else if latch.state().has(Flag::Dirty) {
-                // A page that can never be written leaves the queues, so that no sweep meets it again.
+                // A page that can never be written leaves the queues, so that no eviction meets it again.
                 dirty.extend(writable.then_some((frame, page)));
                 dirty_bytes += entry.image().map_or(0, |old| old.extent.length as usize);
                 pool.note_candidate(true);
