@@ -44,7 +44,7 @@ pub fn write(encoder: &mut Encoder, fill: impl FnOnce(&mut Vec<u8>)) {
     if length == 0 {
         return out.truncate(start);
     }
-    if !encoder.tries_lz4 || !may_repeat(&out[start + 1..]) {
+    if !encoder.tries_lz4 || !may_repeat([&out[start + 1..]], length) {
         return;
     }
     let saved = scratch::with(&scratch::BLOCK, |block| {
@@ -76,28 +76,35 @@ fn compress(bytes: &[u8], block: &mut [u8]) -> Option<usize> {
     compress_into(bytes, block).ok()
 }
 
-/// Looks for the same four bytes at two of about 3√n scattered places. Those make 4.5n pairs, so
+/// Whether LZ4 may shorten `strings`, which hold about `length` bytes together.
+///
+/// It looks for the same four bytes at two of about 3√n scattered places. Those make 4.5n pairs, so
 /// one is expected to match even if only an eighth of the bytes repeat, and only once.
-fn may_repeat(bytes: &[u8]) -> bool {
-    if bytes.len() < MIN_LENGTH {
+#[inline]
+pub fn may_repeat<'a>(strings: impl IntoIterator<Item = &'a [u8]>, length: usize) -> bool {
+    if length < MIN_LENGTH {
         return false;
     }
-    let stride = (bytes.len().isqrt() / 3).min(32);
+    let stride = (length.isqrt() / 3).min(32);
     let mut seen = [0u16; 1024];
     // A quadratic sequence, so that the distances between the places vary.
-    let (mut scatter, mut step) = (0u32, 0u32);
-    for start in (0..bytes.len() - stride - 3).step_by(stride) {
-        step = step.wrapping_add(0x9e37_79b9);
-        scatter = scatter.wrapping_add(step);
-        let at = start + ((u64::from(scatter) * stride as u64) >> 32) as usize;
-        let word = bytes[at..at + 4]
-            .first_chunk()
-            .map_or(0, |word| u32::from_le_bytes(*word));
-        let hash = word.wrapping_mul(0x9e37_79b1);
-        let mark = (hash >> 6) as u16 | 1;
-        if std::mem::replace(&mut seen[hash as usize >> 22], mark) == mark {
-            return true;
+    let (mut scatter, mut step, mut start) = (0u32, 0u32, 0);
+    for string in strings {
+        while start < string.len() {
+            step = step.wrapping_add(0x9e37_79b9);
+            scatter = scatter.wrapping_add(step);
+            let at = start + ((u64::from(scatter) * stride as u64) >> 32) as usize;
+            start += stride;
+            let Some(word) = string.get(at..).and_then(<[u8]>::first_chunk) else {
+                continue;
+            };
+            let hash = u32::from_le_bytes(*word).wrapping_mul(0x9e37_79b1);
+            let mark = (hash >> 6) as u16 | 1;
+            if std::mem::replace(&mut seen[hash as usize >> 22], mark) == mark {
+                return true;
+            }
         }
+        start -= string.len();
     }
     false
 }

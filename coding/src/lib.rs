@@ -57,6 +57,7 @@ mod tests;
 mod transform;
 mod vector;
 
+pub use bytes::may_repeat;
 pub use compression::{Coding, Compression};
 pub use decoder::Decoder;
 pub use encoder::{Encoder, put_varint};

@@ -7,7 +7,7 @@ use crate::page::layout::compression_of;
 use crate::page::slices::{self, SLICED};
 use crate::rows::heap;
 use crate::tree::node;
-use nought_coding::{Coding, Compression, Decoder, Encoder, Malformed};
+use nought_coding::{Compression, Decoder, Encoder, Malformed};
 use nought_pagecache::{Codec, Directory, Label, Page};
 
 /// The pages that several kinds of index share.
@@ -41,22 +41,14 @@ pub struct PageCodec;
 
 impl Codec for PageCodec {
     fn encode(&self, page: &Page, image: &mut Vec<u8>) -> Label {
-        let start = image.len();
-        image.extend_from_slice(&page[..2]);
-        let mut encoder = Encoder::new(image, compression_of(page));
         // A page of no kind was allocated and then abandoned after an error. Nothing points at it.
         let Some(format) = FORMATS[usize::from(page[0])] else {
-            let coding = encoder.finish();
+            image.extend_from_slice(&page[..2]);
+            let coding = Encoder::new(image, compression_of(page)).finish();
             return Label { coding, hint: 0 };
         };
-        with_columns(|columns| (format.encode)(page, &mut encoder, columns));
-        let may_pay = slices::may_pay(encoder.position() - start, encoder.saved_by(Coding::Lz4));
-        let whole = encoder.finish();
-        let sliced = format.slicing.filter(|_| may_pay).and_then(|slicing| {
-            with_columns(|columns| slices::replace_image(&slicing, page, image, start, columns))
-        });
         Label {
-            coding: sliced.unwrap_or(whole),
+            coding: with_columns(|columns| slices::encode(format, page, image, columns)),
             hint: (format.hint)(page),
         }
     }

@@ -30,6 +30,8 @@ pub(crate) struct Slicing {
     pub(crate) position: fn(&Page, usize) -> u32,
     /// The bytes of a key that its position leaves out.
     pub(crate) prefix_length: fn(&Page) -> usize,
+    /// The bytes of the keys and values, if these are long and a sample of them shows no repeat.
+    pub(crate) incompressible_bytes: fn(&Page) -> Option<usize>,
     /// Codes some entries as if the page had no others.
     pub(crate) encode: fn(&Page, Range<usize>, &mut Encoder<'_>, &mut Columns),
     /// As [`PageFormat::decode`], but adds the entries after those that the page has.

@@ -6,7 +6,7 @@
 
 use super::codec::{Columns, PageFormat, Slicing, open_image};
 use super::layout::compression_of;
-use nought_coding::{Coding, Encoder, Malformed};
+use nought_coding::{Coding, Encoder, Malformed, may_repeat};
 use nought_pagecache::{Directory, MAX_IMAGE, MAX_SLICES, Page};
 use smallvec::SmallVec;
 
@@ -22,9 +22,57 @@ const RECORD: usize = 6;
 
 const BAD_DIRECTORY: Malformed = Malformed("the slices do not match their directory");
 
-/// Whether to try slices in place of a whole image, in which LZ4 has saved so many bytes.
-pub(crate) fn may_pay(image_bytes: usize, saved_by_lz4: usize) -> bool {
-    image_bytes >= 3 * SLICE_BYTES && saved_by_lz4 <= image_bytes / 16
+/// A shorter image is not cut.
+const MIN_SLICED: usize = 3 * SLICE_BYTES;
+
+/// Shorter rows may shrink in other ways than by LZ4, such as by being taken as integers.
+const MIN_INCOMPRESSIBLE_ROW: usize = 24;
+
+/// A page with more entries takes too long to code a second time.
+const MAX_RECODED: usize = 128;
+
+/// For [`Slicing::incompressible_bytes`], given about the bytes that `strings` hold.
+#[inline]
+pub(crate) fn incompressible_bytes<'a>(
+    rows: usize,
+    bytes: usize,
+    strings: impl Iterator<Item = &'a [u8]>,
+) -> Option<usize> {
+    let are_long = bytes >= MIN_SLICED.max(rows * MIN_INCOMPRESSIBLE_ROW);
+    (are_long && !may_repeat(strings, bytes)).then_some(bytes)
+}
+
+/// Appends the image of `page`, sliced if that pays, and returns its coding.
+pub(crate) fn encode(
+    format: &PageFormat,
+    page: &Page,
+    image: &mut Vec<u8>,
+    columns: &mut Columns,
+) -> Coding {
+    // This spares the commonest sliced pages from being coded twice.
+    if let Some(slicing) = &format.slicing
+        && let Some(bytes) = (slicing.incompressible_bytes)(page)
+        && let Some(coding) = append_slices(slicing, page, bytes, image, columns)
+    {
+        return coding;
+    }
+    let start = image.len();
+    image.extend_from_slice(&page[..2]);
+    let mut encoder = Encoder::new(image, compression_of(page));
+    columns.clear();
+    (format.encode)(page, &mut encoder, columns);
+    let (bytes, saved) = (encoder.position() - start, encoder.saved_by(Coding::Lz4));
+    let whole = encoder.finish();
+    if let Some(slicing) = &format.slicing
+        && bytes >= MIN_SLICED
+        && saved <= bytes / 16
+        && (slicing.len)(page) <= MAX_RECODED
+        && let Some(coding) = append_slices(slicing, page, bytes, image, columns)
+    {
+        image.drain(start..start + bytes);
+        return coding;
+    }
+    whole
 }
 
 /// The entries at which slices start, and then the count of all. A position is in one slice only.
@@ -40,26 +88,23 @@ fn cuts(slicing: &Slicing, page: &Page, slices: usize) -> SmallVec<[usize; MAX_S
     cuts
 }
 
-/// Replaces the whole image of `page`, which is all from `start` on, with a sliced one, unless that
-/// takes a twelfth more room. Returns the new image's coding.
-pub(crate) fn replace_image(
+/// Appends a sliced image and returns its coding, unless it would take a twelfth more than the
+/// `whole_bytes` of an image in one part.
+fn append_slices(
     slicing: &Slicing,
     page: &Page,
+    whole_bytes: usize,
     image: &mut Vec<u8>,
-    start: usize,
     columns: &mut Columns,
 ) -> Option<Coding> {
-    let end = image.len();
-    let cuts = cuts(
-        slicing,
-        page,
-        ((end - start + SLICE_BYTES / 2) / SLICE_BYTES).min(MAX_SLICES),
-    );
+    let start = image.len();
+    let wanted = (whole_bytes + SLICE_BYTES / 2) / SLICE_BYTES;
+    let cuts = cuts(slicing, page, wanted.min(MAX_SLICES));
     let count = Some(cuts.len() - 1).filter(|&count| count > 1)?;
     image.extend_from_slice(&[page[0] | SLICED, page[1]]);
     image.extend_from_slice(&((slicing.prefix_length)(page) as u16).to_le_bytes());
     image.push(count as u8);
-    image.resize(end + HEADER + count * RECORD, 0);
+    image.resize(start + HEADER + count * RECORD, 0);
     let mut directory = [[0; RECORD]; MAX_SLICES];
     let mut encoder = Encoder::without_lz4(image, compression_of(page));
     for (record, cut) in directory.iter_mut().zip(cuts.windows(2)) {
@@ -76,12 +121,11 @@ pub(crate) fn replace_image(
         record[4..].copy_from_slice(&((encoder.position() - before) as u16).to_le_bytes());
     }
     let coding = encoder.finish();
-    if image.len() - end > MAX_IMAGE.min((end - start) * 13 / 12) {
-        image.truncate(end);
+    if image.len() - start > MAX_IMAGE.min(whole_bytes * 13 / 12) {
+        image.truncate(start);
         return None;
     }
-    image[end + HEADER..][..count * RECORD].copy_from_slice(directory[..count].as_flattened());
-    image.drain(start..end);
+    image[start + HEADER..][..count * RECORD].copy_from_slice(directory[..count].as_flattened());
     Some(coding)
 }
 

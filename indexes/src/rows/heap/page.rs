@@ -9,6 +9,7 @@
 use crate::interface::MAX_TREE_KEY;
 use crate::page::codec::{Columns, Found, PageFormat, Slicing, open_image, read_integers};
 use crate::page::layout::{Number, PageKind};
+use crate::page::slices;
 use crate::rows::overflow::Stored;
 use nought_coding::{Decoder, Encoder, Malformed};
 use nought_pagecache::{Label, PAGE_SIZE, Page};
@@ -23,6 +24,7 @@ pub(crate) const FORMAT: PageFormat = PageFormat {
         len: |page| SLOTS.get(page),
         position: |_, slot| slot as u32,
         prefix_length: |_| 0,
+        incompressible_bytes,
         encode: encode_slots,
         append,
     }),
@@ -193,6 +195,16 @@ const VACANT: u64 = 1;
 const CHAINED: u64 = 2;
 
 const MAX_SLOTS: usize = (PAGE_SIZE - HEADER) / 2;
+
+fn incompressible_bytes(page: &Page) -> Option<usize> {
+    let bytes = row_bytes(page) - DEAD.get(page) - count(page) * ROW_HEADER;
+    let key_and_value = |slot| {
+        let offset = row_offset(page, slot)?;
+        Some(&page[offset + ROW_HEADER..offset + row_at(page, offset).size()])
+    };
+    let strings = (0..SLOTS.get(page)).filter_map(key_and_value);
+    slices::incompressible_bytes(count(page), bytes, strings)
+}
 
 fn encode(page: &Page, encoder: &mut Encoder<'_>, columns: &mut Columns) {
     encode_slots(page, 0..SLOTS.get(page), encoder, columns);

@@ -1,10 +1,11 @@
 //! The image of a node: level, count, prefix, suffixes, and then children or values.
 
 use super::slot::head_of;
-use super::{ENTRY_OVERHEAD, FIRST_CHILD, INNER_PAGE, Key, Node, Writer, compare};
+use super::{ENTRY_OVERHEAD, FIRST_CHILD, HEADER, INNER_PAGE, Key, Node, Writer, compare};
 use crate::interface::MAX_TREE_KEY;
 use crate::page::codec::{Columns, Found, Slicing, open_image, page_id, read_integers};
 use crate::page::layout::PageKind;
+use crate::page::slices;
 use crate::rows::overflow::Stored;
 use crate::tree::header::{LEVEL, MAX_LEVEL};
 use nought_coding::{Decoder, Encoder, Malformed};
@@ -16,9 +17,17 @@ pub(crate) const LEAF_SLICING: Slicing = Slicing {
     len: |page| Node::new(page).len(),
     position: |page, index| Node::new(page).slot(index).head(),
     prefix_length: |page| Node::new(page).prefix.len(),
+    incompressible_bytes,
     encode: encode_entries,
     append,
 };
+
+fn incompressible_bytes(page: &Page) -> Option<usize> {
+    let node = Node::new(page);
+    let bytes = node.used_bytes() - HEADER - node.len() * ENTRY_OVERHEAD;
+    let cells = (0..node.len()).map(|index| &node.padded_cell(index).0[..node.cell_length(index)]);
+    slices::incompressible_bytes(node.len(), bytes, cells)
+}
 
 /// The position that `key` has in a leaf, if it begins with the leaf's prefix.
 pub(crate) fn position_of(key: &[u8], prefix_length: usize) -> u32 {
