@@ -296,8 +296,12 @@ impl<'a> Sweep<'a> {
     fn sort_step(self, table: &HeapTable, turn: &mut Turn) -> Result<()> {
         let (first_read, rows_per_page) = (images_read_by_thread(), self.rows_per_page());
         for _ in 0..STEP_LEAVES {
-            table.sort_leaf(&turn.sort_from, rows_per_page)?;
-            let Some(next) = table.index().leaf_end(&turn.sort_from)? else {
+            // No commit depends on a sort, so a leaf that cannot be read merely ends it.
+            let end = table.index().leaf_end(&turn.sort_from);
+            if end.is_ok() {
+                table.sort_leaf(&turn.sort_from, rows_per_page)?;
+            }
+            let Ok(Some(next)) = end else {
                 turn.sort_from.clear();
                 self.cancel_sort();
                 break;

@@ -54,13 +54,17 @@ pub(crate) fn are_scattered(rows: &[RowId], rows_per_page: f64) -> bool {
 }
 
 impl Heap {
-    /// Moves `rows` to the end of the sorted pages, and replaces each by its new place.
+    /// Moves `rows` to the end of the sorted pages, and replaces each by its new place. If
+    /// one cannot be read they all stay, and only its own readers meet the error.
     pub(crate) fn append_sorted(&self, rows: &mut [RowId]) -> Result<()> {
         let mut copies = Copies::default();
-        self.read_each(rows, |_, row| {
+        let copied = self.read_each(rows, |_, row| {
             copies.push(row);
             Ok(true)
-        })?;
+        });
+        if copied.is_err() {
+            return Ok(());
+        }
         let mut old = rows.to_vec();
         self.append_all(copies.rows(), rows)?;
         old.sort_unstable();
