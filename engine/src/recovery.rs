@@ -214,7 +214,7 @@ impl Replay<'_> {
                             REMOVAL_STEP,
                         )?;
                     }
-                    Ok(())
+                    step_if_due(table)
                 })
             }
             _ => {
@@ -238,6 +238,15 @@ fn keep_up(table: &TableState) -> Result<()> {
         }
     }
     Ok(())
+}
+
+/// Takes the step that the background thread would. Otherwise each removal of a range would pass
+/// over all the waiting removals of those before it.
+fn step_if_due(table: &TableState) -> Result<()> {
+    match table.current()?.sweep() {
+        Some(sweep) if sweep.need() >= Need::Due => sweep.step(&mut sweep.turn()),
+        _ => Ok(()),
+    }
 }
 
 /// Adds what `record` does to one table to that table's unapplied records.
