@@ -289,8 +289,10 @@ impl Table {
         self.db.health().check_open()?;
         self.state.check_valid()?;
         let version = Arc::clone(&*self.state.current()?);
+        // Asked first, since a sweep may end while the table is measured.
+        let has_runs = version.buffer.has_runs();
         let mut stats = TableStats::of_table(&version)?;
-        if version.buffer.has_runs() {
+        if has_runs {
             stats.rows = self.len()?;
         }
         Ok(stats)
