@@ -6,6 +6,7 @@ use crate::format::{DATA_FILE, Record, StoredCatalog, Superblock};
 use crate::lifecycle::Engine;
 use crate::model::{Field, Options, SalvageReport};
 use crate::storage::Environment;
+use crate::store::Version;
 use nought_disk::{BLOCK_SIZE, Disk};
 use nought_wal::LogOptions;
 use std::path::Path;
@@ -61,13 +62,34 @@ pub fn force_buffering(options: Options) -> Options {
     }
 }
 
-/// The count of runs in which a database's writes wait.
-pub fn waiting_runs(db: &Db) -> usize {
+fn sum_over_tables(db: &Db, count: impl Fn(&Version) -> usize) -> usize {
     let tables = db.engine().expect("the database is open").catalog.tables();
     let versions = tables.iter().filter_map(|table| table.current().ok());
-    versions
-        .map(|version| version.buffer.stored().1.runs.len())
-        .sum()
+    versions.map(|version| count(&version)).sum()
+}
+
+/// The count of runs in which a database's writes wait.
+pub fn waiting_runs(db: &Db) -> usize {
+    sum_over_tables(db, |version| version.buffer.stored().1.runs.len())
+}
+
+/// The count of entries in those runs.
+pub fn waiting_writes(db: &Db) -> usize {
+    sum_over_tables(db, |version| {
+        let runs = version.buffer.stored().1.runs;
+        runs.iter().map(|run| run.entries as usize).sum()
+    })
+}
+
+/// The count of runs that have been swept since the tables were opened, cleared or loaded.
+pub fn swept_runs(db: &Db) -> usize {
+    sum_over_tables(db, |version| version.buffer.swept_and_total_runs().0)
+}
+
+/// Whether a sweep has begun and not ended.
+pub fn is_sweeping(db: &Db) -> bool {
+    let sweeps = |version: &Version| version.buffer.stored().1.sweep.iter().count();
+    sum_over_tables(db, sweeps) > 0
 }
 
 /// The count of structures that have pages but belong to no table: histories, loads under way,

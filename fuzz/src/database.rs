@@ -1,6 +1,6 @@
 //! A small database with every kind of table and of log record, on a simulated disk.
 
-use nought::testing::Simulation;
+use nought::testing::{Simulation, force_buffering, is_sweeping};
 use nought::{Db, Durability, Field, IndexOptions, Kind, Options, Result, Table, TableOptions};
 use nought_disk::SimDisk;
 use nought_wal::LogOptions;
@@ -40,6 +40,7 @@ pub fn open(disk: &SimDisk, read_only: bool) -> Result<Db> {
 pub static CHECKPOINTED: LazyLock<SimDisk> = LazyLock::new(|| {
     let disk = SimDisk::new(0);
     fill(&open(&disk, false).unwrap()).unwrap();
+    begin_sweep(&disk).unwrap();
     let _still_open = open(&disk, false).unwrap();
     disk.process_death()
 });
@@ -65,6 +66,18 @@ fn fill(db: &Db) -> Result<()> {
     }
     let unique = IndexOptions::new(Field::json_number("/n")).unique(true);
     db.table("t0")?.create_index(UNIQUE_INDEX, unique)?;
+    db.close()
+}
+
+/// Adds a table with runs, and a sweep of them that is half done.
+fn begin_sweep(disk: &SimDisk) -> Result<()> {
+    let db = simulation(disk).open(force_buffering(Options::new().cache_size(1 << 20)))?;
+    let table = db.table("waiting")?;
+    for row in (0..1000).take_while(|_| !is_sweeping(&db)) {
+        table.insert(format!("k{row}"), "v")?;
+    }
+    table.remove("k7")?;
+    assert!(is_sweeping(&db));
     db.close()
 }
 
@@ -97,6 +110,7 @@ pub fn read(table: &Table) -> Result<()> {
         table.get_many(["k1", "large", "absent"]).map(drop),
         table.iter().try_for_each(|row| row.map(drop)),
         table.iter().rev().try_for_each(|row| row.map(drop)),
+        table.len().map(drop),
         table.stats().map(drop),
     ];
     for index in table.indexes()? {

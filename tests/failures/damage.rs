@@ -6,7 +6,7 @@ use crate::support::watched::SUPERBLOCK_BYTES;
 use crate::support::{DATA_FILE, Trying, assert_valid, files_of, open, roomy, simulation};
 use nought::{Db, Error, Kind, TableOptions};
 use nought_disk::{BLOCK_SIZE, SimDisk};
-use nought_tests::for_every_kind;
+use nought_tests::{for_c0_and_b_tree, for_every_kind};
 use rand::{Rng, SeedableRng, rngs::SmallRng};
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -19,6 +19,7 @@ for_every_kind!(
     stale_superblocks_never_hide_a_load_or_an_index,
     replay_sets_a_damaged_table_aside,
 );
+for_c0_and_b_tree!(a_database_in_mid_sweep_never_gives_a_wrong_answer);
 
 /// One way to damage a file.
 #[derive(Debug)]
@@ -127,8 +128,7 @@ fn examine(db: &Db, expected: &State, assert_explained: impl Fn(&Error)) -> Outc
     Outcome::TablesLost(lost)
 }
 
-fn never_a_wrong_answer(kind: Kind, has_log: bool) {
-    let specimen = Specimen::new(kind, has_log);
+fn never_a_wrong_answer(kind: Kind, specimen: Specimen) {
     let (mut outcomes, mut count, mut slice_reads) = (BTreeSet::new(), 0, 0);
     for (name, bytes) in files_of(&specimen.disk) {
         for damage in Damage::all(&specimen, &bytes) {
@@ -170,11 +170,15 @@ fn never_a_wrong_answer(kind: Kind, has_log: bool) {
 }
 
 fn a_closed_database_never_gives_a_wrong_answer(kind: Kind) {
-    never_a_wrong_answer(kind, false);
+    never_a_wrong_answer(kind, Specimen::new(kind, false));
 }
 
 fn a_database_with_a_log_never_gives_a_wrong_answer(kind: Kind) {
-    never_a_wrong_answer(kind, true);
+    never_a_wrong_answer(kind, Specimen::new(kind, true));
+}
+
+fn a_database_in_mid_sweep_never_gives_a_wrong_answer(kind: Kind) {
+    never_a_wrong_answer(kind, Specimen::in_mid_sweep(kind, true));
 }
 
 fn one_superblock_is_enough(kind: Kind) {

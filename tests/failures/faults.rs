@@ -6,9 +6,10 @@ use crate::support::model::{History, State, read_table};
 use crate::support::watched::SUPERBLOCK_BYTES;
 use crate::support::work::{Action, Shape, Work};
 use crate::support::{DATA_FILE, Trying, assert_valid, open, roomy};
+use nought::testing::{force_buffering, is_sweeping};
 use nought::{Compression, Db, Durability, Error, Kind, Options, Table, TableOptions};
 use nought_disk::{CallKind, Fault, SimDisk};
-use nought_tests::{for_every_kind, small};
+use nought_tests::{for_c0_and_b_tree, for_every_kind, small};
 use std::io::ErrorKind;
 use std::path::PathBuf;
 
@@ -17,11 +18,20 @@ for_every_kind!(
     the_disk_may_fill_at_any_call,
     descriptors_may_run_out_at_any_call
 );
+for_c0_and_b_tree!(any_call_may_fail_beside_sweeps);
 
-/// Two openings, of which the first ends in the death of the process and the second by closing.
-const SCRIPT: [&[Action]; 2] = {
+#[derive(Clone, Copy)]
+struct Script {
+    /// The first ends in the death of the process, and the second by closing.
+    openings: [&'static [Action]; 2],
+    shape: Shape,
+    /// Whether the write buffer is forced on.
+    is_forced: bool,
+}
+
+const EVERY_ACTION: Script = {
     use Action::*;
-    [
+    let openings: [&[Action]; 2] = [
         &[CreateTable, Batch, CreateIndex, InsertLarge, Batch, Insert],
         &[
             Snapshot,
@@ -39,17 +49,66 @@ const SCRIPT: [&[Action]; 2] = {
             Insert,
             DropTable,
         ],
-    ]
+    ];
+    let shape = Shape {
+        keys: 60,
+        longest_value: 900,
+        largest_batch: 16,
+    };
+    Script {
+        openings,
+        shape,
+        is_forced: false,
+    }
 };
 
-const SHAPE: Shape = Shape {
-    keys: 60,
-    longest_value: 900,
-    largest_batch: 16,
+const SWEEPS: Script = {
+    use Action::*;
+    let openings: [&[Action]; 2] = [
+        &[
+            CreateTable,
+            Batch,
+            Batch,
+            Batch,
+            Batch,
+            Batch,
+            Batch,
+            Checkpoint,
+            Batch,
+            Insert,
+        ],
+        &[
+            Snapshot,
+            Transaction,
+            Batch,
+            RemoveRange,
+            Snapshot,
+            Compact,
+            Batch,
+            CreateIndex,
+        ],
+    ];
+    let shape = Shape {
+        keys: 300,
+        longest_value: 300,
+        largest_batch: 90,
+    };
+    Script {
+        openings,
+        shape,
+        is_forced: true,
+    }
 };
 
-fn tight() -> Options {
-    Options::new().cache_size(72 << 10).log_limit(24 << 10)
+impl Script {
+    fn options(self) -> Options {
+        let tight = Options::new().cache_size(72 << 10).log_limit(24 << 10);
+        if self.is_forced {
+            force_buffering(tight)
+        } else {
+            tight
+        }
+    }
 }
 
 /// An error must be of a kind that a failing disk explains, and name the file and the cause.
@@ -66,16 +125,20 @@ fn assert_clear(error: &Error) {
 }
 
 struct Trial {
+    script: Script,
+    has_met_a_sweep: bool,
     disk: SimDisk,
     work: Work,
     history: History,
 }
 
 impl Trial {
-    fn new(kind: Kind, seed: u64) -> Self {
+    fn new(script: Script, kind: Kind, seed: u64) -> Self {
         Self {
+            script,
+            has_met_a_sweep: false,
             disk: SimDisk::new(seed),
-            work: Work::new(3, SHAPE, Some(kind)),
+            work: Work::new(3, script.shape, Some(kind)),
             history: History::new(State::new()),
         }
     }
@@ -86,6 +149,7 @@ impl Trial {
         let (mut is_in_doubt, mut has_failed) = (false, false);
         for &action in actions {
             let must_refuse = is_in_doubt || self.has_failed_to_write();
+            self.has_met_a_sweep |= is_sweeping(db);
             let mut next = present.clone();
             match self.work.perform(action, db, &mut next) {
                 Ok(_) if must_refuse => assert!(next == present, "{action:?} follows a failure"),
@@ -139,11 +203,11 @@ impl Trial {
     /// Runs the script from the start of `opening`, with a fault at `call`.
     fn open_and_run(&mut self, opening: usize, fault: Fault, call: u64) {
         self.disk.inject(fault, call);
-        let db = match open(&self.disk, tight()) {
+        let db = match open(&self.disk, self.script.options()) {
             Ok(db) => db,
             Err(error) => return assert_clear(&error),
         };
-        let has_succeeded = self.perform_all(&db, SCRIPT[opening]);
+        let has_succeeded = self.perform_all(&db, self.script.openings[opening]);
         if opening == 0 && has_succeeded && self.disk.hit().is_none() {
             // The last commit was synced, so this loses none.
             self.disk = self.disk.process_death();
@@ -175,16 +239,17 @@ impl Trial {
     }
 }
 
-fn at_every_call(kind: Kind, fault: Fault) {
-    let mut count = 0;
-    for opening in 0..SCRIPT.len() {
+fn at_every_call(script: Script, kind: Kind, fault: Fault) {
+    let (mut count, mut has_met_a_sweep) = (0, false);
+    for opening in 0..script.openings.len() {
         let mut call = 0;
         loop {
             let _trying = Trying(format!("{fault:?} at call {call} of opening {opening}"));
-            let mut trial = Trial::new(kind, call);
+            let mut trial = Trial::new(script, kind, call);
             (0..opening).for_each(|earlier| trial.open_and_run(earlier, fault, u64::MAX));
             trial.open_and_run(opening, fault, call);
             let Some(hit) = trial.disk.hit() else { break };
+            has_met_a_sweep |= trial.has_met_a_sweep;
             trial.reopen();
             // A full disk is the same from any call up to the first that needs room.
             call = hit.number + 1;
@@ -193,14 +258,24 @@ fn at_every_call(kind: Kind, fault: Fault) {
     }
     println!("{count} calls failed in turn");
     assert!(count > 30);
+    assert!(has_met_a_sweep || !script.is_forced);
 }
 
 fn any_call_may_fail(kind: Kind) {
-    at_every_call(kind, Fault::Io);
+    at_every_call(EVERY_ACTION, kind, Fault::Io);
+}
+
+fn any_call_may_fail_beside_sweeps(kind: Kind) {
+    at_every_call(SWEEPS, kind, Fault::Io);
+}
+
+#[test]
+fn the_disk_may_fill_at_any_call_beside_sweeps() {
+    at_every_call(SWEEPS, Kind::C0, Fault::Full);
 }
 
 fn the_disk_may_fill_at_any_call(kind: Kind) {
-    at_every_call(kind, Fault::Full);
+    at_every_call(EVERY_ACTION, kind, Fault::Full);
 }
 
 /// An open may fail. Nothing that follows one does.
@@ -208,11 +283,16 @@ fn descriptors_may_run_out_at_any_call(kind: Kind) {
     let mut met_while_open = 0;
     for call in (0..300).step_by(3) {
         let _trying = Trying(format!("a shortage from call {call}"));
-        let mut trial = Trial::new(kind, call);
+        let mut trial = Trial::new(EVERY_ACTION, kind, call);
         trial.disk.inject(Fault::Shortage, call);
-        match open(&trial.disk, tight()) {
+        match open(&trial.disk, EVERY_ACTION.options()) {
             Ok(db) => {
-                assert!(SCRIPT.iter().all(|actions| trial.perform_all(&db, actions)));
+                let openings = EVERY_ACTION.openings;
+                assert!(
+                    openings
+                        .iter()
+                        .all(|actions| trial.perform_all(&db, actions))
+                );
                 met_while_open += usize::from(trial.disk.hit().is_some());
                 let crashed = open(&trial.disk.power_loss(), roomy()).unwrap();
                 trial.history.judge(&crashed).unwrap();

@@ -8,6 +8,7 @@
 //! | `NOUGHT_SMALL_DISK=DIR` | an empty file system of 32 MiB to fill |
 
 mod backup;
+mod beyond_cache;
 #[cfg(target_os = "linux")]
 mod closing;
 #[cfg(target_os = "linux")]

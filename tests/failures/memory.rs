@@ -1,8 +1,10 @@
 //! Memory stays in budget however large the database. Each test measures a process of its own.
 
 use crate::support::child;
+use nought::testing::swept_runs;
 use nought::{Compression, Db, Kind, TableOptions};
 use nought_tests::{Fixture, for_every_kind, small};
+use rand::{Rng, SeedableRng, rngs::SmallRng};
 
 for_every_kind!(counting_and_writing_under_a_snapshot_stay_in_budget);
 
@@ -58,4 +60,30 @@ fn counting_and_writing_under_a_snapshot_stay_in_budget(kind: Kind) {
     loader.commit().unwrap();
     db.close().unwrap();
     child::run(&mut child::command(db.path()));
+}
+
+#[test]
+fn runs_sweeps_and_cached_rows_stay_in_budget() {
+    child::isolate(|| {
+        let before = child::memory("VmRSS");
+        let (db, mut random) = (Fixture::new(), SmallRng::seed_from_u64(0));
+        let table = db.table_of("t", Kind::C0);
+        for step in 0..200_000u32 {
+            let key = random.random_range(0..200_000u32).to_be_bytes();
+            table.insert(key, [step as u8; 100]).unwrap();
+            if step % 8 == 0 {
+                table.get((step % 20_011 * 9).to_be_bytes()).unwrap();
+            }
+            if step % 10_000 == 0 {
+                table
+                    .range(key..)
+                    .take(5000)
+                    .for_each(|row| drop(row.unwrap()));
+            }
+        }
+        let (growth, cache) = (child::memory("VmHWM") - before, db.stats().cache);
+        eprintln!("it took {} KiB", growth >> 10);
+        assert!(swept_runs(&db) > 0 && cache.used_bytes <= cache.capacity_bytes);
+        assert!(growth <= CACHE_BYTES + OVERHEAD_BYTES);
+    });
 }

@@ -1,9 +1,9 @@
 //! A panic in one thread, at any call to the disk, leaves no other hanging and loses no commit.
 
-use crate::support::ledger::Ledger;
+use crate::support::ledger::{Ledger, Writes};
 use crate::support::watched::{Call, Watched};
 use crate::support::{PATIENCE, Trying, assert_valid, open, roomy, simulation, unless_it_hangs};
-use nought::testing::Simulation;
+use nought::testing::{Simulation, swept_runs, waiting_runs};
 use nought::{Db, Durability, Error, Field, IndexOptions, Kind, Options, Result};
 use nought_disk::SimDisk;
 use nought_tests::{Fixture, for_every_kind, keys};
@@ -74,7 +74,7 @@ fn work(db: &Db, ledger: &Ledger) -> Vec<u64> {
 }
 
 /// Panics at a call of one kind after `skipped` of them, and says whether there were that many.
-fn panic_at(disk: SimDisk, target: Call, skipped: i64) -> bool {
+fn panic_at(disk: SimDisk, writes: Writes, target: Call, skipped: i64) -> bool {
     let countdown = Arc::new(AtomicI64::new(i64::MAX));
     let left = Arc::clone(&countdown);
     let watched = Watched::new(&disk, move |call| {
@@ -88,14 +88,17 @@ fn panic_at(disk: SimDisk, target: Call, skipped: i64) -> bool {
         ..simulation(watched)
     };
     let options = Options::new().cache_size(200 << 10).log_limit(16 << 10);
-    let db = threaded.open(options).unwrap();
-    let ledger = Ledger::open(&db).unwrap();
+    let db = threaded.open(writes.options(options)).unwrap();
+    let ledger = Ledger::open_for(&db, writes).unwrap();
     countdown.store(skipped, SeqCst);
     let acknowledged = work(&db, &ledger);
+    if countdown.load(SeqCst) >= 0 && writes == Writes::Buffered {
+        assert!(waiting_runs(&db) + swept_runs(&db) > 0);
+    }
     survives(|| db.close());
 
     let db = open(&disk.power_loss(), roomy()).unwrap();
-    let ledger = Ledger::open(&db).unwrap();
+    let ledger = Ledger::open_for(&db, writes).unwrap();
     for (writer, count) in (0..).zip(acknowledged) {
         assert!((count..=count + 1).contains(&ledger.count(writer)));
     }
@@ -105,8 +108,17 @@ fn panic_at(disk: SimDisk, target: Call, skipped: i64) -> bool {
 
 #[test]
 fn a_panic_at_any_call_leaves_no_thread_hanging() {
+    panic_at_every_call(Writes::Indexed);
+}
+
+#[test]
+fn a_panic_at_any_call_beside_sweeps_leaves_no_thread_hanging() {
+    panic_at_every_call(Writes::Buffered);
+}
+
+fn panic_at_every_call(writes: Writes) {
     let prepared = SimDisk::new(0);
-    drop(Ledger::open(&open(&prepared, roomy()).unwrap()).unwrap());
+    drop(Ledger::open_for(&open(&prepared, roomy()).unwrap(), writes).unwrap());
     let mut count = 0;
     // Only the creation of a database renames.
     for call in Call::ALL.into_iter().filter(|&call| call != Call::Rename) {
@@ -114,7 +126,7 @@ fn a_panic_at_any_call_leaves_no_thread_hanging() {
         loop {
             let _trying = Trying(format!("a panic at {call:?} after {skipped} of them"));
             let disk = prepared.deep_copy();
-            if !unless_it_hangs(PATIENCE, move || panic_at(disk, call, skipped)) {
+            if !unless_it_hangs(PATIENCE, move || panic_at(disk, writes, call, skipped)) {
                 break;
             }
             count += 1;

@@ -1,8 +1,8 @@
 //! What the death of a process leaves, and what a living one keeps from others.
 
-use crate::support::ledger::Ledger;
+use crate::support::ledger::{Ledger, Writes};
 use crate::support::{PATIENCE, assert_valid, child, open, roomy, simulation, unless_it_hangs};
-use nought::testing::Simulation;
+use nought::testing::{Simulation, waiting_runs};
 use nought::{Db, Durability, Error};
 use nought_disk::SimDisk;
 use nought_tests::small;
@@ -29,14 +29,17 @@ fn live_as_long_as_the_parent() -> ! {
     std::process::exit(1)
 }
 
-fn write_until_killed(path: &str) -> ! {
+fn write_until_killed(path: &str, writes: Writes) -> ! {
     std::panic::set_hook(Box::new(|panic| {
         eprintln!("{panic}");
         std::process::exit(1)
     }));
-    let db = small().log_limit(128 << 10).open(path).unwrap();
+    let db = writes
+        .options(small().log_limit(128 << 10))
+        .open(path)
+        .unwrap();
     for writer in 0..WRITERS {
-        let ledger = Ledger::open(&db).unwrap();
+        let ledger = Ledger::open_for(&db, writes).unwrap();
         let durability = [Durability::Synced, Durability::Written][usize::from(writer % 2)];
         std::thread::spawn(move || {
             for number in ledger.count(writer).. {
@@ -56,11 +59,20 @@ fn write_until_killed(path: &str) -> ! {
 
 #[test]
 fn a_killed_writer_loses_no_acknowledged_commit_and_shows_no_half_batch() {
+    kill_writers(Writes::Indexed);
+}
+
+#[test]
+fn a_writer_that_is_killed_beside_sweeps_loses_nothing_either() {
+    kill_writers(Writes::Buffered);
+}
+
+fn kill_writers(writes: Writes) {
     if let Some(path) = child::argument() {
-        write_until_killed(&path);
+        write_until_killed(&path, writes);
     }
     let (directory, mut random) = (tempfile::tempdir().unwrap(), SmallRng::seed_from_u64(0));
-    let mut counts = [0u64; WRITERS as usize];
+    let (mut counts, mut has_met_runs) = ([0u64; WRITERS as usize], false);
     for _ in 0..KILLS {
         let mut child = child::command(directory.path()).spawn().unwrap();
         // The first writer syncs, so the others are at least as busy.
@@ -76,7 +88,8 @@ fn a_killed_writer_loses_no_acknowledged_commit_and_shows_no_half_batch() {
 
         // This changes nothing, so the next child has to recover as well.
         let db = small().read_only(true).open(directory.path()).unwrap();
-        let ledger = Ledger::open(&db).unwrap();
+        let ledger = Ledger::open_for(&db, writes).unwrap();
+        has_met_runs |= waiting_runs(&db) > 0;
         for (writer, count) in (0..).zip(&mut counts) {
             let found = ledger.count(writer);
             assert!((*count..=*count + 1).contains(&found), "{found} of {count}");
@@ -86,6 +99,7 @@ fn a_killed_writer_loses_no_acknowledged_commit_and_shows_no_half_batch() {
     }
     println!("{KILLS} kills; the writers' batches: {counts:?}");
     assert!(counts.iter().all(|&count| count > 0));
+    assert_eq!(has_met_runs, writes == Writes::Buffered);
 }
 
 #[test]

@@ -2,10 +2,11 @@
 //!
 //! The time is split into rounds. Between them the database stays open, and is checked and measured.
 
-use crate::support::ledger::Ledger;
+use crate::support::ledger::{Ledger, Writes};
 use crate::support::model::{INDEXES, index_options};
 use crate::support::work::DURABILITIES;
 use crate::support::{PATIENCE, assert_valid, child, setting, unless_it_hangs};
+use nought::testing::{detached_owners, swept_runs};
 use nought::{Db, Error, Kind, Result, Table, TableOptions};
 use nought_tests::{Fixture, KINDS, rows, small, some_value};
 use peak_alloc::PeakAlloc;
@@ -41,7 +42,7 @@ fn balance(value: Option<Vec<u8>>) -> i64 {
 }
 
 /// Transfers leave the sum of all accounts at zero, and the ledger is whole at every moment.
-fn audit(db: &Db, writer: u8) -> Result<u64> {
+fn audit(db: &Db, writes: Writes, writer: u8) -> Result<u64> {
     let (snapshot, mut sum) = (db.snapshot(), 0);
     for kind in KINDS {
         let accounts = rows(snapshot.iter(&table_of(db, "accounts", kind)?));
@@ -51,11 +52,12 @@ fn audit(db: &Db, writer: u8) -> Result<u64> {
             .sum::<i64>();
     }
     assert_eq!(sum, 0);
-    Ok(Ledger::open(db)?.count_in(&snapshot, writer))
+    Ok(Ledger::open_for(db, writes)?.count_in(&snapshot, writer))
 }
 
 struct Worker {
     db: Db,
+    writes: Writes,
     ledger: Ledger,
     writer: u8,
     batches: u64,
@@ -78,8 +80,11 @@ impl Worker {
             match self.random.random_range(0..400) {
                 0..40 => self.add_to_ledger(),
                 40..80 => self.transfer().unwrap(),
-                80..84 => assert_eq!(audit(&self.db, self.writer).unwrap(), self.batches),
-                84..88 => _ = audit(&self.db, self.random.random_range(0..THREADS)).unwrap(),
+                80..84 => self.audit_own(&self.db).unwrap(),
+                84..88 => {
+                    let writer = self.random.random_range(0..THREADS);
+                    audit(&self.db, self.writes, writer).unwrap();
+                }
                 88 => self.maintain().unwrap(),
                 _ => match self.churn() {
                     // Another thread has dropped or renamed it.
@@ -88,6 +93,11 @@ impl Worker {
                 },
             }
         }
+    }
+
+    fn audit_own(&self, db: &Db) -> Result<()> {
+        assert_eq!(audit(db, self.writes, self.writer)?, self.batches);
+        Ok(())
     }
 
     fn add_to_ledger(&mut self) {
@@ -122,7 +132,7 @@ impl Worker {
                 let directory = tempfile::tempdir().unwrap();
                 self.db.backup(directory.path())?;
                 let copy = small().open(directory.path())?;
-                assert_eq!(audit(&copy, self.writer)?, self.batches);
+                self.audit_own(&copy)?;
                 assert_valid(&copy);
             }
         }
@@ -203,10 +213,12 @@ struct ResourceUse {
 fn rest(db: &Db) -> ResourceUse {
     db.checkpoint().unwrap();
     assert_valid(db);
+    // No sweep may drop runs while the owners of pages are counted.
+    db.compact().unwrap();
     // Each table and index may keep one small tree of history.
     let with_indexes = |name: String| 1 + db.table(&name).unwrap().indexes().unwrap().len();
     let structures = db.table_names().unwrap().into_iter().map(with_indexes);
-    assert!(nought::testing::detached_owners(db) <= structures.sum());
+    assert!(detached_owners(db) <= structures.sum());
     assert!(db.stats().cache.used_bytes <= 4 << 20);
     let descriptors = std::fs::read_dir("/proc/self/fd").unwrap();
     let targets = descriptors.map(|entry| entry.unwrap().path().read_link().unwrap());
@@ -235,11 +247,12 @@ fn round(mut workers: Vec<Worker>, length: Duration) -> (Vec<Worker>, ResourceUs
     (workers, used)
 }
 
-fn soak(seconds: u64) {
-    let mut db = Fixture::with(small().log_limit(4 << 20));
+fn soak(writes: Writes, seconds: u64) {
+    let mut db = Fixture::with(writes.options(small().log_limit(4 << 20)));
     let worker = |writer: u8| Worker {
         db: db.clone(),
-        ledger: Ledger::open(&db).unwrap(),
+        writes,
+        ledger: Ledger::open_for(&db, writes).unwrap(),
         writer,
         batches: 0,
         operations: 0,
@@ -269,16 +282,26 @@ fn soak(seconds: u64) {
         stats.log.commits, stats.log.checkpoints, stats.cache.evictions
     );
     assert!(stats.cache.evictions > 0);
+    assert!(writes == Writes::Indexed || swept_runs(&db) > 0);
     db.reopen();
     for worker in workers {
-        assert_eq!(audit(&db, worker.writer).unwrap(), worker.batches);
+        worker.audit_own(&db).unwrap();
     }
 }
 
 #[test]
 fn eight_threads_do_everything_at_once() {
+    soak_in_a_child(Writes::Indexed);
+}
+
+#[test]
+fn eight_threads_do_everything_beside_sweeps() {
+    soak_in_a_child(Writes::Buffered);
+}
+
+fn soak_in_a_child(writes: Writes) {
     match child::argument() {
-        Some(_) => soak(setting("NOUGHT_SOAK_SECONDS").unwrap_or(3)),
+        Some(_) => soak(writes, setting("NOUGHT_SOAK_SECONDS").unwrap_or(3)),
         // Left alone, glibc keeps tens of megabytes that have been freed, which would hide a leak.
         None => child::run(
             child::command("soak")

@@ -59,6 +59,26 @@ macro_rules! for_every_kind {
     )*};
 }
 
+/// As [`for_every_kind`], for the kinds whose writes may be put off.
+#[macro_export]
+macro_rules! for_every_buffered_kind {
+    ($($test:ident),* $(,)?) => {$(
+        mod $test {
+            $crate::for_every_kind!(@each $test: c0 C0, cb_trie CbTrie, stratified Stratified, b_tree BTree);
+        }
+    )*};
+}
+
+/// As [`for_every_kind`], for a kind with a heap and one without, where the others add only time.
+#[macro_export]
+macro_rules! for_c0_and_b_tree {
+    ($($test:ident),* $(,)?) => {$(
+        mod $test {
+            $crate::for_every_kind!(@each $test: c0 C0, b_tree BTree);
+        }
+    )*};
+}
+
 /// The smallest cache, and commits that do not wait for the disk.
 pub fn small() -> Options {
     let options = Options::new().cache_size(4 << 20);

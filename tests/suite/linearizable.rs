@@ -5,8 +5,9 @@
 //! which version it followed and which it preceded. An order exists if "must come before" has no cycle.
 
 use crate::serial_order::is_acyclic;
+use nought::testing::{force_buffering, swept_runs, waiting_runs};
 use nought::{Durability, Error, Field, Index, IndexOptions, Iter, Kind, Table};
-use nought_tests::{Fixture, for_every_kind, is_long, small};
+use nought_tests::{Fixture, for_every_buffered_kind, for_every_kind, is_long, small};
 use rand::{Rng, SeedableRng, rngs::SmallRng};
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU32, Ordering::SeqCst};
@@ -16,6 +17,7 @@ for_every_kind!(
     reads_agree_on_the_order_of_range_removals,
     reads_agree_on_the_order_of_clears,
 );
+for_every_buffered_kind!(reads_agree_on_the_order_of_writes_that_are_put_off);
 
 type Time = u32;
 type Register = u32;
@@ -88,22 +90,34 @@ fn first_version(mut rows: Iter) -> Version {
     version_of(rows.next().map(|row| row.unwrap().1))
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Tables {
+    Indexed,
+    /// They have no index, and the write buffer and the row cache are forced on.
+    Buffered,
+}
+
 struct Recorder {
     db: Fixture,
     /// Register `n` lies in table `n`, or in the last one if there are fewer.
-    tables: Vec<(Table, Index)>,
+    tables: Vec<(Table, Option<Index>)>,
     time: AtomicU32,
     /// The register that the slow thread is about to change.
     watched: AtomicU32,
 }
 
 impl Recorder {
-    fn new(kind: Kind, tables: u32, registers: Register) -> Self {
-        let db = Fixture::with(small().durability(Durability::Buffered));
+    fn new(kind: Kind, sort: Tables, tables: u32, registers: Register) -> Self {
+        let options = small().durability(Durability::Buffered);
+        let db = Fixture::with(match sort {
+            Tables::Indexed => options,
+            Tables::Buffered => force_buffering(options),
+        });
         let create = |number: u32| {
             let table = db.table_of(&number.to_string(), kind);
-            let index = table.create_index("i", IndexOptions::new(Field::bytes(..8)));
-            (table, index.unwrap())
+            let options = IndexOptions::new(Field::bytes(..8));
+            let index = (sort == Tables::Indexed).then(|| table.create_index("i", options));
+            (table, index.transpose().unwrap())
         };
         let recorder = Self {
             tables: (0..tables).map(create).collect(),
@@ -112,10 +126,12 @@ impl Recorder {
             watched: AtomicU32::new(SLOW),
         };
         (0..registers).for_each(|register| recorder.write_with_ballast(register, 0));
+        let runs = waiting_runs(&recorder.db) + swept_runs(&recorder.db);
+        assert_eq!(runs > 0, sort == Tables::Buffered);
         recorder
     }
 
-    fn home(&self, register: Register) -> &(Table, Index) {
+    fn home(&self, register: Register) -> &(Table, Option<Index>) {
         &self.tables[(register as usize).min(self.tables.len() - 1)]
     }
 
@@ -188,7 +204,10 @@ impl Recorder {
                 }
                 3 => {
                     let snapshot = self.db.snapshot();
-                    registers.map(|at| first_version(snapshot.get(&self.home(at).1, own_key(at))))
+                    registers.map(|at| match self.home(at) {
+                        (_, Some(index)) => first_version(snapshot.get(index, own_key(at))),
+                        (table, None) => version_of(snapshot.get(table, own_key(at)).unwrap()),
+                    })
                 }
                 _ => {
                     let snapshot = self.db.snapshot();
@@ -248,7 +267,25 @@ fn scaled(rounds: u32) -> u32 {
 }
 
 fn reads_agree_on_the_order_of_inserts_batches_and_transactions(kind: Kind) {
-    let recorder = Recorder::new(kind, 1, FIRST_REMOVED);
+    check_commits(kind, Tables::Indexed);
+}
+
+fn reads_agree_on_the_order_of_range_removals(kind: Kind) {
+    check_range_removals(kind, Tables::Indexed);
+}
+
+fn reads_agree_on_the_order_of_clears(kind: Kind) {
+    check_clears(kind, Tables::Indexed);
+}
+
+fn reads_agree_on_the_order_of_writes_that_are_put_off(kind: Kind) {
+    check_commits(kind, Tables::Buffered);
+    check_range_removals(kind, Tables::Buffered);
+    check_clears(kind, Tables::Buffered);
+}
+
+fn check_commits(kind: Kind, sort: Tables) {
+    let recorder = Recorder::new(kind, sort, 1, FIRST_REMOVED);
     recorder.check(scaled(1500), |round, random| {
         if random.random_ratio(2, 3) {
             return recorder.write(SLOW, round + 1, random);
@@ -258,11 +295,12 @@ fn reads_agree_on_the_order_of_inserts_batches_and_transactions(kind: Kind) {
             event.writes.push((SLOW, round + 1));
         })
     });
+    assert_eq!(swept_runs(&recorder.db) > 0, sort == Tables::Buffered);
 }
 
-fn reads_agree_on_the_order_of_range_removals(kind: Kind) {
+fn check_range_removals(kind: Kind, sort: Tables) {
     let rounds = scaled(300);
-    let recorder = Recorder::new(kind, 2, FIRST_REMOVED + rounds);
+    let recorder = Recorder::new(kind, sort, 2, FIRST_REMOVED + rounds);
     recorder.check(rounds, |round, _| {
         let register = FIRST_REMOVED + round;
         recorder.remove(register, |table| {
@@ -272,9 +310,9 @@ fn reads_agree_on_the_order_of_range_removals(kind: Kind) {
     });
 }
 
-fn reads_agree_on_the_order_of_clears(kind: Kind) {
+fn check_clears(kind: Kind, sort: Tables) {
     let (rounds, registers) = (scaled(30), FIRST_REMOVED + scaled(30));
-    let recorder = Recorder::new(kind, registers, registers);
+    let recorder = Recorder::new(kind, sort, registers, registers);
     recorder.check(rounds, |round, _| {
         recorder.remove(FIRST_REMOVED + round, |table| table.clear().unwrap())
     });

@@ -1,7 +1,10 @@
 //! Many threads in a small cache, beside checkpoints and compaction.
 
-use nought::{Field, IndexOptions, IoMode, Kind, Table};
-use nought_tests::{Fixture, awkward_key, for_every_kind, rows, small, some_value};
+use nought::testing::{force_buffering, swept_runs};
+use nought::{Field, IndexOptions, IoMode, Kind, Options, Table};
+use nought_tests::{
+    Fixture, awkward_key, for_every_buffered_kind, for_every_kind, rows, small, some_value,
+};
 use rand::{Rng, SeedableRng, rngs::SmallRng};
 use std::collections::BTreeMap;
 use std::thread;
@@ -10,18 +13,23 @@ for_every_kind!(
     sixteen_threads_on_the_default_io,
     sixteen_threads_on_positional_io_with_an_index
 );
+for_every_buffered_kind!(sixteen_threads_beside_sweeps);
 
 fn sixteen_threads_on_the_default_io(kind: Kind) {
-    run(kind, IoMode::Auto, 16, false);
+    run(kind, small(), 16, false);
 }
 
 fn sixteen_threads_on_positional_io_with_an_index(kind: Kind) {
-    run(kind, IoMode::Posix, 16, true);
+    run(kind, small().io(IoMode::Posix), 16, true);
+}
+
+fn sixteen_threads_beside_sweeps(kind: Kind) {
+    assert!(run(kind, force_buffering(small()), 16, false) > 10);
 }
 
 #[test]
 fn a_hundred_threads_never_run_out_of_frames() {
-    run(Kind::C0, IoMode::Auto, 100, true);
+    run(Kind::C0, small(), 100, true);
 }
 
 /// Works on the keys that end in `tag`, which lie between those of all the other threads.
@@ -70,14 +78,16 @@ fn work(db: &Fixture, table: &Table, tag: u8, steps: usize) -> BTreeMap<Vec<u8>,
                 );
             }
             750..755 if tag == 0 => db.compact().unwrap(),
+            755..760 => assert!(table.len().unwrap() >= model.len() as u64),
             _ => assert!(table.get(&present).unwrap().as_ref() == model.get(&present)),
         }
     }
     model
 }
 
-fn run(kind: Kind, io: IoMode, threads: u8, has_index: bool) {
-    let mut db = Fixture::with(small().io(io).log_limit(4 << 20));
+/// Returns the count of runs that were swept.
+fn run(kind: Kind, options: Options, threads: u8, has_index: bool) -> usize {
+    let mut db = Fixture::with(options.log_limit(4 << 20));
     let table = db.table_of("t", kind);
     if has_index {
         table
@@ -95,8 +105,10 @@ fn run(kind: Kind, io: IoMode, threads: u8, has_index: bool) {
             .flat_map(|thread| thread.join().unwrap())
             .collect()
     });
-    let stats = db.stats();
+    assert_eq!(table.len().unwrap(), model.len() as u64);
+    let (stats, swept) = (db.stats(), swept_runs(&db));
     assert!(stats.cache.evictions > 0 && stats.log.checkpoints > 0);
     db.reopen();
     assert!(rows(db.table("t").unwrap().iter()).into_iter().eq(model));
+    swept
 }

@@ -318,3 +318,85 @@ impl RowCache {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Db;
+    use proptest::prelude::*;
+    use std::collections::BTreeMap;
+
+    /// Many keys share a tag.
+    fn tag(key: u8) -> u8 {
+        key % 4
+    }
+
+    proptest! {
+        #[test]
+        fn a_bucket_keeps_its_bounds_and_gives_only_the_last_value(
+            longest in prop::sample::select(vec![4, 60, LARGEST_ROW - HEADER - 1]),
+            steps in prop::collection::vec((0..2u32, 0..60u8, 0..4u8, any::<usize>()), 0..400),
+        ) {
+            let (mut bucket, mut model) = (Bucket::default(), BTreeMap::new());
+            for (number, (version, key, action, length)) in steps.into_iter().enumerate() {
+                let find = |bucket: &Bucket| bucket.find(tag(key), VersionId(version), &[key]);
+                match find(&bucket) {
+                    Some(way) if action == 0 => {
+                        bucket.remove(way);
+                        model.remove(&(version, key));
+                    }
+                    Some(way) => bucket.used |= 1 << way,
+                    None => {
+                        let value = vec![number as u8; length % (longest + 1)];
+                        bucket.push(tag(key), VersionId(version), &[key], &value);
+                        model.insert((version, key), value);
+                    }
+                }
+                prop_assert_eq!(find(&bucket).is_some(), model.contains_key(&(version, key)));
+                let mut size = 0;
+                for way in 0..bucket.count.into() {
+                    let (version, key, value) = bucket.row(way);
+                    prop_assert_eq!(value, &model[&(version.0, key[0])]);
+                    prop_assert_eq!(bucket.find(tag(key[0]), version, key), Some(way));
+                    size += HEADER + key.len() + value.len();
+                }
+                prop_assert_eq!(size, bucket.bytes.len());
+                prop_assert_eq!(u128::from(bucket.used) >> bucket.count, 0);
+                prop_assert!(bucket.bytes.capacity() <= BUCKET_BYTES);
+            }
+        }
+    }
+
+    #[test]
+    fn a_row_that_is_read_outlasts_those_that_are_not() {
+        let (mut bucket, version) = (Bucket::default(), VersionId(0));
+        for key in 0..=u8::MAX {
+            bucket.push(tag(key), version, &[key], &[key; 100]);
+            bucket.used |= 1 << bucket.find(tag(0), version, &[0]).unwrap();
+        }
+        assert_eq!(bucket.find(tag(1), version, &[1]), None);
+    }
+
+    #[test]
+    fn a_row_that_changed_since_its_miss_is_refused() {
+        let directory = tempfile::tempdir().unwrap();
+        let db = Db::open(directory.path()).unwrap();
+        let rows = RowCache::new(db.engine().unwrap().cache(), true);
+        rows.start();
+        let (version, mut value) = (rows.new_version().unwrap(), Vec::new());
+        let miss = || {
+            let wanted = (0..100).find_map(|_| match rows.get(version, b"k", &mut Vec::new()) {
+                Lookup::Hit => panic!("the old row is cached"),
+                Lookup::Cold => None,
+                Lookup::Wanted(miss) => Some(miss),
+            });
+            wanted.expect("a row that keeps missing is wanted")
+        };
+        let before_the_change = miss();
+        rows.forget(version, b"k");
+        rows.offer(before_the_change, version, b"k", b"old");
+        rows.offer(miss(), version, b"k", b"new");
+        assert!(matches!(rows.get(version, b"k", &mut value), Lookup::Hit));
+        assert_eq!(value, b"new");
+    }
+}

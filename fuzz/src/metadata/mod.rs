@@ -34,6 +34,7 @@ fn disk_with(part: Part, bytes: &[u8]) -> SimDisk {
     if let Some(block) = recode_superblock(file.first_chunk().unwrap()) {
         assert_eq!(recode_superblock(block.first_chunk().unwrap()), Some(block));
     }
+    // The first recoding may differ from the input: a catalog of format 1 gains its write buffers.
     if let Some(catalog) = recode_catalog(bytes) {
         assert_eq!(recode_catalog(&catalog), Some(catalog));
     }
@@ -96,5 +97,9 @@ pub fn seeds() -> Vec<Vec<u8>> {
             seeds.push([&[number, usage][..], &bytes].concat());
         }
     }
+    // An empty catalog of format 1.
+    assert_eq!(recode_catalog(b"nC\0\0").unwrap(), b"nD\0\0");
+    let catalog = PARTS.len() as u8 - 1;
+    seeds.push([&[catalog, WRITABLE][..], b"nC\0\0"].concat());
     seeds
 }

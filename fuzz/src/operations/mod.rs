@@ -7,6 +7,7 @@ mod transaction;
 use crate::database::{KINDS, simulation};
 use crate::input::Input;
 use model::{Bytes, Change, IndexModel, Model, assert_yields};
+use nought::testing::force_buffering;
 use nought::{
     Compression, Db, Durability, Error, Field, IndexOptions, Kind, Options, Result, Snapshot,
     Table, TableOptions,
@@ -77,11 +78,17 @@ fn apply(models: &mut [Model], changes: &[Change]) {
 
 impl Run {
     fn new(input: &mut Input<'_>) -> Self {
-        let disk = SimDisk::new(input.byte().into());
+        let seed = input.byte();
+        let disk = SimDisk::new(seed.into());
         let options = Options::new()
             .cache_size(input.pick(&[4 << 20, 256 << 10, 48 << 10]))
             .log_limit(input.pick(&[4 << 20, 16 << 10]))
             .durability(Durability::Written);
+        let options = if seed % 4 == 0 {
+            options
+        } else {
+            force_buffering(options)
+        };
         let compression = input.pick(&[
             Compression::Auto,
             Compression::Fibonacci,

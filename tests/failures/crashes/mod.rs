@@ -14,7 +14,7 @@ use crate::support::model::{History, State};
 use crate::support::watched::{Call, SUPERBLOCK_BYTES, Watched};
 use crate::support::work::{Action, DURABILITIES, Shape, Work};
 use crate::support::{DATA_FILE, Trying, roomy, setting, simulation};
-use nought::testing::force_buffering;
+use nought::testing::{force_buffering, is_sweeping, waiting_runs};
 use nought::{Durability, Options};
 use nought_disk::{PendingSync, SimDisk};
 use nought_tests::{KINDS, forced_if_asked};
@@ -162,7 +162,11 @@ impl Run {
             roomy()
         };
         match self.recover(&UnopenedDisk::of(crash, history), options, depth) {
-            Ok(_) => Ok(()),
+            Ok((opened, _)) => {
+                self.count_if(waiting_runs(&opened.db) > 0, Window::WithRuns);
+                self.count_if(is_sweeping(&opened.db), Window::MidSweep);
+                Ok(())
+            }
             Err(reason) => Err(format!("{cause:?} in {phase:?}, {moment:?}: {reason}")),
         }
     }

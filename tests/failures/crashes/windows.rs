@@ -34,6 +34,10 @@ pub enum Window {
     PowerLossAfterProcessDeath,
     SecondCutRecovery,
     UnderSnapshot,
+    /// Recovery has found writes waiting in runs.
+    WithRuns,
+    /// It has also found a sweep of them half done.
+    MidSweep,
     /// The recovered rows were read from images, in a cache with no room for their pages.
     ReadBySlices,
     WithTable(usize),
@@ -52,6 +56,8 @@ impl Window {
             Self::PowerLossAfterProcessDeath,
             Self::SecondCutRecovery,
             Self::UnderSnapshot,
+            Self::WithRuns,
+            Self::MidSweep,
             Self::ReadBySlices,
         ];
         all.extend(ACTIONS.map(|(action, _)| Self::In(Phase::Doing(action))));

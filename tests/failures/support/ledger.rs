@@ -3,7 +3,8 @@
 //! Each batch puts one row in a table of every kind and removes an old one. So a batch that is lost,
 //! half there or out of turn shows, whichever moment is looked at.
 
-use nought::{Db, Durability, Field, IndexOptions, Result, Snapshot, Table, TableOptions};
+use nought::testing::force_buffering;
+use nought::{Db, Durability, Field, IndexOptions, Options, Result, Snapshot, Table, TableOptions};
 use nought_tests::{KINDS, Pair, rows};
 use rand::{Rng, SeedableRng, rngs::SmallRng};
 
@@ -12,8 +13,27 @@ const KEPT: u64 = 40;
 
 const INDEX: &str = "by_writer";
 
+/// How a ledger's writes reach its tables.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Writes {
+    /// Each table has an index, so none is put off.
+    Indexed,
+    /// No table has an index, and the write buffer and the row cache are forced on.
+    Buffered,
+}
+
+impl Writes {
+    pub fn options(self, options: Options) -> Options {
+        match self {
+            Self::Indexed => options,
+            Self::Buffered => force_buffering(options),
+        }
+    }
+}
+
 #[derive(Clone)]
 pub struct Ledger {
+    writes: Writes,
     db: Db,
     tables: Vec<Table>,
 }
@@ -26,18 +46,31 @@ fn row(writer: u8, number: u64) -> Pair {
     ([&[writer][..], &number.to_be_bytes()].concat(), value)
 }
 
+/// Gets the rows that `count` batches leave, and the few before and after them that they do not.
+fn get_rows(snapshot: &Snapshot, table: &Table, writer: u8, count: u64) -> Vec<Pair> {
+    let keys = (count.saturating_sub(KEPT + 4)..count + 2).map(|number| row(writer, number).0);
+    let get = |key| snapshot.get(table, &key).unwrap().map(|value| (key, value));
+    keys.filter_map(get).collect()
+}
+
 impl Ledger {
-    /// Opens the tables and their indexes, and creates what is missing.
     pub fn open(db: &Db) -> Result<Self> {
+        Self::open_for(db, Writes::Indexed)
+    }
+
+    /// Opens the tables and any indexes, and creates what is missing.
+    pub fn open_for(db: &Db, writes: Writes) -> Result<Self> {
         let mut tables = Vec::new();
         for kind in KINDS {
             let name = format!("ledger {kind}");
             let table = db.create_table(&name, TableOptions::new().kind(kind))?;
-            table.create_index(INDEX, IndexOptions::new(Field::bytes(..1)).kind(kind))?;
+            if writes == Writes::Indexed {
+                table.create_index(INDEX, IndexOptions::new(Field::bytes(..1)).kind(kind))?;
+            }
             tables.push(table);
         }
         let db = db.clone();
-        Ok(Self { db, tables })
+        Ok(Self { writes, db, tables })
     }
 
     /// Commits a writer's batch of this number, counted from zero.
@@ -64,10 +97,14 @@ impl Ledger {
         let numbers = count.saturating_sub(KEPT)..count;
         let expected = Vec::from_iter(numbers.map(|number| row(writer, number)));
         for table in &self.tables {
-            let index = table.index(INDEX).unwrap().unwrap();
+            let looked_up = match self.writes {
+                Writes::Indexed => {
+                    rows(snapshot.get(&table.index(INDEX).unwrap().unwrap(), [writer]))
+                }
+                Writes::Buffered => get_rows(snapshot, table, writer, count),
+            };
             assert!(
-                rows(snapshot.prefix(table, [writer])) == expected
-                    && rows(snapshot.get(&index, [writer])) == expected,
+                rows(snapshot.prefix(table, [writer])) == expected && looked_up == expected,
                 "{table:?} does not hold the first {count} batches of writer {writer}"
             );
         }

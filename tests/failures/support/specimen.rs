@@ -2,6 +2,7 @@
 
 use super::model::{INDEXES, State, index_options, read_state};
 use super::{DATA_FILE, Files, files_of, open, roomy};
+use nought::testing::{force_buffering, is_sweeping};
 use nought::{Db, Kind, TableOptions};
 use nought_disk::{BLOCK_SIZE, SimDisk};
 use rand::{Rng, SeedableRng, rngs::SmallRng};
@@ -56,6 +57,35 @@ impl Specimen {
             states.push(write(&db, first..first + 6, random));
         }
         if has_log { db.flush() } else { db.close() }.unwrap();
+        let disk = disk.process_death();
+        Self { disk, states, past }
+    }
+
+    /// As [`Specimen::new`], but the checkpoint has the first table's runs and a half-done sweep.
+    pub fn in_mid_sweep(kind: Kind, has_log: bool) -> Self {
+        let Self {
+            disk,
+            mut states,
+            mut past,
+        } = Self::new(kind, false);
+        let random = &mut SmallRng::seed_from_u64(1);
+        let db = open(&disk, force_buffering(roomy())).unwrap();
+        let mut commit = |first: u32| {
+            let numbers = (first..first + 30).map(|number| number * 7 % (ROWS + 60));
+            states.push(write(&db, numbers, random));
+        };
+        for first in (0..).step_by(30).take_while(|_| !is_sweeping(&db)) {
+            assert!(first < 3000, "no sweep begins");
+            commit(first);
+        }
+        past.push(files_of(&disk));
+        db.checkpoint().unwrap();
+        if has_log {
+            commit(15);
+            db.flush().unwrap();
+        } else {
+            db.close().unwrap();
+        }
         let disk = disk.process_death();
         Self { disk, states, past }
     }

@@ -59,3 +59,24 @@ impl Filter {
         self.word(probe).load(SeqCst) & probe.mask == probe.mask
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Db;
+
+    #[test]
+    fn every_key_that_was_added_passes_and_few_others_do() {
+        let directory = tempfile::tempdir().unwrap();
+        let db = Db::open(directory.path()).unwrap();
+        let probe = |number: usize| Probe::of(&number.to_be_bytes());
+        for (capacity, keys) in [(0, 3), (1, 1), (10, 1000), (20_000, 20_000)] {
+            let filter = Filter::new(db.engine().unwrap().cache(), capacity);
+            assert!(!filter.may_have(probe(0)));
+            (0..keys).for_each(|number| filter.add(probe(number)));
+            assert!((0..keys).all(|number| filter.may_have(probe(number))));
+            let passed = (keys..keys + 20_000).filter(|&number| filter.may_have(probe(number)));
+            assert!(keys > capacity || passed.count() < 400);
+        }
+    }
+}
