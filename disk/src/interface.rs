@@ -1,6 +1,6 @@
 //! What every disk offers: a directory, its files, and batches of reads and writes.
 
-use crate::Result;
+use crate::{RequestCounts, Result};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -101,6 +101,14 @@ pub trait File: Send + Sync {
     }
     /// Performs the writes, which must not overlap, in any order.
     fn write_batch(&self, requests: &[WriteRequest<'_>]) -> Result<()>;
+    /// As [`File::write_batch`], and counted apart.
+    fn write_checkpoint(&self, requests: &[WriteRequest<'_>]) -> Result<()> {
+        self.write_batch(requests)
+    }
+    /// The requests that have gone to the kernel.
+    fn request_counts(&self) -> RequestCounts {
+        RequestCounts::default()
+    }
     /// Makes every completed write, and the file's size, durable.
     fn sync(&self) -> Result<()>;
     /// The file's size in bytes.

@@ -6,6 +6,7 @@
 // Modules, in reading order. Each uses only those above it.
 //
 // error      what a failed call reports
+// requests   why reads and writes are made, which way they go, and their counts
 // interface  what every disk offers: a directory, its files, and batches of reads and writes
 // os/        a real directory, through io_uring or positional I/O
 // sim/       a directory in memory, for tests
@@ -13,9 +14,11 @@
 mod error;
 mod interface;
 mod os;
+mod requests;
 mod sim;
 
 pub use error::{Error, Result};
 pub use interface::{BLOCK_SIZE, Disk, File, Mapping, OpenMode, ReadRequest, Usage, WriteRequest};
-pub use os::{Backend, OsDisk, OsOptions, Process, sync_directory};
+pub use os::{OsDisk, OsOptions, Process, sync_directory};
+pub use requests::{Backend, Purpose, RequestCounts};
 pub use sim::{Call, CallKind, Fault, PendingSync, SECTOR_SIZE, SimDisk};

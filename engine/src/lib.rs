@@ -72,6 +72,6 @@ pub use api::{
 pub use error::{Error, Result};
 pub use model::{
     CacheStats, CheckReport, CodecStats, Compression, Durability, Field, IndexOptions, IoMode,
-    IoStats, Kind, LogStats, Loss, Options, Problem, SalvageReport, Stats, TableOptions,
-    TableStats, key,
+    IoRequests, IoStats, Kind, LogStats, Loss, Options, Problem, SalvageReport, Stats,
+    TableOptions, TableStats, key,
 };

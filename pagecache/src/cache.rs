@@ -90,6 +90,7 @@ impl PageCache {
             capacity_frames: self.capacity as u64,
             used_frames: pool.used() as u64,
             charged_bytes: self.charged.load(Relaxed) as u64,
+            requests: self.file.request_counts(),
             evictions: pool.evictions,
             live_bytes: map.space.live_bytes(),
             file_bytes: map.space.file_bytes(),

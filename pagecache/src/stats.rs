@@ -1,6 +1,7 @@
 //! What the cache counts. A hit is not counted: it writes nothing that threads share.
 
 use nought_coding::Coding;
+use nought_disk::RequestCounts;
 
 pub(crate) const CODINGS: usize = Coding::ALL.len();
 
@@ -37,6 +38,8 @@ pub struct CacheStats {
     pub slice_reads: u64,
     /// Bytes written, with padding.
     pub written_bytes: u64,
+    /// The reads and writes that went to the kernel.
+    pub requests: RequestCounts,
     /// Pages dropped from the cache to make room.
     pub evictions: u64,
     /// The images that eviction wrote, indexed by [`Coding::to_byte`].

@@ -9,6 +9,7 @@ use crate::error::{Error, Result};
 use crate::file::{Image, ImageBatch, Placement};
 use crate::page::{MAX_IMAGE, Owner, PAGE_SIZE, Page, PageId};
 use crate::pool::{Access, Flag};
+use nought_disk::Purpose;
 use nought_sync::RwLockReadGuard;
 
 /// The most copies that one batch writes.
@@ -75,7 +76,7 @@ impl<'a> WriteBack<'a> {
     }
 
     /// Writes the batch and enters its images in the page map.
-    pub(crate) fn finish(mut self) -> Result<Vec<Image>> {
+    pub(crate) fn finish(mut self, purpose: Purpose) -> Result<Vec<Image>> {
         let cache = self.cache;
         if self.items.is_empty() {
             return Ok(Vec::new());
@@ -83,7 +84,7 @@ impl<'a> WriteBack<'a> {
         let runs = self
             .batch
             .place(&mut cache.map.lock().space, Placement::Anywhere);
-        let written = cache.file.write(&mut self.batch, &runs);
+        let written = cache.file.write(&mut self.batch, &runs, purpose);
         let mut map = cache.map.lock();
         if let Err(error) = written {
             for image in self.batch.images() {
@@ -149,6 +150,6 @@ impl PageCache {
             write_back.encode(self.frames.bytes(&mut frame));
             self.pool.lock().give_back(frame);
         }
-        write_back.finish().map(|_| count)
+        write_back.finish(Purpose::Checkpoint).map(|_| count)
     }
 }

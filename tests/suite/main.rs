@@ -3,6 +3,7 @@
 mod compression;
 mod conformance;
 mod indexes;
+mod io;
 mod isolation;
 mod limits;
 mod linearizable;

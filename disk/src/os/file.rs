@@ -1,15 +1,22 @@
 //! An open file of the operating system.
+//!
+//! Unless rings are demanded, a batch takes one only where its transfers can overlap. A single
+//! transfer cannot, and is faster as one system call. Nor can a buffered write, which only copies to
+//! the system's cache, and which on ext4 a ring would hand to a kernel thread.
 
 use super::bounce::Bounce;
+use super::counters::Counters;
 use super::memory::FileMapping;
 use super::ring::RingPool;
 use super::system;
 use super::transfer::{Finished, Memory, Transfer};
 use crate::interface::visit_all;
-use crate::{Error, File, Mapping, ReadRequest, Result, WriteRequest};
+use crate::{
+    Backend, Error, File, Mapping, Purpose, ReadRequest, RequestCounts, Result, WriteRequest,
+};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::{fs, io, slice};
+use std::{fs, io};
 
 pub(super) struct OsFile {
     path: PathBuf,
@@ -17,6 +24,7 @@ pub(super) struct OsFile {
     rings: Option<Arc<RingPool>>,
     /// Present when the file is open for direct I/O.
     bounce: Option<Bounce>,
+    counters: Counters,
 }
 
 impl OsFile {
@@ -31,6 +39,7 @@ impl OsFile {
             file,
             rings,
             bounce: direct_alignment.map(Bounce::new),
+            counters: Counters::default(),
         }
     }
 
@@ -44,19 +53,38 @@ impl OsFile {
         result.map_err(|error| Error::new(action, &self.path, error))
     }
 
-    /// Completes the transfers, through a ring if there are several and one is free.
-    fn run(&self, transfers: &mut [Transfer<'_>], finished: &mut Finished<'_>) -> io::Result<()> {
-        if transfers.len() > 1
-            && let Some(rings) = &self.rings
+    /// The rings, if they are the way for a batch of `count` transfers.
+    fn rings_for(&self, purpose: Purpose, count: usize) -> Option<&RingPool> {
+        let is_read = matches!(purpose, Purpose::Miss | Purpose::ReadAhead);
+        let overlaps = count > 1 && (is_read || self.bounce.is_some());
+        let rings = self.rings.as_deref();
+        rings.filter(|rings| overlaps || rings.is_demanded())
+    }
+
+    fn run(
+        &self,
+        purpose: Purpose,
+        transfers: &mut [Transfer<'_>],
+        finished: &mut Finished<'_>,
+    ) -> io::Result<()> {
+        let count = transfers.len();
+        if let Some(rings) = self.rings_for(purpose, count)
             && let Some(result) = rings.run(&self.file, transfers, finished)
         {
+            self.counters.add(purpose, Backend::Uring, count);
             return result;
         }
+        self.counters.add(purpose, Backend::Posix, count);
         for (index, transfer) in transfers.iter_mut().enumerate() {
             transfer.run(&self.file)?;
             finished(index, transfer.moved());
         }
         Ok(())
+    }
+
+    /// As [`OsFile::run`], with no one to tell of each transfer.
+    fn run_all(&self, purpose: Purpose, transfers: &mut [Transfer<'_>]) -> io::Result<()> {
+        self.run(purpose, transfers, &mut |_, _| {})
     }
 
     fn read_buffered(
@@ -68,7 +96,7 @@ impl OsFile {
             .iter_mut()
             .map(|read| Transfer::new(Memory::Read(read.buffer), read.offset, 1))
             .collect();
-        self.run(&mut transfers, finished)?;
+        self.run(Purpose::ReadAhead, &mut transfers, finished)?;
         let counts: Vec<usize> = transfers.iter().map(|transfer| transfer.done).collect();
         for (request, count) in requests.iter_mut().zip(counts) {
             request.filled = count;
@@ -76,14 +104,21 @@ impl OsFile {
         Ok(())
     }
 
-    /// A buffered write only copies to the system's cache, so there is nothing to overlap, and on
-    /// ext4 a ring would hand each one to a kernel thread.
-    fn write_buffered(&self, requests: &[WriteRequest<'_>]) -> io::Result<()> {
-        for write in requests {
-            Transfer::new(Memory::Write(write.bytes), write.offset, 1).run(&self.file)?;
-        }
-        Ok(())
+    fn write(&self, purpose: Purpose, requests: &[WriteRequest<'_>]) -> Result<()> {
+        let result = match (&self.bounce, requests) {
+            (Some(bounce), _) => bounce.write(requests, |batch| self.run_all(purpose, batch)),
+            (None, [only]) => self.run_all(purpose, &mut [buffered_write(only)]),
+            (None, _) => {
+                let mut batch = Vec::from_iter(requests.iter().map(buffered_write));
+                self.run_all(purpose, &mut batch)
+            }
+        };
+        self.context("write", result)
     }
+}
+
+fn buffered_write<'a>(request: &WriteRequest<'a>) -> Transfer<'a> {
+    Transfer::new(Memory::Write(request.bytes), request.offset, 1)
 }
 
 impl File for OsFile {
@@ -92,22 +127,22 @@ impl File for OsFile {
     }
 
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> Result<usize> {
-        if self.bounce.is_some() {
-            let mut request = ReadRequest {
+        if let Some(bounce) = &self.bounce {
+            let mut request = [ReadRequest {
                 offset,
                 buffer,
                 filled: 0,
-            };
-            self.read_batch(slice::from_mut(&mut request))?;
-            return Ok(request.filled);
+            }];
+            let result = bounce.read(&mut request, |batch| self.run_all(Purpose::Miss, batch));
+            return self.context("read", result.map(|()| request[0].filled));
         }
-        let mut transfer = Transfer::new(Memory::Read(buffer), offset, 1);
-        self.context("read", transfer.run(&self.file))?;
-        Ok(transfer.done)
+        let mut transfer = [Transfer::new(Memory::Read(buffer), offset, 1)];
+        self.context("read", self.run_all(Purpose::Miss, &mut transfer))?;
+        Ok(transfer[0].done)
     }
 
     fn write_at(&self, offset: u64, bytes: &[u8]) -> Result<()> {
-        self.write_batch(&[WriteRequest { offset, bytes }])
+        self.write_checkpoint(&[WriteRequest { offset, bytes }])
     }
 
     fn read_batch(&self, requests: &mut [ReadRequest<'_>]) -> Result<()> {
@@ -117,7 +152,7 @@ impl File for OsFile {
     fn read_each(&self, requests: &mut [ReadRequest<'_>], visit: &mut Finished<'_>) -> Result<()> {
         let result = match &self.bounce {
             Some(bounce) => bounce
-                .read(requests, |transfers| self.run(transfers, &mut |_, _| {}))
+                .read(requests, |batch| self.run_all(Purpose::ReadAhead, batch))
                 .map(|()| visit_all(requests, visit)),
             None => self.read_buffered(requests, visit),
         };
@@ -125,11 +160,15 @@ impl File for OsFile {
     }
 
     fn write_batch(&self, requests: &[WriteRequest<'_>]) -> Result<()> {
-        let result = match &self.bounce {
-            Some(bounce) => bounce.write(requests, |transfers| self.run(transfers, &mut |_, _| {})),
-            None => self.write_buffered(requests),
-        };
-        self.context("write", result)
+        self.write(Purpose::WriteBack, requests)
+    }
+
+    fn write_checkpoint(&self, requests: &[WriteRequest<'_>]) -> Result<()> {
+        self.write(Purpose::Checkpoint, requests)
+    }
+
+    fn request_counts(&self) -> RequestCounts {
+        self.counters.total()
     }
 
     fn sync(&self) -> Result<()> {

@@ -1,6 +1,7 @@
 //! A directory of the operating system.
 
 mod bounce;
+mod counters;
 mod file;
 mod fork;
 mod lock;
@@ -15,7 +16,7 @@ mod transfer;
 
 pub use fork::Process;
 
-use crate::{Disk, Error, File, OpenMode, Result, Usage};
+use crate::{Backend, Disk, Error, File, OpenMode, Result, Usage};
 use file::OsFile;
 use lock::{Lock, Sharing};
 use parking_lot::Mutex;
@@ -28,20 +29,11 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Weak};
 use std::{fs, io};
 
-/// How batches reach the kernel.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Backend {
-    /// Together, through io_uring.
-    Uring,
-    /// One positional read or write at a time.
-    Posix,
-}
-
 /// How to open an [`OsDisk`].
 #[derive(Clone, Copy, Debug, Default)]
 pub struct OsOptions {
-    /// `None` takes io_uring where the system allows it and no filter on system calls is in force,
-    /// and positional I/O elsewhere.
+    /// The way of every request to a [`Usage::Pages`] file or a temporary one. `None` takes the faster
+    /// way for each, and never io_uring while a filter on system calls is in force.
     pub backend: Option<Backend>,
     /// Bypasses the system's cache for [`Usage::Pages`] files, where the file system allows it.
     pub direct: bool,
@@ -231,7 +223,7 @@ impl Disk for OsDisk {
             alignment = self.try_direct(&file);
         }
         let path = self.path.join(name);
-        let rings = self.rings.clone();
+        let rings = self.rings.clone().filter(|_| usage == Usage::Pages);
         let file = Arc::new(OsFile::new(path, file, rings, alignment));
         if mode != OpenMode::Read {
             let mut written = self.written.lock();
@@ -299,7 +291,7 @@ fn sharing(read_only: bool) -> Sharing {
     }
 }
 
-/// `set_up` is told whether to be wary of a filter on system calls that comes later.
+/// `set_up` is told whether rings are demanded.
 fn choose_rings(
     backend: Option<Backend>,
     is_filtered: impl FnOnce() -> bool,
@@ -307,12 +299,12 @@ fn choose_rings(
 ) -> io::Result<Option<RingPool>> {
     match backend {
         Some(Backend::Posix) => Ok(None),
-        Some(Backend::Uring) => set_up(false).map(Some),
+        Some(Backend::Uring) => set_up(true).map(Some),
         None if is_filtered() => {
             tracing::info!("system calls are filtered; using positional I/O");
             Ok(None)
         }
-        None => Ok(set_up(true)
+        None => Ok(set_up(false)
             .inspect_err(|error| tracing::info!(%error, "no io_uring; using positional I/O"))
             .ok()),
     }

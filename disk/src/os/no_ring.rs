@@ -7,8 +7,12 @@ use std::{fs, io};
 pub(super) enum RingPool {}
 
 impl RingPool {
-    pub fn new(_is_wary: bool) -> io::Result<Self> {
+    pub fn new(_is_demanded: bool) -> io::Result<Self> {
         Err(io::ErrorKind::Unsupported.into())
+    }
+
+    pub fn is_demanded(&self) -> bool {
+        match *self {}
     }
 
     pub fn is_stopped(&self) -> bool {

@@ -2,10 +2,12 @@
 
 use crate::error::Result;
 use crate::lifecycle::Engine;
-use crate::model::{CacheStats, CodecStats, IoMode, IoStats, LogStats, Stats, TableStats};
+use crate::model::{
+    CacheStats, CodecStats, IoMode, IoRequests, IoStats, LogStats, Stats, TableStats,
+};
 use crate::store::Version;
 use nought_coding::Coding;
-use nought_disk::Backend;
+use nought_disk::{Backend, Purpose};
 use nought_indexes::{Shape, Store};
 use nought_pagecache::{PAGE_SIZE, Usage};
 
@@ -101,6 +103,10 @@ impl Stats {
         log: nought_wal::LogStats,
         usages: &[Usage],
     ) -> Self {
+        let requests = |purpose| IoRequests {
+            uring: cache.requests.get(purpose, Backend::Uring),
+            posix: cache.requests.get(purpose, Backend::Posix),
+        };
         Self {
             cache: CacheStats {
                 capacity_bytes: cache.capacity_frames * PAGE_BYTES,
@@ -119,6 +125,10 @@ impl Stats {
                 bytes_written: cache.written_bytes,
                 file_bytes: cache.file_bytes,
                 live_bytes: cache.live_bytes,
+                misses: requests(Purpose::Miss),
+                read_ahead: requests(Purpose::ReadAhead),
+                write_back: requests(Purpose::WriteBack),
+                checkpoints: requests(Purpose::Checkpoint),
             },
             log: LogStats {
                 commits: log.records,

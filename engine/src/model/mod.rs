@@ -14,4 +14,4 @@ pub use kind::{Compression, Kind};
 pub use options::{Durability, IndexOptions, IoMode, Options, TableOptions};
 pub use reports::{CheckReport, Loss, Problem, SalvageReport};
 pub(crate) use span::{Key, Span};
-pub use stats::{CacheStats, CodecStats, IoStats, LogStats, Stats, TableStats};
+pub use stats::{CacheStats, CodecStats, IoRequests, IoStats, LogStats, Stats, TableStats};

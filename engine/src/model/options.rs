@@ -26,15 +26,17 @@ impl Durability {
     }
 }
 
-/// How batches of pages are read and written.
+/// How pages are read and written.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum IoMode {
-    /// io_uring where the system allows it and no filter on system calls is in force, and otherwise
-    /// positional I/O. [`Db::stats`](crate::Db::stats) says which.
+    /// The faster way for each request: io_uring for batches of reads and of direct writes, and
+    /// positional I/O for the rest. It is all positional where the system refuses io_uring, or a filter
+    /// on system calls is in force. [`Db::stats`](crate::Db::stats) counts each way.
     #[default]
     Auto,
-    /// io_uring, or an error.
+    /// io_uring for every read and write of pages, or an error at opening. A request is positional only
+    /// if 64 rings are busy, or the system refuses one more.
     Uring,
     /// Positional I/O.
     Posix,
@@ -100,7 +102,7 @@ impl Options {
         Self { durability, ..self }
     }
 
-    /// How batches of pages are read and written.
+    /// How pages are read and written.
     pub fn io(self, io: IoMode) -> Self {
         Self { io, ..self }
     }

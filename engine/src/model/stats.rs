@@ -51,6 +51,24 @@ pub struct IoStats {
     pub file_bytes: u64,
     /// The bytes of it that are in use.
     pub live_bytes: u64,
+    /// The reads that a call made one at a time, as it needed them.
+    pub misses: IoRequests,
+    /// The reads that were made in batches, as for scans and `get_many`.
+    pub read_ahead: IoRequests,
+    /// The writes that made room in the cache.
+    pub write_back: IoRequests,
+    /// The writes of checkpoints, and of the compaction that goes with them.
+    pub checkpoints: IoRequests,
+}
+
+/// Counts of reads or writes, by the way that they went.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct IoRequests {
+    /// Through io_uring.
+    pub uring: u64,
+    /// As positional system calls.
+    pub posix: u64,
 }
 
 /// The state of the write-ahead log.

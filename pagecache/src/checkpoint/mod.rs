@@ -14,6 +14,7 @@ use crate::map::Root;
 use crate::page::{PAGE_SIZE, PageId};
 use crate::pool::Flag;
 use crate::write_back::WriteBack;
+use nought_disk::Purpose;
 use nought_sync::Backoff;
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -77,7 +78,7 @@ impl PageCache {
                 break;
             }
         }
-        write_back.finish()?;
+        write_back.finish(Purpose::Checkpoint)?;
         Ok(before - marked.len())
     }
 

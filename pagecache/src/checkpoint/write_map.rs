@@ -5,6 +5,7 @@ use crate::error::Result;
 use crate::file::{BATCH_BYTES, Image, ImageBatch, Placement};
 use crate::map::{CHUNK_PAGES, Chunk, MAP_OWNER, Manifest, Root, encode_chunk};
 use crate::page::Label;
+use nought_disk::Purpose;
 use std::collections::BTreeSet;
 
 impl Checkpoint {
@@ -86,7 +87,9 @@ impl Checkpoint {
             runs.iter().for_each(|&run| space.freeze_also(run));
             runs
         };
-        self.cache.file.write(&mut batch, &runs)?;
+        self.cache
+            .file
+            .write(&mut batch, &runs, Purpose::Checkpoint)?;
         Ok(batch.images().to_vec())
     }
 }

@@ -4,6 +4,7 @@ use crate::cache::PageCache;
 use crate::page::PageId;
 use crate::pool::{Access, Flag, Frame, FrameId, Pool, Queue};
 use crate::write_back::WriteBack;
+use nought_disk::Purpose;
 use std::sync::atomic::Ordering::Relaxed;
 
 const MAX_BATCH: usize = 32;
@@ -102,7 +103,7 @@ impl PageCache {
             write_back.add(page);
         }
         // After a failure the pages are dirty again, and the file remembers the error.
-        for image in write_back.finish().unwrap_or_default() {
+        for image in write_back.finish(Purpose::WriteBack).unwrap_or_default() {
             self.file.counters.evicted(image);
         }
     }

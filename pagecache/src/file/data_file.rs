@@ -4,7 +4,7 @@ use super::batch::ImageBatch;
 use super::counters::Counters;
 use super::image::{BLOCK, Extent, Image, MAX_FILE_SIZE};
 use crate::error::{Error, Result};
-use nought_disk::{Disk, File, ReadRequest, WriteRequest};
+use nought_disk::{Disk, File, Purpose, ReadRequest, RequestCounts, WriteRequest};
 use std::io;
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
@@ -62,6 +62,12 @@ impl DataFile {
         self.file.path()
     }
 
+    pub(crate) fn request_counts(&self) -> RequestCounts {
+        let spill = self.spill.as_ref().and_then(|spill| spill.file.get());
+        let files = spill.into_iter().chain([&self.file]);
+        files.map(|file| file.request_counts()).sum()
+    }
+
     pub(crate) fn failure(&self) -> Option<&Error> {
         self.failure.get()
     }
@@ -109,7 +115,12 @@ impl DataFile {
     }
 
     /// Writes a placed batch, padding each run to whole blocks.
-    pub(crate) fn write(&self, batch: &mut ImageBatch, runs: &[Extent]) -> Result<()> {
+    pub(crate) fn write(
+        &self,
+        batch: &mut ImageBatch,
+        runs: &[Extent],
+        purpose: Purpose,
+    ) -> Result<()> {
         if runs.iter().any(|run| run.end() > MAX_FILE_SIZE) {
             let cause = io::ErrorKind::FileTooLarge.into();
             return Err(self.fail(nought_disk::Error::new("grow", self.path(), cause).into()));
@@ -134,7 +145,10 @@ impl DataFile {
             let offset = run.offset - base;
             WriteRequest { offset, bytes }
         }));
-        self.change(|file| file.write_batch(&requests))?;
+        self.change(|file| match purpose {
+            Purpose::Checkpoint => file.write_checkpoint(&requests),
+            _ => file.write_batch(&requests),
+        })?;
         self.counters.wrote(bytes.len());
         Ok(())
     }

@@ -7,6 +7,7 @@ use crate::file::{BATCH_BYTES, Image, ImageBatch, Placement};
 use crate::map::ChunkId;
 use crate::page::PageId;
 use crate::pool::{Access, Flag};
+use nought_disk::Purpose;
 use nought_sync::Backoff;
 
 /// Bounds the time that a checkpoint or a close spends on moving images.
@@ -145,7 +146,7 @@ impl PageCache {
                 });
             }
             let runs = batch.place(&mut self.map.lock().space, placement);
-            self.file.write(&mut batch, &runs)?;
+            self.file.write(&mut batch, &runs, Purpose::Checkpoint)?;
             for (&(page, old), &new) in moved.iter().zip(batch.images()) {
                 self.repoint(page, old, new);
             }

@@ -29,6 +29,8 @@ const DEPTH: u32 = 64;
 const SUBMITTED_TOGETHER: usize = 16;
 /// Rings count against the limit on locked memory.
 const MAX_RINGS: usize = 8;
+/// Where rings are demanded, every thread that misses needs one.
+const MAX_DEMANDED_RINGS: usize = 64;
 
 /// A submission and a completion queue. Tests supply one that misbehaves.
 pub(super) trait Queue {
@@ -182,22 +184,27 @@ fn is_transient(error: &io::Error) -> bool {
     )
 }
 
-/// A bounded set of rings, each lent to one batch at a time.
+/// A bounded set of rings, each lent to one batch at a time. No one waits for a ring: a thread that
+/// holds one may need a second, to write pages out for those that it is reading.
 pub(super) struct RingPool<Q = IoUring> {
     set_up: fn() -> io::Result<Q>,
     /// One slot for each ring that may exist. A ring is set up when its slot is first needed.
-    slots: [Mutex<Option<Q>>; MAX_RINGS],
+    slots: Vec<Mutex<Option<Q>>>,
     /// A filter on system calls may end the process at any call to a ring, with no error to catch.
-    /// A wary pool looks for one before each batch, and stops for good when it finds one.
-    is_wary: bool,
+    /// Unless rings are demanded, the pool looks for one before each batch, and stops for good when it
+    /// finds one.
+    is_demanded: bool,
     is_stopped: AtomicBool,
 }
 
 impl RingPool {
     /// Sets up the first ring, which shows whether the system allows any.
-    pub fn new(is_wary: bool) -> io::Result<Self> {
-        let pool = Self::with(set_up_ring)?;
-        Ok(Self { is_wary, ..pool })
+    pub fn new(is_demanded: bool) -> io::Result<Self> {
+        Self::with(set_up_ring, is_demanded)
+    }
+
+    pub fn is_demanded(&self) -> bool {
+        self.is_demanded
     }
 
     pub fn is_stopped(&self) -> bool {
@@ -206,13 +213,18 @@ impl RingPool {
 }
 
 impl<Q: Queue> RingPool<Q> {
-    fn with(set_up: fn() -> io::Result<Q>) -> io::Result<Self> {
-        let mut slots: [Mutex<Option<Q>>; MAX_RINGS] = Default::default();
+    fn with(set_up: fn() -> io::Result<Q>, is_demanded: bool) -> io::Result<Self> {
+        let count = if is_demanded {
+            MAX_DEMANDED_RINGS
+        } else {
+            MAX_RINGS
+        };
+        let mut slots = Vec::from_iter((0..count).map(|_| Mutex::new(None)));
         *slots[0].get_mut() = Some(set_up()?);
         Ok(Self {
             set_up,
             slots,
-            is_wary: false,
+            is_demanded,
             is_stopped: false.into(),
         })
     }
@@ -224,7 +236,7 @@ impl<Q: Queue> RingPool<Q> {
         transfers: &mut [Transfer<'_>],
         finished: &mut Finished<'_>,
     ) -> Option<io::Result<()>> {
-        if self.is_wary && (self.is_stopped.load(Relaxed) || system::has_become_filtered()) {
+        if !self.is_demanded && (self.is_stopped.load(Relaxed) || system::has_become_filtered()) {
             self.is_stopped.store(true, Relaxed);
             return None;
         }

@@ -159,7 +159,7 @@ fn a_panic_over_one_finished_transfer_waits_for_the_others() {
 fn a_failed_request_fails_the_batch_and_retires_the_queue() {
     let file = tempfile::NamedTempFile::new().unwrap();
     let read_only = fs::File::open(file.path()).unwrap();
-    let pool = RingPool::with(|| Ok(FlakyQueue::new(1, 1))).unwrap();
+    let pool = RingPool::with(|| Ok(FlakyQueue::new(1, 1)), true).unwrap();
     let error = pool.run(&read_only, &mut writes(&pattern(), 1), &mut |_, _| {});
     let error = error.unwrap().unwrap_err();
     assert_eq!(Errno::from_io_error(&error), Some(Errno::BADF));
@@ -169,10 +169,13 @@ fn a_failed_request_fails_the_batch_and_retires_the_queue() {
 #[test]
 fn a_batch_gets_no_ring_when_all_are_busy_or_another_is_refused() {
     thread_local!(static IS_REFUSED: Cell<bool> = const { Cell::new(false) });
-    let pool = RingPool::with(|| match IS_REFUSED.get() {
-        true => Err(Errno::NOMEM.into()),
-        false => Ok(FlakyQueue::new(1, 1)),
-    })
+    let pool = RingPool::with(
+        || match IS_REFUSED.get() {
+            true => Err(Errno::NOMEM.into()),
+            false => Ok(FlakyQueue::new(1, 1)),
+        },
+        true,
+    )
     .unwrap();
     let file = tempfile::tempfile().unwrap();
     let gets_ring = || {
