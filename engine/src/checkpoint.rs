@@ -137,7 +137,12 @@ impl Checkpointer {
     /// Ends a writable open: stores what was recovered, and turns to the new `log`.
     pub(crate) fn store_recovered(&self, log: &Log, has_replayed: bool) -> Result<()> {
         let mut turn = self.turn_with(log);
-        turn.run_alone()?;
+        // No page can have changed before the whole map is read.
+        if self.cache().unread_chunks() > 0 {
+            turn.switch_log()?;
+        } else {
+            turn.run_alone()?;
+        }
         self.count.store(has_replayed.into(), Relaxed);
         // Removing a long log takes a while, so the background thread does that first thing.
         if has_replayed && self.environment.has_threads {
@@ -351,6 +356,19 @@ impl Turn<'_> {
             log_position = start.position.0,
             "checkpoint complete"
         );
+        Ok(())
+    }
+
+    /// Makes a checkpoint of the same pages, with an empty log.
+    fn switch_log(&mut self) -> Result<()> {
+        let superblock = Superblock {
+            sequence: self.state.durable.sequence + 1,
+            log: self.log.id(),
+            position: self.log.end(),
+            ..self.state.durable
+        };
+        superblock.write(&*self.owner.data, 0)?;
+        self.state.durable = superblock;
         Ok(())
     }
 

@@ -90,6 +90,7 @@ impl Replay<'_> {
                 Ok(None) => break Ok(count),
                 Err(error) => break Err(error.into()),
             };
+            self.catalog.cache().read_map()?;
             let replayed = match Record::decode(bytes).inspect(|&record| observe(record)) {
                 Ok(Record::Published { sequence, .. }) if sequence > from.sequence => {
                     malformed_record(

@@ -92,6 +92,15 @@ pub fn is_sweeping(db: &Db) -> bool {
     sum_over_tables(db, sweeps) > 0
 }
 
+/// Whether even the smallest page map is read as it is needed, as a large one is.
+pub fn lazy_map(options: Options, is_lazy: bool) -> Options {
+    let chunks_read_at_open = if is_lazy { 0 } else { usize::MAX };
+    Options {
+        chunks_read_at_open,
+        ..options
+    }
+}
+
 /// The count of structures that have pages but belong to no table: histories, loads under way,
 /// versions that snapshots hold, and leaks.
 pub fn detached_owners(db: &Db) -> usize {

@@ -1,12 +1,12 @@
 //! The page cache: its parts and their locks. The modules after this one add its operations.
 //!
-//! Locks are taken in this order: page latches, `directories`, `writers`, `pool`, `map`. Code that
-//! holds one of the last four only tries latches.
+//! Locks are taken in this order: page latches, `unread`, `directories`, `writers`, `pool`, `map`. Code
+//! that holds one of the last five only tries latches.
 
 use crate::error::{Error, Result};
 use crate::file::DataFile;
-use crate::map::{Map, Slots};
-use crate::page::{Codec, Owner, PageId};
+use crate::map::{Map, Slots, Unread};
+use crate::page::{Codec, Owner, PAGE_SIZE, PageId};
 use crate::pool::{Exclusive, Frame, Frames, Latch, Pool, Readers};
 use crate::slices::{Admission, Directories};
 use crate::stats::CacheStats;
@@ -46,8 +46,11 @@ pub struct PageCache {
     pub(crate) cleaner: CachePadded<Wakeup>,
     /// The count of pages that have an image and no frame. It changes under the page's latch.
     pub(crate) absent: CachePadded<AtomicUsize>,
-    /// The parts of the page map that a read-only open could not read.
-    pub(crate) map_damage: Vec<Error>,
+    pub(crate) unread: Mutex<Unread>,
+    /// The whole map has been read, and pages may change.
+    pub(crate) is_map_read: AtomicBool,
+    /// The parts of the page map that were found damaged. No other lock is taken under this one.
+    pub(crate) map_damage: Mutex<Vec<Error>>,
     pub(crate) closed: AtomicBool,
 }
 
@@ -55,11 +58,6 @@ impl PageCache {
     /// The first failure to write. Once there is one, nothing more is written.
     pub fn failure(&self) -> Option<&Error> {
         self.file.failure()
-    }
-
-    /// The parts of the page map that a read-only open could not read.
-    pub fn map_damage(&self) -> &[Error] {
-        &self.map_damage
     }
 
     /// Whether any page would have to be read. If none would, looking ahead for reads to overlap
@@ -82,8 +80,14 @@ impl PageCache {
         drop(self.writers.write());
     }
 
-    /// The state of the cache, and its work since it was opened.
+    /// The memory that pages may take when nothing is charged.
+    pub fn size_bytes(&self) -> u64 {
+        (self.capacity * PAGE_SIZE) as u64
+    }
+
+    /// The state of the cache, and its work since it was opened. This reads the whole page map.
     pub fn stats(&self) -> CacheStats {
+        self.try_read_map();
         let pool = self.pool.lock();
         let map = self.map.lock();
         CacheStats {
@@ -102,8 +106,14 @@ impl PageCache {
     #[cold]
     pub(crate) fn corrupt(&self, page: PageId, reason: &str) -> Error {
         let image = self.slots.entry(page).and_then(|entry| entry.image());
-        if let (None, Some(damage)) = (image, self.map_damage.first()) {
-            return damage.clone();
+        if let (None, Some(damage)) = (image, self.map_damage.lock().first()) {
+            // Once the cache is closed, another may have the file and reuse a chunk's place.
+            let is_closed = self.closed.load(Relaxed);
+            return if is_closed {
+                Error::Closed
+            } else {
+                damage.clone()
+            };
         }
         let offset = image.map_or(0, |image| image.extent.offset);
         Error::corrupt(
@@ -116,6 +126,7 @@ impl PageCache {
     /// The latch of a page, if `owner` has it. Checking before any wait keeps a damaged pointer
     /// from making a thread wait for a latch of its own.
     pub(crate) fn owned_latch(&self, owner: Owner, page: PageId) -> Result<&Latch> {
+        self.read_entry(page)?;
         let owned = self
             .slots
             .entry(page)

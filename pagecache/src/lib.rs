@@ -19,6 +19,7 @@
 // map/         the page map: for each page id, its owner and its newest image
 // slices/      what lets a get read one slice of an image, and which pages get a frame instead
 // cache        `PageCache`, which holds the file, the pool and the map
+// read_map     how the stored map is read, as it is needed
 // write_back   how dirty pages become images
 // eviction/    how a frame is freed, on demand or ahead of need by the cleaner
 // charge       how memory outside the pool counts against its size
@@ -40,6 +41,7 @@ mod page;
 mod pages;
 mod pool;
 mod prefetch;
+mod read_map;
 mod reclaim;
 mod slices;
 mod stats;

@@ -10,7 +10,8 @@ impl PageCache {
     /// Reads and decodes every image, and checks that no file space has leaked. Returns the damage
     /// found, each with the owner it affects. No checkpoint or reclamation may run meanwhile.
     pub fn verify(&self) -> Result<Vec<(Option<Owner>, Error)>> {
-        let mut found = Vec::from_iter(self.map_damage.iter().map(|error| (None, error.clone())));
+        let mut found = Vec::from_iter(self.map_damage()?.into_iter().map(|error| (None, error)));
+        let is_map_valid = found.is_empty();
         let mut scratch = Box::new([0; PAGE_SIZE]);
         let chunks = self.map.lock().ids.chunks();
         for chunk in chunks {
@@ -38,7 +39,9 @@ impl PageCache {
             })?;
             found.extend(damaged.into_values());
         }
-        found.extend(self.verify_map()?.into_iter().map(|error| (None, error)));
+        if is_map_valid {
+            found.extend(self.verify_map()?.into_iter().map(|error| (None, error)));
+        }
         Ok(found)
     }
 
@@ -51,7 +54,7 @@ impl PageCache {
             let pages = map.ids.chunks().flat_map(|chunk| chunk.pages());
             let images = pages.filter_map(|page| self.slots.entry(page)?.image());
             let extents = images.map(|image| image.extent).chain(map.stored.extents());
-            let accountable = self.map_damage.is_empty() && self.file.failure().is_none();
+            let accountable = self.file.failure().is_none();
             if accountable && !map.space.holds_exactly(extents) {
                 let reason = "the space in use differs from the images in the page map";
                 found.push(Error::corrupt(self.file.path(), 0, reason));
@@ -71,7 +74,7 @@ impl PageCache {
             }
         }
         let mut buffer = Vec::new();
-        for (extent, checksum) in parts.into_iter().filter(|_| self.map_damage.is_empty()) {
+        for (extent, checksum) in parts {
             match self.file.read(extent, checksum, &mut buffer) {
                 Err(error @ Error::Corrupt(_)) => found.push(error),
                 other => drop(other?),

@@ -4,6 +4,7 @@ use crate::support::model::{INDEXES, State, index_options, read_state, read_tabl
 use crate::support::specimen::{Specimen, TABLES};
 use crate::support::watched::SUPERBLOCK_BYTES;
 use crate::support::{DATA_FILE, Trying, assert_valid, files_of, open, roomy, simulation};
+use nought::testing::lazy_map;
 use nought::{Db, Error, Kind, TableOptions};
 use nought_disk::{BLOCK_SIZE, SimDisk};
 use nought_tests::{for_c0_and_b_tree, for_every_kind};
@@ -140,10 +141,14 @@ fn never_a_wrong_answer(kind: Kind, specimen: Specimen) {
             let _trying = Trying(format!("{damage:?} of {name}, read-only {is_read_only}"));
             let assert_explained = |error: &Error| assert_names(error, &name, &damage);
             let options = [roomy(), roomy().cache_size(40 << 10)][count / 3 % 2].clone();
-            let outcome = match open(&disk, options.read_only(is_read_only)) {
+            let (is_lazy, mut takes_no_writes) = (count % 2 == 0, false);
+            let outcome = match open(&disk, lazy_map(options, is_lazy).read_only(is_read_only)) {
                 Ok(db) => {
                     let outcome = examine(&db, specimen.state(), assert_explained);
                     slice_reads += nought::testing::slice_reads(&db);
+                    if is_lazy && !is_read_only && outcome == Outcome::TablesLost(2) {
+                        takes_no_writes = db.checkpoint().inspect_err(assert_explained).is_err();
+                    }
                     outcome
                 }
                 Err(error) => {
@@ -151,8 +156,9 @@ fn never_a_wrong_answer(kind: Kind, specimen: Specimen) {
                     Outcome::Refused
                 }
             };
-            // Only the page map is shared by tables, and damage to it stops a writable open.
-            if matches!(damage, Damage::Flip(_)) && !is_read_only {
+            // Only the page map is shared by tables, and damage to it stops a writable open, or all
+            // writes if the open has not read it.
+            if matches!(damage, Damage::Flip(_)) && !is_read_only && !takes_no_writes {
                 assert_ne!(outcome, Outcome::TablesLost(2));
             }
             outcomes.insert(outcome);

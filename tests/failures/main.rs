@@ -19,6 +19,7 @@ mod directory;
 mod faults;
 #[cfg(target_os = "linux")]
 mod forks;
+mod large_map;
 mod long_changes;
 #[cfg(target_os = "linux")]
 mod memory;

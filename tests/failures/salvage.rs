@@ -4,6 +4,7 @@ use crate::support::model::{State, read_state};
 use crate::support::specimen::{Specimen, TABLES};
 use crate::support::watched::Watched;
 use crate::support::{assert_valid, files_in, files_of, open, roomy, simulation, write_files};
+use nought::testing::lazy_map;
 use nought::{Error, Kind, Problem, SalvageReport};
 use nought_disk::{BLOCK_SIZE, Fault, SimDisk};
 use nought_tests::{KINDS, for_every_kind, small};
@@ -73,7 +74,7 @@ fn a_damaged_index_loses_no_row(kind: Kind) {
         let (table, rows) = (table.unwrap(), &specimen.state()[TABLES[0]].rows);
         rows.keys().step_by(10).all(|key| table.get(key).is_err())
     };
-    let is_in_map = |disk: &SimDisk| open(&disk.deep_copy(), roomy()).is_err();
+    let is_in_map = |disk: &SimDisk| open(&disk.deep_copy(), lazy_map(roomy(), false)).is_err();
     let disk = disks
         .iter()
         .find(|disk| is_at_root(disk) && !is_in_map(disk));

@@ -51,7 +51,8 @@ struct Shared {
 }
 
 impl Shared {
-    fn close(&self) -> Result<()> {
+    /// Gathering the last stats reads the whole page map, so it is left out if no one can ask.
+    fn close(&self, keeps_stats: bool) -> Result<()> {
         if self.health.is_forked() {
             return Err(Error::Forked);
         }
@@ -61,7 +62,9 @@ impl Shared {
         let engine = engine.ok_or(Error::Closed)?;
         workers.stop(&engine);
         let result = engine.close();
-        self.final_stats.get_or_init(|| Stats::new(&engine));
+        if keeps_stats {
+            self.final_stats.get_or_init(|| Stats::new(&engine));
+        }
         engine.release();
         self.engine.store(None);
         result
@@ -70,7 +73,7 @@ impl Shared {
 
 impl Drop for Shared {
     fn drop(&mut self) {
-        match self.close() {
+        match self.close(false) {
             Ok(()) | Err(Error::Closed) => {}
             Err(Error::Forked) => std::mem::forget((
                 self.engine.load_full(),
@@ -330,7 +333,7 @@ impl Db {
     /// Closes the database, and reports what dropping it cannot. Every handle of it then gives
     /// [`Error::Closed`], and none keeps its files or its cache.
     pub fn close(&self) -> Result<()> {
-        self.0.close()
+        self.0.close(true)
     }
 }
 

@@ -2,6 +2,7 @@
 //!
 //! 1. A writable open ends with a checkpoint and a log of a new epoch. So whatever it recovered is
 //!    durable before the first commit, and no record of an earlier run can pass for one of this.
+//!    If there was nothing to recover, and the page map is unread, the checkpoint keeps its pages.
 //! 2. Between calls, only the engine and the tables in its catalog hold the cache or a file. So
 //!    [`Engine::release`] and dropping the engine free them, whatever handles live on.
 //! 3. A writable open moves an earlier format to the current one before it writes anything else, and
@@ -58,6 +59,7 @@ impl Engine {
         let mut reader = open_log()?;
         if !engine.options.read_only {
             if durable.is_outdated() {
+                engine.cache().read_map()?;
                 let mut ahead = open_log()?;
                 while ahead.next_record()?.is_some() {}
             }

@@ -36,6 +36,8 @@ impl CheckReport {
 
 pub(crate) fn check(engine: &Engine) -> Result<CheckReport> {
     let mut report = CheckReport::default();
+    // The tables' checks count their pages. Damage to the map is reported below.
+    engine.cache().map_damage()?;
     let mut names = BTreeMap::new();
     let tables = engine.catalog.tables();
     for table in tables {

@@ -145,8 +145,8 @@ pub(crate) fn salvage(
     write_copy(path, Options::new().cache_size(CACHE_BYTES), |copy| {
         let mut report = SalvageReport::default();
         let losses = &mut report.losses;
-        for error in source.cache().map_damage() {
-            let damage = Err(error.clone().into());
+        for error in source.cache().map_damage()? {
+            let damage = Err(error.into());
             as_loss(damage, None, "some pages cannot be found", losses)?;
         }
         let mut indexes = Indexes::new();

@@ -63,6 +63,8 @@ pub struct Options {
     pub(crate) read_only: bool,
     pub(crate) create: bool,
     pub(crate) upgrade: bool,
+    /// A page map of up to so many chunks takes one batch of reads, and is not worth putting off.
+    pub(crate) chunks_read_at_open: usize,
     /// Makes the write buffer and the row cache work at any size, for tests.
     pub(crate) is_forced: bool,
 }
@@ -78,6 +80,7 @@ impl Default for Options {
             read_only: false,
             create: true,
             upgrade: true,
+            chunks_read_at_open: 64,
             is_forced: false,
         }
     }

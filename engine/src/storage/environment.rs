@@ -139,13 +139,17 @@ impl Environment {
         root: Option<Root>,
         options: &Options,
     ) -> Result<(Arc<PageCache>, Vec<u8>)> {
-        let options = CacheOptions {
+        let cache_options = CacheOptions {
             size_bytes: options.cache_size,
             reserved_blocks: Superblock::COPIES,
             read_only: options.read_only.then(|| Arc::clone(&self.disk)),
             codec: Box::new(PageCodec),
         };
-        Ok(PageCache::open(Arc::clone(file), root, options)?)
+        let (cache, catalog) = PageCache::open(Arc::clone(file), root, cache_options)?;
+        if cache.unread_chunks() <= options.chunks_read_at_open {
+            cache.read_map()?;
+        }
+        Ok((cache, catalog))
     }
 
     /// Opens the data file, and returns its newest superblock and which copy that is.

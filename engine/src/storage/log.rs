@@ -90,12 +90,13 @@ impl CommitLog {
         self.health.check_open()
     }
 
-    /// The log, if the database takes commits.
+    /// The log, if the database takes commits. It does not if the page map is damaged.
     #[inline]
     pub(crate) fn writable(&self) -> Result<&Log> {
         self.health.check_open()?;
         let log = self.log.get().ok_or(Error::ReadOnly)?;
         self.health.check_takes_commits()?;
+        self.cache.read_map()?;
         self.check_unpoisoned().map(|()| log)
     }
 

@@ -51,11 +51,7 @@ impl Catalog {
         stored: &StoredCatalog,
     ) -> Result<Self> {
         let named = BTreeSet::from_iter(stored.tables.iter().flat_map(|table| table.owners()));
-        for owner in cache.owners() {
-            if !named.contains(&owner) {
-                drop(cache.claim(owner));
-            }
-        }
+        cache.keep_only(named);
         let catalog = Self {
             resources: Resources {
                 cache: Arc::clone(cache),

@@ -11,7 +11,7 @@
 //!    before a change is either refused, or there for the writer to forget.
 
 use foldhash::quality::FixedState;
-use nought_pagecache::{Charge, PAGE_SIZE, PageCache};
+use nought_pagecache::{Charge, PageCache};
 use parking_lot::Mutex;
 use std::hash::{BuildHasher, Hasher};
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
@@ -234,7 +234,7 @@ impl RowCache {
     #[cold]
     fn start(&self) {
         self.buckets.get_or_init(|| {
-            let bytes = self.cache.stats().capacity_frames as usize * PAGE_SIZE / 3;
+            let bytes = self.cache.size_bytes() as usize / 3;
             let count = if self.is_forced {
                 4
             } else {

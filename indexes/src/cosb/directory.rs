@@ -18,7 +18,7 @@ fn most_unused(count: usize) -> usize {
 impl Cosb {
     /// The slots in use, for one who will visit them all and so must not trust a damaged count.
     pub(super) fn all_slots(&self, root: &Page) -> Result<Range<Slot>> {
-        let (slots, pages) = (words::slots(root), self.pages.count() as usize);
+        let (slots, pages) = (words::slots(root), self.pages.most_pages() as usize);
         if slots.len() > pages || slots.start > most_unused(pages) {
             return Err(self.corrupt("the array is longer than its table"));
         }

@@ -157,7 +157,7 @@ impl Chain {
     #[inline(never)]
     fn append_to(self, pages: &Pages, out: &mut Vec<u8>) -> Result<()> {
         let fragments = self.length() / CAPACITY;
-        if fragments > TRUSTED_FRAGMENTS && fragments as u64 > pages.count() {
+        if fragments > TRUSTED_FRAGMENTS && fragments as u64 > pages.most_pages() {
             return Err(pages.corrupt(self.first(), "a large value is larger than its table"));
         }
         out.reserve(self.length());

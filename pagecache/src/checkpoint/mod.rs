@@ -34,6 +34,7 @@ impl PageCache {
     ///
     /// The pages of an owner that is being changed meanwhile are stored in no particular state.
     pub fn begin_checkpoint(self: &Arc<Self>) -> Result<Checkpoint> {
+        self.read_map()?;
         let _no_write_in_flight = self.writers.write();
         self.file.healthy()?;
         let pool = self.pool.lock();

@@ -58,7 +58,8 @@ impl Space {
         let blocks = blocks.max(reserved);
         let mut space = Self {
             groups: Vec::new(),
-            bytes: Vec::new(),
+            // Zeroed by the system, and only where it is touched.
+            bytes: vec![0; blocks],
             first: reserved,
             cursor: reserved,
             freed_since_wrap: 0,

@@ -8,5 +8,5 @@ mod slots;
 pub use format::Root;
 pub(crate) use format::{Chunk, Entries, MAP_OWNER, Manifest, decode_chunk, encode_chunk};
 pub(crate) use ids::{CHUNK_PAGES, ChunkId};
-pub(crate) use page_map::Map;
+pub(crate) use page_map::{Map, Unread};
 pub(crate) use slots::Slots;

@@ -88,3 +88,26 @@ impl Map {
         self.space.freeze();
     }
 }
+
+/// What remains to be done before the map in memory is whole.
+pub(crate) struct Unread {
+    /// The stored chunks that have not been entered, by their numbers.
+    pub(crate) chunks: BTreeMap<u32, Image>,
+    /// If set, the pages of all other owners are to be freed.
+    pub(crate) kept_owners: Option<BTreeSet<Owner>>,
+    pub(crate) file_size: u64,
+    pub(crate) read_only: bool,
+    pub(crate) is_finished: bool,
+}
+
+impl Unread {
+    pub(crate) fn new(file_size: u64, read_only: bool) -> Self {
+        Self {
+            chunks: BTreeMap::new(),
+            kept_owners: None,
+            file_size,
+            read_only,
+            is_finished: false,
+        }
+    }
+}

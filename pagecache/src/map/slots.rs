@@ -5,7 +5,7 @@ use crate::page::{Owner, PageId};
 use crate::pool::Latch;
 use nought_sync::{AtomicU32, AtomicU64};
 use std::sync::OnceLock;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 const LEAF: usize = if cfg!(loom) { 256 } else { 2048 };
 const BRANCH: usize = 2048;
@@ -15,6 +15,7 @@ const TOP: usize = (1 << 32) / LEAF / BRANCH;
 ///
 /// It changes only under the map's lock, and then only while no thread can be loading the page:
 /// the page is resident, or the changer holds its latch. So a loader reads it without that lock.
+/// An entry that is read from the file gets its owner last, and a loader checks the owner first.
 pub(crate) struct Entry {
     image: AtomicU64,
     checksum: AtomicU32,
@@ -23,11 +24,11 @@ pub(crate) struct Entry {
 
 impl Entry {
     pub(crate) fn owner(&self) -> Owner {
-        Owner(self.owner.load(Relaxed))
+        Owner(self.owner.load(Acquire))
     }
 
     pub(crate) fn set_owner(&self, owner: Owner) {
-        self.owner.store(owner.0, Relaxed);
+        self.owner.store(owner.0, Release);
     }
 
     #[inline]

@@ -78,6 +78,7 @@ impl PageCache {
         let mut wanted: Vec<(PageId, Exclusive<'_>)> = Vec::new();
         let mut images: Vec<Image> = Vec::new();
         for page in pages {
+            let _met_later = self.read_entry(page);
             let Some(latch) = self.slots.latch(page) else {
                 continue;
             };

@@ -8,6 +8,7 @@ pub use part::{Part, Slice};
 use crate::cache::PageCache;
 use crate::error::{Error, Result};
 use crate::eviction::Purpose;
+use crate::map::CHUNK_PAGES;
 use crate::page::{Owner, Page, PageId};
 use crate::pool::{Access, Exclusive, Flag, Frame, FrameId, Reading, Writing};
 use crate::prefetch::prefetch_value;
@@ -31,6 +32,7 @@ pub struct Pages {
 impl PageCache {
     /// A new owner whose pages checkpoints record.
     pub fn create(self: &Arc<Self>) -> Pages {
+        self.try_read_map();
         let owner = self.map.lock().ids.new_owner(false);
         self.claim(owner)
     }
@@ -48,8 +50,18 @@ impl PageCache {
         Pages { cache, owner }
     }
 
+    fn ids_of(&self, owner: Owner) -> impl Iterator<Item = PageId> {
+        if !owner.is_temporary() {
+            self.try_read_map();
+        }
+        let chunks = self.map.lock().ids.chunks_of(owner);
+        let pages = chunks.into_iter().flat_map(|chunk| chunk.pages());
+        pages.filter(move |&id| self.slots.of(id).1.owner() == owner)
+    }
+
     /// Every owner that is claimed or has pages.
     pub fn owners(&self) -> Vec<Owner> {
+        self.try_read_map();
         self.map.lock().ids.owners()
     }
 }
@@ -115,6 +127,7 @@ impl Pages {
     #[inline]
     pub fn write(&self, id: PageId) -> Result<WriteGuard<'_>> {
         let cache = &*self.cache;
+        cache.read_map()?;
         let held = cache
             .slots
             .latch(id)
@@ -150,6 +163,7 @@ impl Pages {
     /// Allocates a page of zeros.
     pub fn allocate(&self) -> Result<WriteGuard<'_>> {
         let cache = &*self.cache;
+        cache.read_map()?;
         let id = {
             let mut map = cache.map.lock();
             let id = map.ids.lowest_free().ok_or(Error::OutOfFrames)?;
@@ -184,6 +198,7 @@ impl Pages {
 
     /// Frees a page without reading it. Nothing may point at it any more.
     pub fn free_unread(&self, id: PageId) -> Result<()> {
+        self.cache.read_map()?;
         let latch = self.cache.owned_latch(self.owner, id)?;
         let held = self.cache.exclusive(latch, id);
         match latch.state().frame() {
@@ -247,24 +262,38 @@ impl Pages {
             .is_some()
     }
 
-    /// The count of pages.
+    /// The count of pages. It may be too low unless [`PageCache::read_map`] has succeeded.
     pub fn count(&self) -> u64 {
+        if !self.owner.is_temporary() {
+            self.cache.try_read_map();
+        }
         self.cache.map.lock().ids.count_of(self.owner)
+    }
+
+    /// The count of pages, or a bound on it while some of the page map is unread.
+    pub fn most_pages(&self) -> u64 {
+        let unread = self.cache.unread_chunks() * CHUNK_PAGES;
+        self.cache.map.lock().ids.count_of(self.owner) + unread as u64
     }
 
     /// The ids of the pages, ascending.
     pub fn ids(&self) -> impl Iterator<Item = PageId> {
-        let chunks = self.cache.map.lock().ids.chunks_of(self.owner);
-        let owned = |id: &PageId| self.cache.slots.of(*id).1.owner() == self.owner;
-        chunks
-            .into_iter()
-            .flat_map(|chunk| chunk.pages())
-            .filter(owned)
+        self.cache.ids_of(self.owner)
     }
 
     /// The hint in the label of a page's newest image.
     pub fn hint(&self, id: PageId) -> Option<u8> {
+        self.cache.read_entry(id).ok()?;
         Some(self.cache.slots.entry(id)?.image()?.label.hint)
+    }
+
+    /// A function that lists the stored pages with their hints, as they are when it is called.
+    pub fn hints_later(&self) -> impl FnOnce() -> Vec<(PageId, u8)> + Send + use<> {
+        let (cache, owner) = (Arc::clone(&self.cache), self.owner);
+        move || {
+            let with_hint = |id| Some((id, cache.slots.entry(id)?.image()?.label.hint));
+            cache.ids_of(owner).filter_map(with_hint).collect()
+        }
     }
 
     /// The count of pages and the size of their images.
@@ -284,7 +313,9 @@ impl Pages {
 
 impl Drop for Pages {
     fn drop(&mut self) {
-        if !self.cache.closed.load(Relaxed) {
+        // Pages that stay are freed as abandoned after the next open.
+        let cache = &*self.cache;
+        if !cache.closed.load(Relaxed) && (self.owner.is_temporary() || cache.read_map().is_ok()) {
             for id in self.ids() {
                 let _owned_a_moment_ago = self.free_unread(id);
             }

@@ -9,6 +9,7 @@ use std::ops::Range;
 impl PageCache {
     /// Returns free blocks to the file system, the longest runs first.
     pub fn discard_free_space(&self, effort: Effort) -> Result<()> {
+        self.read_map()?;
         let (mut runs, allowance) = {
             let _no_write_in_flight = self.writers.write();
             let space = &mut self.map.lock().space;

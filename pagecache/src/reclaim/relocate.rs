@@ -32,6 +32,7 @@ impl PageCache {
 
     /// Moves images out of sparse blocks, if the file has many. The next checkpoint frees them.
     pub fn evacuate(&self, effort: Effort) -> Result<()> {
+        self.read_map()?;
         // How full the file must be to be left alone, and how full a region, in percent.
         let (file_percent, percent) = match effort {
             Effort::Busy | Effort::Routine => (65, 65),
@@ -59,6 +60,7 @@ impl PageCache {
 
     /// Moves the images of `pages` to the end of the file, in the order given.
     pub fn lay_out(&self, pages: &[PageId]) -> Result<()> {
+        self.read_map()?;
         let images = {
             let _entries_stand_still = self.map.lock();
             let image = |&page| Some((page, self.slots.entry(page)?.image()?));
@@ -81,6 +83,7 @@ impl PageCache {
 
     /// Moves the next images forward, and says whether there were any. A checkpoint must follow.
     pub fn pack_some(&self, packing: &mut Packing) -> Result<bool> {
+        self.read_map()?;
         // The image that fills the step is kept, so none can later join from beyond those dropped.
         let keep_one_step = |images: &mut Vec<(PageId, Image)>| {
             images.sort_unstable_by_key(|(_, image)| image.extent.offset);

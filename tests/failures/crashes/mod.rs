@@ -173,7 +173,7 @@ impl Run {
 
     fn open_and_run(&mut self, unopened: &UnopenedDisk) -> Verdict<UnopenedDisk> {
         self.work.durability = self.pick(&DURABILITIES);
-        let options = Options::new()
+        let options = roomy()
             .durability(self.work.durability)
             .cache_size(self.pick(&[48 << 10, 100 << 10, 200 << 10, 1 << 20]))
             .log_limit(self.pick(&[2 << 10, 20 << 10, 100 << 10]));

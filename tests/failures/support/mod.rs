@@ -10,7 +10,7 @@ pub mod system;
 pub mod watched;
 pub mod work;
 
-use nought::testing::Simulation;
+use nought::testing::{Simulation, lazy_map};
 use nought::{Db, Options, Result};
 use nought_disk::{Disk, SimDisk};
 use std::collections::BTreeMap;
@@ -40,9 +40,10 @@ pub fn simulation(disk: impl Disk + 'static) -> Simulation {
     }
 }
 
-/// A cache that holds most of a simulated database, and is cheap to set up.
+/// A cache that holds most of a simulated database, and is cheap to set up. The page map is read
+/// as a large one is.
 pub fn roomy() -> Options {
-    nought_tests::forced_if_asked(Options::new().cache_size(3 << 19))
+    nought_tests::forced_if_asked(lazy_map(Options::new().cache_size(3 << 19), true))
 }
 
 pub fn open(disk: &SimDisk, options: Options) -> Result<Db> {

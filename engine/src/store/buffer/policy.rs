@@ -29,7 +29,7 @@ pub(crate) struct Policy {
 
 impl Policy {
     pub(crate) fn new(cache: &Arc<PageCache>, is_forced: bool) -> Arc<Self> {
-        let cache_bytes = cache.stats().capacity_frames * PAGE_SIZE as u64;
+        let cache_bytes = cache.size_bytes();
         Arc::new(Self {
             cache: Arc::clone(cache),
             is_forced,

@@ -67,6 +67,8 @@ pub(super) struct Run {
     probes: AtomicU64,
     /// Whether every write looked up its key, so that `added` is all that the run adds.
     is_counted: AtomicBool,
+    /// It was opened from a checkpoint.
+    is_stored: bool,
     totals: CachePadded<Totals>,
 }
 
@@ -83,6 +85,7 @@ impl Run {
             capacity,
             probes: AtomicU64::new(0),
             is_counted: AtomicBool::new(true),
+            is_stored: false,
             totals: CachePadded::new(Totals {
                 is_open: true.into(),
                 ..Totals::default()
@@ -97,18 +100,18 @@ impl Run {
         stored: &StoredRun,
     ) -> Result<Self> {
         let pages = cache.claim(stored.anchor.owner);
-        let bytes = pages.count() * PAGE_SIZE as u64;
+        let most_bytes = pages.most_pages() * PAGE_SIZE as u64;
         // The count sizes the filter, so it is held to what the pages can have.
-        let entries = stored.entries.min(bytes / ENTRY_OVERHEAD);
+        let entries = stored.entries.min(most_bytes / ENTRY_OVERHEAD);
         Ok(Self {
             tree: BTree::open(pages, Some(stored.anchor.root), compression)?,
             filter: OnceLock::new(),
             capacity: entries,
             probes: AtomicU64::new(0),
             is_counted: AtomicBool::new(false),
+            is_stored: true,
             totals: CachePadded::new(Totals {
                 entries: entries.into(),
-                bytes: bytes.into(),
                 ..Totals::default()
             }),
         })
@@ -126,7 +129,12 @@ impl Run {
     }
 
     pub(super) fn bytes(&self) -> u64 {
-        self.totals.bytes.load(Relaxed)
+        let bytes = &self.totals.bytes;
+        // A stored run is measured when it is first asked, because that reads the whole page map.
+        if self.is_stored && bytes.load(Relaxed) == 0 {
+            bytes.store(self.tree.pages().count() * PAGE_SIZE as u64, Relaxed);
+        }
+        bytes.load(Relaxed)
     }
 
     pub(super) fn writes(&self) -> u64 {

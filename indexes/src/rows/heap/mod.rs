@@ -21,6 +21,7 @@ use nought_coding::Compression;
 use nought_pagecache::{Access, Error, PAGE_SIZE, Page, PageId, Pages, Result, WriteGuard};
 use nought_sync::thread_index;
 use parking_lot::Mutex;
+use std::sync::LazyLock;
 use std::sync::atomic::AtomicUsize;
 
 /// A key and value above this size put the value in a chain.
@@ -40,7 +41,8 @@ pub struct Heap {
     pages: Pages,
     compression: Compression,
     targets: [CachePadded<Mutex<Option<PageId>>>; TARGETS + 1],
-    free_space: Mutex<FreeSpace>,
+    /// Listed when it is first needed, because that reads the whole page map.
+    free_space: LazyLock<Mutex<FreeSpace>, Box<dyn FnOnce() -> Mutex<FreeSpace> + Send>>,
     /// The typical size of a row, or zero. It only aims prefetches.
     typical_row: CachePadded<AtomicUsize>,
 }
@@ -48,17 +50,19 @@ pub struct Heap {
 impl Heap {
     /// Opens the heap on `pages`, reading none of them.
     pub fn open(pages: Pages, compression: Compression) -> Self {
-        let mut free_space = FreeSpace::default();
-        for id in pages.ids() {
-            if let Some(class @ 1..) = pages.hint(id) {
+        let hints = pages.hints_later();
+        let list_free_space = move || {
+            let mut free_space = FreeSpace::default();
+            for (id, class) in hints().into_iter().filter(|&(_, class)| class > 0) {
                 free_space.list(id, class);
             }
-        }
+            Mutex::new(free_space)
+        };
         Self {
             pages,
             compression,
             targets: Default::default(),
-            free_space: Mutex::new(free_space),
+            free_space: LazyLock::new(Box::new(list_free_space)),
             typical_row: CachePadded::default(),
         }
     }
