@@ -19,15 +19,19 @@ use nought_disk::File;
 use nought_pagecache::{Checkpoint, Effort, PageCache};
 use nought_sync::Wakeup;
 use nought_wal::Log;
-use parking_lot::{Mutex, MutexGuard};
+use parking_lot::{Mutex, MutexGuard, RwLock};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
 
 /// Commits wait for a checkpoint once the log is this many times its limit.
 const LOG_OVERRUN: u64 = 4;
 
 /// Fewer superseded bytes than this never cause a checkpoint.
 const MIN_SUPERSEDED: u64 = 4 << 20;
+
+/// The longest that one commit waits for a checkpoint to free space.
+const LONGEST_PACING: Duration = Duration::from_millis(100);
 
 struct Running {
     pages: Checkpoint,
@@ -48,6 +52,8 @@ pub(crate) struct Checkpointer {
     log: Arc<CommitLog>,
     log_limit: u64,
     state: Mutex<State>,
+    /// Held while a checkpoint is stored, for commits that outrun it to wait on.
+    storing: RwLock<()>,
     /// Where replay would start.
     position: AtomicU64,
     count: AtomicU64,
@@ -81,6 +87,7 @@ impl Checkpointer {
                 durable,
                 running: None,
             }),
+            storing: RwLock::new(()),
             position: AtomicU64::new(0),
             count: AtomicU64::new(0),
             wakeup: Wakeup::default(),
@@ -181,7 +188,9 @@ impl Checkpointer {
     fn is_due(&self) -> bool {
         let (superseded, live) = self.cache().superseded_and_live_bytes();
         let least = MIN_SUPERSEDED.min(self.log_limit);
-        self.backlog() > self.log_limit || superseded > least.max(live / 2)
+        self.backlog() > self.log_limit
+            || self.cache().needs_checkpoint()
+            || superseded > least.max(live / 2)
     }
 
     /// Runs `work` on behalf of no caller, so a failure poisons the database.
@@ -227,7 +236,13 @@ impl Checkpointer {
             if let Err(error @ Error::Io(_)) = self.advance() {
                 self.log.poison(&[], &error);
             }
-        } else if self.backlog() > self.log_limit {
+            return;
+        }
+        if self.cache().needs_checkpoint() {
+            self.wakeup.notify();
+            drop(self.storing.try_read_for(LONGEST_PACING));
+        }
+        if self.backlog() > self.log_limit {
             self.wakeup.notify();
             let overrun = self.log_limit.max(1 << 20).saturating_mul(LOG_OVERRUN);
             let has_overrun = || self.backlog() > overrun;
@@ -394,7 +409,10 @@ impl Turn<'_> {
 
     fn run_and_reclaim(&mut self, effort: Effort) -> Result<()> {
         self.owner.cache().evacuate(effort)?;
-        self.run()?;
+        self.begin(None)?;
+        let storing = self.owner.storing.write();
+        self.finish()?;
+        drop(storing);
         Ok(self.owner.cache().discard_free_space(effort)?)
     }
 

@@ -51,6 +51,7 @@ pub struct PageCache {
     pub(crate) is_map_read: AtomicBool,
     /// The parts of the page map that were found damaged. No other lock is taken under this one.
     pub(crate) map_damage: Mutex<Vec<Error>>,
+    pub(crate) needs_checkpoint: AtomicBool,
     pub(crate) closed: AtomicBool,
 }
 

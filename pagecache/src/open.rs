@@ -63,6 +63,7 @@ impl PageCache {
             unread: Mutex::new(Unread::new(size, read_only)),
             is_map_read: false.into(),
             map_damage: Default::default(),
+            needs_checkpoint: false.into(),
             closed: false.into(),
         };
         let payload = cache.open_map(root)?;

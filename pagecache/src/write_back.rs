@@ -104,6 +104,9 @@ impl<'a> WriteBack<'a> {
                 map.space.release(image.extent);
             }
         }
+        if purpose == Purpose::WriteBack {
+            cache.note_evicted(&mut map, self.batch.size_bytes());
+        }
         Ok(self.batch.images().to_vec())
     }
 }

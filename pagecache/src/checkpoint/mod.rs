@@ -5,6 +5,7 @@
 //! hands over a copy. Either way the frozen map gets an image of the page as it was.
 
 mod copy_on_write;
+mod pacing;
 mod write_map;
 
 use crate::cache::PageCache;
@@ -18,6 +19,7 @@ use nought_disk::Purpose;
 use nought_sync::Backoff;
 use std::collections::VecDeque;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::thread;
 
 const PAGES_PER_SYNC: usize = 2048;
@@ -49,6 +51,7 @@ impl PageCache {
             }
         }
         map.freeze(&self.slots);
+        self.needs_checkpoint.store(false, Relaxed);
         drop((pool, map));
         marked.sort_unstable();
         Ok(Checkpoint {

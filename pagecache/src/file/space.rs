@@ -37,17 +37,35 @@ pub(crate) enum Placement {
 
 const ROOMY_BLOCKS: usize = 16;
 
+const REGION_BLOCKS: usize = 64;
+
+/// A set of regions of the file.
+pub(crate) struct Regions(Vec<bool>);
+
+impl Regions {
+    /// Whether `extent` starts or ends in one of them.
+    pub(crate) fn touches(&self, extent: Extent) -> bool {
+        let has = |block: usize| self.0.get(block / REGION_BLOCKS) == Some(&true);
+        has(extent.blocks().start) || has(extent.blocks().end - 1)
+    }
+}
+
 pub(crate) struct Space {
     groups: Vec<Group>,
     /// For each block of the file, the bytes of live images in it.
     bytes: Vec<u16>,
     /// Blocks before this one are not ours to manage.
     first: usize,
+    /// Where the search for a gap goes on.
     cursor: usize,
+    /// The same for a roomy gap, whose search must not make the other skip the small ones.
+    roomy_cursor: usize,
     freed_since_wrap: usize,
     live_bytes: u64,
     live_blocks: usize,
     superseded_blocks: usize,
+    /// Those of them that the running checkpoint will not free.
+    superseded_since_freeze: usize,
     /// The blocks written since the last checkpoint, and between it and the one before.
     written_blocks: [usize; 2],
 }
@@ -62,10 +80,12 @@ impl Space {
             bytes: vec![0; blocks],
             first: reserved,
             cursor: reserved,
+            roomy_cursor: reserved,
             freed_since_wrap: 0,
             live_bytes: 0,
             live_blocks: 0,
             superseded_blocks: 0,
+            superseded_since_freeze: 0,
             written_blocks: [0; 2],
         };
         space.resize(blocks);
@@ -141,6 +161,7 @@ impl Space {
                     self.freed_since_wrap += 1;
                 } else {
                     self.superseded_blocks += 1;
+                    self.superseded_since_freeze += 1;
                 }
             }
         }
@@ -172,11 +193,19 @@ impl Space {
     /// it asks again. The gap at the end of the file is endless.
     pub(crate) fn find_gap(&mut self, length: u32, placement: Placement) -> Range<u64> {
         let needed = u64::from(length).div_ceil(BLOCK) as usize;
-        let (needed, limit) = match placement {
-            Placement::Anywhere => (needed, usize::MAX),
-            Placement::Roomy => (needed.max(ROOMY_BLOCKS), usize::MAX),
-            Placement::Before(limit) => (needed, limit),
-        };
+        match placement {
+            Placement::Anywhere => self.find_blocks(needed, usize::MAX),
+            Placement::Before(limit) => self.find_blocks(needed, limit),
+            Placement::Roomy => {
+                std::mem::swap(&mut self.cursor, &mut self.roomy_cursor);
+                let gap = self.find_blocks(needed.max(ROOMY_BLOCKS), usize::MAX);
+                std::mem::swap(&mut self.cursor, &mut self.roomy_cursor);
+                gap
+            }
+        }
+    }
+
+    fn find_blocks(&mut self, needed: usize, limit: usize) -> Range<u64> {
         loop {
             let start = self.next(self.cursor, |group| !group.taken());
             let end = self.next(start, Group::taken);
@@ -201,11 +230,13 @@ impl Space {
 
     /// Makes the next search start at the front of the file.
     pub(crate) fn rewind(&mut self) {
-        (self.cursor, self.freed_since_wrap) = (self.first, 0);
+        (self.cursor, self.roomy_cursor) = (self.first, self.first);
+        self.freed_since_wrap = 0;
     }
 
     /// Starts a checkpoint of everything live.
     pub(crate) fn freeze(&mut self) {
+        self.superseded_since_freeze = 0;
         for group in &mut self.groups {
             group.frozen = group.live;
         }
@@ -230,11 +261,17 @@ impl Space {
         self.rewind();
     }
 
+    /// The free blocks at the end of the file.
+    pub(crate) fn free_tail(&self) -> Range<usize> {
+        self.tail()..self.bytes.len()
+    }
+
     /// Forgets the free blocks at the end of the file, and returns the size left.
     pub(crate) fn cut_tail(&mut self) -> u64 {
         let tail = self.tail();
         self.resize(tail);
         self.cursor = self.cursor.min(tail);
+        self.roomy_cursor = self.roomy_cursor.min(tail);
         tail as u64 * BLOCK
     }
 
@@ -270,17 +307,26 @@ impl Space {
         }
     }
 
-    /// Whether the live blocks around `extent` are, taken together, under `percent` full. Whole
-    /// regions are judged, since moving one image away from a gap only widens the gap.
-    pub(crate) fn is_sparse(&self, extent: Extent, percent: u64) -> bool {
-        let region = self
-            .bytes
-            .chunks(64)
-            .nth(extent.blocks().start / 64)
-            .unwrap_or_default();
-        let live: u64 = region.iter().map(|&bytes| u64::from(bytes)).sum();
-        let blocks = region.iter().filter(|&&bytes| bytes > 0).count();
-        live * 100 < blocks as u64 * BLOCK * percent
+    /// The sparsest of the regions whose live blocks are under `percent` full, with up to about
+    /// `most_bytes` of images in all. Whole regions are judged, since moving one image away from a gap
+    /// only widens the gap.
+    pub(crate) fn sparsest_regions(&self, percent: u64, most_bytes: u64) -> Regions {
+        let mut sparse = Vec::new();
+        for (index, region) in self.bytes.chunks(REGION_BLOCKS).enumerate() {
+            let live: u64 = region.iter().map(|&bytes| u64::from(bytes)).sum();
+            let held = region.iter().filter(|&&bytes| bytes > 0).count() as u64 * BLOCK;
+            if live * 100 < held * percent {
+                sparse.push((live * 1000 / held, index, live));
+            }
+        }
+        sparse.sort_unstable();
+        let mut chosen = vec![false; self.bytes.len().div_ceil(REGION_BLOCKS)];
+        let mut total = 0;
+        for (_, index, live) in sparse {
+            chosen[index] = total < most_bytes;
+            total += live;
+        }
+        Regions(chosen)
     }
 
     /// The offset up to which the file is so full that packing it would gain nothing.
@@ -305,6 +351,10 @@ impl Space {
     /// The bytes that only a checkpoint keeps from being reused.
     pub(crate) fn superseded_bytes(&self) -> u64 {
         self.superseded_blocks as u64 * BLOCK
+    }
+
+    pub(crate) fn superseded_since_freeze(&self) -> u64 {
+        self.superseded_since_freeze as u64 * BLOCK
     }
 
     /// The bytes that were written between the last two checkpoints.

@@ -32,6 +32,8 @@ pub(crate) struct Map {
     pub(crate) changed: BTreeSet<ChunkId>,
     /// The changed chunks as the running checkpoint will store them.
     pub(crate) frozen: BTreeMap<ChunkId, Box<Chunk>>,
+    /// The bytes that evictions have written since the last checkpoint began.
+    pub(crate) evicted_since_freeze: u64,
 }
 
 impl Map {
@@ -42,6 +44,7 @@ impl Map {
             stored: StoredMap::default(),
             changed: BTreeSet::new(),
             frozen: BTreeMap::new(),
+            evicted_since_freeze: 0,
         }
     }
 
@@ -86,6 +89,7 @@ impl Map {
             self.space.release(extent);
         }
         self.space.freeze();
+        self.evicted_since_freeze = 0;
     }
 }
 

@@ -10,8 +10,9 @@ use crate::pool::{Access, Flag};
 use nought_disk::Purpose;
 use nought_sync::Backoff;
 
-/// Bounds the time that a checkpoint or a close spends on moving images.
-const MOST_EVACUATED: usize = 1 << 16;
+/// These bound the time that a checkpoint or a close spends on moving images.
+const MOST_EVACUATED_IMAGES: usize = 1 << 16;
+const MOST_EVACUATED_BYTES: u64 = 256 << 20;
 
 /// The progress of sliding all images to the front of the file, a step between two checkpoints.
 /// The file grows by at most one step meanwhile.
@@ -38,20 +39,29 @@ impl PageCache {
             Effort::Busy | Effort::Routine => (65, 65),
             Effort::Thorough => (97, 96),
         };
-        let chunks = {
+        let (chunks, regions) = {
             let map = self.map.lock();
             let (live, held) = (map.space.live_bytes(), map.space.live_block_bytes());
             if held < live + SLACK_BYTES || live * 100 >= held * file_percent {
                 return Ok(());
             }
-            map.ids.chunks()
+            // The images take their new space before the checkpoint frees the old.
+            let most_bytes = match effort {
+                Effort::Busy => live / 16,
+                Effort::Routine | Effort::Thorough => live,
+            };
+            let most_bytes = most_bytes.min(MOST_EVACUATED_BYTES);
+            (
+                map.ids.chunks(),
+                map.space.sparsest_regions(percent, most_bytes),
+            )
         };
         let mut sparse = Vec::new();
         for chunk in chunks {
-            let map = self.map.lock();
+            let _entries_stand_still = self.map.lock();
             let images = self.clean_images(chunk);
-            sparse.extend(images.filter(|(_, image)| map.space.is_sparse(image.extent, percent)));
-            if sparse.len() >= MOST_EVACUATED {
+            sparse.extend(images.filter(|(_, image)| regions.touches(image.extent)));
+            if sparse.len() >= MOST_EVACUATED_IMAGES {
                 break;
             }
         }

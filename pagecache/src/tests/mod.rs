@@ -10,6 +10,8 @@ mod charges;
 mod models;
 #[cfg(not(loom))]
 mod slices;
+#[cfg(not(loom))]
+mod space;
 
 use crate::pool::FRAME_STRIDE;
 use crate::{
