@@ -47,6 +47,11 @@ fn counting_and_writing_under_a_snapshot_stay_in_budget(kind: Kind) {
     if let Some(path) = child::argument() {
         return measure(&path);
     }
+    child::run(&mut child::command(with_large_rows(kind).path()));
+}
+
+/// A closed database of twenty times the cache.
+fn with_large_rows(kind: Kind) -> Fixture {
     let db = Fixture::new();
     let options = TableOptions::new()
         .kind(kind)
@@ -59,7 +64,16 @@ fn counting_and_writing_under_a_snapshot_stay_in_budget(kind: Kind) {
     }
     loader.commit().unwrap();
     db.close().unwrap();
-    child::run(&mut child::command(db.path()));
+    db
+}
+
+#[test]
+fn sorting_large_rows_stays_in_budget() {
+    if child::argument().is_some() {
+        return counting_and_writing_under_a_snapshot_stay_in_budget(Kind::C0);
+    }
+    let db = with_large_rows(Kind::C0);
+    child::run(child::command(db.path()).env("NOUGHT_FORCE_BUFFERING", "1"));
 }
 
 #[test]

@@ -11,6 +11,9 @@ use nought_pagecache::{PageId, Result};
 /// Rows are judged by the pages that a scan of this many would meet.
 const SCAN_LENGTH: usize = 100;
 
+/// Rows move in groups of this size, since those of one leaf can take many megabytes.
+const COPIED_BYTES: usize = 250 << 10;
+
 /// Rows that have been copied out of their pages. A thread latches one heap page at a time.
 #[derive(Default)]
 struct Copies {
@@ -54,19 +57,22 @@ pub(crate) fn are_scattered(rows: &[RowId], rows_per_page: f64) -> bool {
 }
 
 impl Heap {
-    /// Moves `rows` to the end of the sorted pages, and replaces each by its new place. If
-    /// one cannot be read they all stay, and only its own readers meet the error.
+    /// Moves `rows` to the end of the sorted pages, and replaces each by its new place. If one cannot
+    /// be read, it and the rest stay, and only its own readers meet the error.
     pub(crate) fn append_sorted(&self, rows: &mut [RowId]) -> Result<()> {
-        let mut copies = Copies::default();
-        let copied = self.read_each(rows, |_, row| {
-            copies.push(row);
-            Ok(true)
-        });
-        if copied.is_err() {
-            return Ok(());
+        let mut old = Vec::with_capacity(rows.len());
+        while old.len() < rows.len() {
+            let (rest, mut copies) = (&mut rows[old.len()..], Copies::default());
+            let copied = self.read_each(rest, |_, row| {
+                copies.push(row);
+                Ok(copies.bytes.len() < COPIED_BYTES)
+            });
+            if copied.is_err() {
+                break;
+            }
+            old.extend_from_slice(&rest[..copies.shapes.len()]);
+            self.append_all(copies.rows(), rest)?;
         }
-        let mut old = rows.to_vec();
-        self.append_all(copies.rows(), rows)?;
         old.sort_unstable();
         for together in old.chunk_by(|a, b| a.page == b.page) {
             self.remove_all(together[0].page, together)?;
