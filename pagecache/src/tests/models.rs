@@ -76,8 +76,8 @@ fn loom_a_slice_is_never_older_than_a_change() {
     model(1, |_, pages, [absent, resident]| {
         let reader = beside(pages, move |pages| get(pages, absent));
         add(pages, absent, 10);
-        assert_eq!([read(pages, resident), get(pages, absent)], [2, 11]);
         assert!([1, 11].contains(&reader.join().unwrap()));
+        assert_eq!([read(pages, resident), get(pages, absent)], [2, 11]);
     });
 }
 
