@@ -207,6 +207,11 @@ impl Table {
 
     /// Whether there are no rows.
     pub fn is_empty(&self) -> Result<bool> {
+        self.db.health().check_open()?;
+        // One row settles it, where a count would look up every key that is waiting.
+        if self.state.current()?.buffer.has_runs() {
+            return Ok(self.first()?.is_none());
+        }
         Ok(self.len()? == 0)
     }
 

@@ -147,6 +147,10 @@ impl Bucket {
                 self.used &= !bit;
                 self.hand += 1;
             }
+            // The next row enters at the end, and must not be the first that the hand meets.
+            if self.hand == self.count {
+                self.hand = 0;
+            }
         }
     }
 
@@ -375,6 +379,19 @@ mod tests {
             bucket.used |= 1 << bucket.find(tag(0), version, &[0]).unwrap();
         }
         assert_eq!(bucket.find(tag(1), version, &[1]), None);
+    }
+
+    #[test]
+    fn rows_that_are_no_longer_read_make_way() {
+        let (mut bucket, version) = (Bucket::default(), VersionId(0));
+        for key in 0..WAYS as u8 {
+            bucket.push(tag(key), version, &[key], &[]);
+        }
+        bucket.used = u64::MAX >> 1;
+        for key in [100, 101] {
+            bucket.push(tag(key), version, &[key], &[]);
+        }
+        assert!(bucket.find(tag(100), version, &[100]).is_some());
     }
 
     #[test]

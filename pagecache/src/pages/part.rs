@@ -129,7 +129,8 @@ impl PageCache {
     ) -> Result<Option<Slice<'a>>> {
         let (image, now) = (self.image_of(id)?, self.file.counters.reads());
         let mut buffer = Buffer::take();
-        if self.admission.admits(&held, now) {
+        // A pool that has only just filled evicts once, so that its pressure shows.
+        if !self.is_under_pressure() || self.admission.admits(&held, now) {
             let bytes = self.read_checked(image, &mut buffer)?;
             return self.install(id, &held, bytes, Purpose::Read).map(|()| None);
         }

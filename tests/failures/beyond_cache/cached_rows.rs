@@ -22,8 +22,6 @@ fn assert_hot_rows(table: &Table, rows: u32, round: Option<u32>) {
 
 /// Reads the hot rows until that takes no page, although their pages are several times the cache.
 fn warm(db: &Db, table: &Table, rows: u32, round: u32) {
-    // Rows are cached only once pages have been evicted.
-    table.iter().for_each(|row| drop(row.unwrap()));
     let is_cached = |_| pages_read_by(db, || assert_hot_rows(table, rows, Some(round))) == 0;
     assert!((0..10).any(is_cached), "the hot rows keep missing");
 }
