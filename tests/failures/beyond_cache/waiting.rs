@@ -12,6 +12,7 @@ use std::thread::Builder;
 for_every_buffered_kind!(
     a_database_in_mid_sweep_is_read_checked_copied_and_indexed,
     len_looks_each_waiting_key_up_once,
+    is_empty_sees_waiting_writes_without_counting_them,
     dropping_a_table_drops_its_waiting_writes,
 );
 
@@ -83,6 +84,21 @@ fn len_looks_each_waiting_key_up_once(kind: Kind) {
     };
     assert!(waiting_runs(&db) > 1 && read() > 100);
     assert_eq!(read(), 0);
+}
+
+fn is_empty_sees_waiting_writes_without_counting_them(kind: Kind) {
+    const ROWS: u32 = 40_000;
+    let (_, db) = simulated(unforced(1 << 20));
+    let table = loaded(&db, "t", kind, ROWS);
+    write(&table, scattered(ROWS).take(5000), 1);
+    assert!(waiting_runs(&db) > 1);
+    assert!(pages_read_by(&db, || assert!(!table.is_empty().unwrap())) < 50);
+    for number in scattered(ROWS) {
+        let mut batch = db.batch();
+        batch.remove(&table, key(number));
+        batch.commit().unwrap();
+    }
+    assert!(waiting_runs(&db) > 0 && table.is_empty().unwrap());
 }
 
 #[test]
