@@ -84,7 +84,7 @@ impl Run {
             .cache_size(input.pick(&[4 << 20, 256 << 10, 48 << 10]))
             .log_limit(input.pick(&[4 << 20, 16 << 10]))
             .durability(Durability::Written);
-        let options = if seed % 4 == 0 {
+        let options = if seed.is_multiple_of(4) {
             options
         } else {
             force_buffering(options)
