@@ -68,7 +68,7 @@ impl PageCache {
         self.absent.load(Relaxed) > 0
     }
 
-    /// True once a full pool has had to evict, and false again once half of it is free.
+    /// True once a full pool has evicted a page or refused one, and false again once half of it is free.
     #[inline]
     pub fn is_under_pressure(&self) -> bool {
         self.pressure.load(Relaxed)

@@ -129,12 +129,14 @@ impl PageCache {
     ) -> Result<Option<Slice<'a>>> {
         let (image, now) = (self.image_of(id)?, self.file.counters.reads());
         let mut buffer = Buffer::take();
-        // A pool that has only just filled evicts once, so that its pressure shows.
-        if !self.is_under_pressure() || self.admission.admits(&held, now) {
+        if self.admission.admits(&held, now) {
             let bytes = self.read_checked(image, &mut buffer)?;
             return self.install(id, &held, bytes, Purpose::Read).map(|()| None);
         }
         held.note_miss(now);
+        if !self.is_under_pressure() {
+            self.pool.lock().set_pressure(true);
+        }
         let (first_position, bytes) = match self.stored_directory(id, &held) {
             Some(entry) => {
                 let located = entry.locate(position);

@@ -29,6 +29,7 @@ fn a_page_is_admitted_while_there_is_room_or_when_it_is_missed_again_soon() {
     for (count, &id) in ids.iter().enumerate() {
         get(&pages, id);
         assert_eq!(is_resident(&pages, id), count < 128);
+        assert_eq!(pages.cache().is_under_pressure(), count >= 128);
     }
     let id = ids[300];
     assert_eq!(
