@@ -11,19 +11,33 @@ struct Pair {
 }
 
 /// A list of keys and values in one buffer.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub struct RowBuffer {
     bytes: Vec<u8>,
     pairs: Vec<Pair>,
     limit: usize,
+    full_bytes: usize,
+}
+
+impl Default for RowBuffer {
+    fn default() -> Self {
+        Self::with_limit(0)
+    }
 }
 
 impl RowBuffer {
     /// An empty buffer that is full at `limit` pairs.
     pub fn with_limit(limit: usize) -> Self {
+        Self::with_limits(limit, FULL_BYTES)
+    }
+
+    /// An empty buffer that is also full at so many bytes, unless that is more than usual.
+    pub fn with_limits(limit: usize, bytes: usize) -> Self {
         Self {
+            bytes: Vec::new(),
+            pairs: Vec::new(),
             limit,
-            ..Self::default()
+            full_bytes: bytes.clamp(1, FULL_BYTES),
         }
     }
 
@@ -37,7 +51,7 @@ impl RowBuffer {
     /// Whether a scan should stop adding to it.
     #[inline]
     pub fn is_full(&self) -> bool {
-        self.pairs.len() >= self.limit || self.bytes.len() >= FULL_BYTES
+        self.pairs.len() >= self.limit || self.bytes.len() >= self.full_bytes
     }
 
     /// How many more pairs a scan may add.

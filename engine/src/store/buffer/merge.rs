@@ -4,8 +4,15 @@ use super::run::{Run, decode};
 use crate::error::Result;
 use crate::model::{Key, Span};
 use nought_indexes::{Direction, Progress, RowBuffer, Store};
+use nought_pagecache::PageCache;
 use std::cmp::Ordering;
 use std::sync::Arc;
+
+/// The most to copy out of all the runs at once. It does not count against the cache, so it is kept
+/// small beside it.
+fn gathered_bytes(cache: &PageCache) -> usize {
+    (cache.size_bytes() / 16).clamp(256 << 10, 2 << 20) as usize
+}
 
 /// A key, and its new value unless it is removed.
 pub(super) type Entry<'a> = (&'a [u8], Option<&'a [u8]>);
@@ -38,7 +45,8 @@ impl Gathered {
         let (mut parts, mut span) = (Vec::new(), span.clone());
         for run in runs.iter().rev() {
             reached.as_ref().inspect(|key| span.stop_at(key, direction));
-            let mut part = RowBuffer::with_limit(limit(run).max(1));
+            let bytes = gathered_bytes(run.tree.pages().cache()) / runs.len();
+            let mut part = RowBuffer::with_limits(limit(run).max(1), bytes);
             if run.tree.scan(span.keys(), direction, &mut part)? == Progress::Paused {
                 reached = part.last_key().map(Key::from_slice);
             }
