@@ -26,7 +26,7 @@ impl Decoder<'_> {
     pub fn bytes(&mut self, out: &mut [u8]) -> Result<(), Malformed> {
         match Column::read(self, out.len())? {
             Column::Raw(bytes) => out.copy_from_slice(bytes),
-            Column::Lz4 { block, length } => lz4::decode(block, out, length)?,
+            Column::Lz4 { block, length } => _ = lz4::Cursor::new(block).decode(out, length)?,
         }
         Ok(())
     }
@@ -129,19 +129,39 @@ impl<'a> Column<'a> {
         }
     }
 
-    /// Lends the first `wanted` bytes, which the column has, and decodes little more than those.
+    /// Lends the column, to be decoded only as far as it is read.
     #[inline]
-    pub fn with_first<R>(
-        self,
-        wanted: usize,
-        visit: impl FnOnce(&[u8]) -> R,
-    ) -> Result<R, Malformed> {
+    pub fn with_prefix<R>(self, visit: impl FnOnce(Prefix<'_>) -> R) -> R {
         match self {
-            Self::Raw(bytes) => Ok(visit(&bytes[..wanted])),
+            Self::Raw(bytes) => visit(Prefix::Raw(bytes)),
             Self::Lz4 { block, length } => scratch::with(&scratch::BLOCK, |bytes| {
-                lz4::decode(block, room(bytes, length), wanted)?;
-                Ok(visit(&bytes[..wanted]))
+                visit(Prefix::Lz4(lz4::Cursor::new(block), room(bytes, length)))
             }),
+        }
+    }
+}
+
+/// A column, of which some leading bytes have been decoded.
+pub enum Prefix<'a> {
+    Raw(&'a [u8]),
+    Lz4(lz4::Cursor<'a>, &'a mut [u8]),
+}
+
+impl Prefix<'_> {
+    /// The first `wanted` bytes, which the column has.
+    #[inline]
+    pub fn first(&mut self, wanted: usize) -> Result<&[u8], Malformed> {
+        /// A pause costs as much as several sequences, so it is worth decoding a little more.
+        const LEAST_STEP: usize = 96;
+        match self {
+            Self::Raw(bytes) => Ok(&bytes[..wanted]),
+            Self::Lz4(cursor, bytes) => {
+                if cursor.filled < wanted {
+                    let end = wanted.max(cursor.filled + LEAST_STEP).min(bytes.len());
+                    *cursor = cursor.decode(bytes, end)?;
+                }
+                Ok(&bytes[..wanted])
+            }
         }
     }
 }

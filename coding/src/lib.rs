@@ -35,7 +35,8 @@
 // fibonacci    Fibonacci coding
 // invariable   invariable coding: every integer at one width
 // transform    what is done to integers before they are coded
-// integers     integer columns, which this adds to `Encoder` and `Decoder`
+// patched      invariable coding with exceptions
+// integers/    integer columns, which this adds to `Encoder` and `Decoder`
 // lz4          the decoder of LZ4 blocks
 // bytes        byte columns, likewise
 // strings/     string columns, likewise
@@ -50,6 +51,7 @@ mod fibonacci;
 mod integers;
 mod invariable;
 mod lz4;
+mod patched;
 mod scratch;
 mod strings;
 #[cfg(test)]
@@ -62,4 +64,4 @@ pub use compression::{Coding, Compression};
 pub use decoder::Decoder;
 pub use encoder::{Encoder, put_varint};
 pub use error::Malformed;
-pub use strings::{Strings, common_prefix};
+pub use strings::{StringColumn, Strings, common_prefix};

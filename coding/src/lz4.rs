@@ -18,22 +18,43 @@ const SHORT_MATCH: usize = 64;
 /// The token, the literals, the distance and one more byte of length.
 const SHORT_SEQUENCE: usize = 1 + SHORT_LITERALS + 3;
 
-/// Fills at least the first `wanted` bytes of `out`. If that is all of them, the block must yield
-/// exactly so many.
-pub fn decode(block: &[u8], out: &mut [u8], wanted: usize) -> Result<(), Malformed> {
-    vector::widest(
-        #[inline(always)]
-        || sequences(block, out, wanted),
-    )
+/// A block whose first `filled` bytes have been decoded.
+#[derive(Clone, Copy)]
+pub struct Cursor<'a> {
+    rest: &'a [u8],
+    pub filled: usize,
+}
+
+impl<'a> Cursor<'a> {
+    pub fn new(block: &'a [u8]) -> Self {
+        Self {
+            rest: block,
+            filled: 0,
+        }
+    }
+
+    /// Goes on until at least the first `wanted` bytes of `out` are filled. If that is all of them,
+    /// the block must yield exactly so many.
+    pub fn decode(self, out: &mut [u8], wanted: usize) -> Result<Self, Malformed> {
+        let (rest, filled) = vector::widest(
+            #[inline(always)]
+            || sequences(self.rest, out, self.filled, wanted),
+        )?;
+        Ok(Self { rest, filled })
+    }
 }
 
 #[inline(always)]
-fn sequences(mut block: &[u8], out: &mut [u8], wanted: usize) -> Result<(), Malformed> {
-    let mut filled = 0;
+fn sequences<'a>(
+    mut block: &'a [u8],
+    out: &mut [u8],
+    mut filled: usize,
+    wanted: usize,
+) -> Result<(&'a [u8], usize), Malformed> {
     loop {
         (block, filled) = short_sequences(block, out, filled, wanted);
         if filled >= wanted && wanted < out.len() {
-            return Ok(());
+            return Ok((block, filled));
         }
         let token = usize::from(next(&mut block)?);
         let count = length(&mut block, token >> 4)?;
@@ -42,7 +63,9 @@ fn sequences(mut block: &[u8], out: &mut [u8], wanted: usize) -> Result<(), Malf
         place.copy_from_slice(literals);
         filled += count;
         if block.is_empty() {
-            return (filled == out.len()).then_some(()).ok_or(BAD_BLOCK);
+            return (filled == out.len())
+                .then_some((block, filled))
+                .ok_or(BAD_BLOCK);
         }
         let distance = usize::from(u16::from_le_bytes([next(&mut block)?, next(&mut block)?]));
         let count = MIN_MATCH + length(&mut block, token & 0xf)?;

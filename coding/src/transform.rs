@@ -20,44 +20,48 @@ impl Transform {
         all.get(usize::from(byte)).copied()
     }
 
-    /// Reads the header, has `unpack` read the residuals and add a base, and makes values of them.
-    /// `out` is not empty.
-    pub fn read(
+    /// Reads the header, and has `unpack` read the residuals and add a base. That leaves in `out`,
+    /// which is not empty, the *steps*: the values themselves, or the first and the differences.
+    pub fn read_steps(
         self,
         input: &mut Decoder,
         out: &mut [u64],
         unpack: impl FnOnce(&mut Decoder, u64, &mut [u64]) -> Result<(), Malformed>,
     ) -> Result<(), Malformed> {
-        let first = input.varint()?;
+        out[0] = input.varint()?;
         match self {
-            Self::Values => unpack(input, first, out)?,
+            Self::Values => unpack(input, out[0], out),
             Self::Differences => {
                 let base = unzigzag(input.varint()?);
-                unpack(input, base, &mut out[1..])?;
-                accumulate(first, out, |step| step);
+                unpack(input, base, &mut out[1..])
             }
             Self::Zigzag => {
                 unpack(input, 0, &mut out[1..])?;
-                accumulate(first, out, unzigzag);
+                vector::widest(|| out[1..].iter_mut().for_each(|step| *step = unzigzag(*step)));
+                Ok(())
             }
         }
-        Ok(())
+    }
+
+    /// Turns steps into values.
+    pub fn accumulate(self, steps: &mut [u64]) {
+        if self != Self::Values {
+            let mut sum = 0u64;
+            for step in steps {
+                sum = sum.wrapping_add(*step);
+                *step = sum;
+            }
+        }
     }
 }
 
-fn accumulate(mut sum: u64, values: &mut [u64], step_of: impl Fn(u64) -> u64) {
-    values[0] = sum;
-    for value in &mut values[1..] {
-        sum = sum.wrapping_add(step_of(*value));
-        *value = sum;
-    }
-}
-
-fn zigzag(signed: u64) -> u64 {
+#[inline(always)]
+pub fn zigzag(signed: u64) -> u64 {
     (signed << 1) ^ ((signed as i64) >> 63) as u64
 }
 
-fn unzigzag(folded: u64) -> u64 {
+#[inline(always)]
+pub fn unzigzag(folded: u64) -> u64 {
     (folded >> 1) ^ (folded & 1).wrapping_neg()
 }
 

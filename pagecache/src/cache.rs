@@ -1,6 +1,6 @@
 //! The page cache: its parts and their locks. The modules after this one add its operations.
 //!
-//! Locks are taken in this order: page latches, `unread`, `directories`, `writers`, `pool`, `map`. Code
+//! Locks are taken in this order: page latches, `unread`, `images`, `writers`, `pool`, `map`. Code
 //! that holds one of the last five only tries latches.
 
 use crate::error::{Error, Result};
@@ -8,7 +8,7 @@ use crate::file::DataFile;
 use crate::map::{Map, Slots, Unread};
 use crate::page::{Codec, Owner, PAGE_SIZE, PageId};
 use crate::pool::{Exclusive, Frame, Frames, Latch, Pool, Readers};
-use crate::slices::{Admission, Directories};
+use crate::slices::{Admission, ImageCache, Memory};
 use crate::stats::CacheStats;
 use crossbeam::utils::CachePadded;
 use nought_sync::{Backoff, Mutex, RwLock, Wakeup};
@@ -36,7 +36,7 @@ pub struct PageCache {
     pub(crate) pressure: Arc<AtomicBool>,
     pub(crate) file: DataFile,
     pub(crate) admission: Admission,
-    pub(crate) directories: Directories,
+    pub(crate) images: ImageCache,
     /// Shared by each batch of writes; taken exclusively to wait for those in flight.
     pub(crate) writers: CachePadded<RwLock<()>>,
     pub(crate) pool: CachePadded<Mutex<Pool>>,
@@ -100,6 +100,13 @@ impl PageCache {
             live_bytes: map.space.live_bytes(),
             file_bytes: map.space.file_bytes(),
             ..self.file.counters.snapshot()
+        }
+    }
+
+    pub(crate) fn memory(&self) -> Memory<'_> {
+        Memory {
+            frames: &self.frames,
+            slots: &self.slots,
         }
     }
 

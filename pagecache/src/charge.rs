@@ -73,7 +73,7 @@ impl PageCache {
         let displaced = pool.set_capacity(capacity);
         self.admission.observe(&pool);
         drop(pool);
-        for frame in self.directories.fit(capacity) {
+        for frame in self.images.fit(self.memory(), capacity) {
             self.pool.lock().give_back(frame);
         }
         for pages in displaced.chunks(PAGES_PER_WRITE) {

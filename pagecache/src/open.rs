@@ -6,7 +6,7 @@ use crate::file::{BLOCK, DataFile, Space};
 use crate::map::{Map, Root, Slots, Unread};
 use crate::page::Codec;
 use crate::pool::{FRAME_STRIDE, Frames, MAX_FRAMES, Pool, RESERVE_FRAMES, Readers};
-use crate::slices::{Admission, Directories};
+use crate::slices::{Admission, ImageCache};
 use nought_disk::{Disk, File};
 use nought_sync::{Mutex, RwLock};
 use std::sync::Arc;
@@ -53,7 +53,7 @@ impl PageCache {
             pressure: Arc::clone(&pool.pressure),
             file,
             admission: Admission::new(capacity),
-            directories: Directories::new(capacity),
+            images: ImageCache::new(capacity),
             writers: RwLock::new(()).into(),
             pool: Mutex::new(pool).into(),
             map: Mutex::new(map).into(),

@@ -34,7 +34,7 @@ pub struct CacheStats {
     pub charged_bytes: u64,
     /// Images read, and their bytes.
     pub read: Tally,
-    /// The gets that searched an image or a slice of one, and left its page absent.
+    /// The times that an image or a slice of one served, and its page was left absent.
     pub slice_reads: u64,
     /// Bytes written, with padding.
     pub written_bytes: u64,

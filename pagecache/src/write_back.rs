@@ -99,6 +99,7 @@ impl<'a> WriteBack<'a> {
             if item.for_map {
                 let (latch, entry) = cache.slots.of(item.page);
                 map.set_image(item.page, entry, Some(image));
+                cache.slots.forget_place(item.page);
                 latch.clear(Flag::Writing);
             } else {
                 map.space.release(image.extent);

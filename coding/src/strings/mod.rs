@@ -5,6 +5,7 @@ mod search;
 mod write;
 
 pub use read::Strings;
+pub use search::StringColumn;
 
 use super::Malformed;
 

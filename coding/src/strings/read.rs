@@ -58,6 +58,14 @@ impl Strings {
         &self.bytes[self.bound(index)..self.bound(index + 1)]
     }
 
+    /// As [`Strings::get`], but the string is followed by other bytes, and comes with its length.
+    #[inline]
+    pub fn padded(&self, index: usize) -> (&[u8], usize) {
+        assert!(index < self.count, "no string {index} in the column");
+        let start = self.bound(index);
+        (&self.bytes[start..], self.bound(index + 1) - start)
+    }
+
     /// The strings in order.
     pub fn iter(&self) -> impl ExactSizeIterator<Item = &[u8]> + DoubleEndedIterator + Clone {
         (0..self.count).map(|index| self.get(index))
@@ -167,25 +175,30 @@ impl Strings {
         scratch::with(&scratch::BLOCK, |suffixes| {
             let suffixes = room(suffixes, suffix_total + SLACK);
             input.bytes(&mut suffixes[..suffix_total])?;
-            self.join(shared, suffixes);
+            self.join(0, shared.iter().map(|&shared| shared as usize), suffixes);
             Ok(())
         })
     }
 
-    /// Builds each string from the one before it and its suffix.
-    fn join(&mut self, shared: &[u64], mut suffixes: &[u8]) {
-        let total = self.bound(shared.len());
+    /// Builds each string from `first` on, from the one before it and its suffix.
+    #[inline]
+    fn join(
+        &mut self,
+        first: usize,
+        shared: impl ExactSizeIterator<Item = usize>,
+        mut suffixes: &[u8],
+    ) {
+        let total = self.bound(first + shared.len());
         room(&mut self.bytes, total + SLACK);
-        let (mut previous, mut start) = (0, 0);
-        for (index, &shared) in shared.iter().enumerate() {
-            let (middle, end) = (start + shared as usize, self.bound(index + 1));
+        let (mut previous, mut start) = (0, self.bound(first));
+        for (index, shared) in (first..).zip(shared) {
+            let (middle, end) = (start + shared, self.bound(index + 1));
             if middle - start <= SLACK {
                 self.bytes.copy_within(previous..previous + SLACK, start);
             } else {
-                self.bytes
-                    .copy_within(previous..previous + shared as usize, start);
+                self.bytes.copy_within(previous..previous + shared, start);
             }
-            if end - middle <= SLACK {
+            if end - middle <= SLACK && suffixes.len() >= SLACK {
                 self.bytes[middle..middle + SLACK].copy_from_slice(&suffixes[..SLACK]);
             } else {
                 self.bytes[middle..end].copy_from_slice(&suffixes[..end - middle]);
@@ -208,14 +221,67 @@ impl Strings {
         if values.iter().fold(0, |all, value| all | value) > bits::mask(8 * width as u32) {
             return Err(Malformed("an integer is wider than its string"));
         }
+        self.set_integers(values, layout, width);
+        Ok(())
+    }
+
+    pub(super) fn clear(&mut self) {
+        self.count = 0;
+    }
+
+    pub(super) fn set_integers(&mut self, values: &[u64], layout: Layout, width: usize) {
         let bytes = room(&mut self.bytes, values.len() * width + SLACK);
         for (index, &value) in values.iter().enumerate() {
-            let word = match layout {
-                Layout::BigEndian => (value << (64 - 8 * width)).to_be_bytes(),
-                _ => value.to_le_bytes(),
-            };
-            bytes[index * width..][..8].copy_from_slice(&word);
+            bytes[index * width..][..8].copy_from_slice(&to_bytes(value, layout, width));
         }
+        (self.count, self.uniform_length) = (values.len(), Some(width));
+    }
+
+    /// Takes `count` strings of one length, of which there are some.
+    pub(super) fn set_array(&mut self, bytes: &[u8], count: usize) {
+        room(&mut self.bytes, bytes.len()).copy_from_slice(bytes);
+        (self.count, self.uniform_length) = (count, Some(bytes.len() / count));
+    }
+
+    /// Where the first string must be put for [`Strings::set_parts`].
+    pub(super) fn first_part(&mut self) -> &mut Vec<u8> {
+        &mut self.bytes
+    }
+
+    /// Follows the first string with others, each some `shared` bytes of the last and one of `rests`.
+    pub(super) fn set_parts(
+        &mut self,
+        shared: impl ExactSizeIterator<Item = usize> + Clone,
+        rest_lengths: &[u64],
+        rests: &[u8],
+        max_total: usize,
+    ) -> Result<(), Malformed> {
+        let (mut length, mut total) = (self.bytes.len(), self.bytes.len());
+        let bounds = room(&mut self.bounds, rest_lengths.len() + 2);
+        bounds[1] = total;
+        for ((shared, &rest), bound) in shared.clone().zip(rest_lengths).zip(&mut bounds[2..]) {
+            if shared > length {
+                return Err(SHARES_TOO_MUCH);
+            }
+            length = shared + rest as usize;
+            total += length;
+            *bound = total;
+        }
+        if total > max_total {
+            return Err(TOO_LONG);
+        }
+        self.uniform_length = None;
+        self.join(1, shared, rests);
+        self.count = rest_lengths.len() + 1;
         Ok(())
+    }
+}
+
+/// A string of `width` bytes that was taken as an integer, and then zeros.
+#[inline]
+pub(super) fn to_bytes(value: u64, layout: Layout, width: usize) -> [u8; 8] {
+    match layout {
+        Layout::BigEndian => (value << (64 - 8 * width)).to_be_bytes(),
+        _ => value.to_le_bytes(),
     }
 }

@@ -1,21 +1,23 @@
-//! Takes one string from a column, or finds one in it, without building the others.
+//! Takes some strings from a column, or finds one in it, without building the others.
 //!
 //! On a column that [`Decoder::strings`] accepts, these agree with it. They check only what they use.
 
+use super::read::{Strings, to_bytes};
 use super::{
     Layout, MAX_INTEGER_WIDTH, NO_WIDTH, SHARES_TOO_MUCH, TOO_LONG, UNIFORM, common_prefix,
 };
-use crate::bytes::Column;
+use crate::bytes::{Column, Prefix};
 use crate::scratch::{self, room};
 use crate::{Decoder, Malformed, vector};
 use std::cmp::Ordering;
+use std::ops::Range;
 
 /// The most strings in a column that is searched, and the most bytes.
 const MAX_SEARCHED: usize = u16::MAX as usize;
 
 impl Decoder<'_> {
     /// Passes a column of `count` strings, and replaces the contents of `out` with the one at
-    /// `index`, which is below that. The column may hold up to 65,535 strings and as many bytes.
+    /// `index`, which is below that. The limits are those of [`Decoder::with_strings`].
     pub fn string_at(
         &mut self,
         count: usize,
@@ -27,37 +29,118 @@ impl Decoder<'_> {
         match Form::read(self, count)? {
             Form::Integers { layout, width } => {
                 let value = self.integer_at(count, index)?;
-                let word = match layout {
-                    Layout::BigEndian => (value << (64 - 8 * width)).to_be_bytes(),
-                    _ => value.to_le_bytes(),
-                };
-                out.extend_from_slice(&word[..width]);
+                out.extend_from_slice(&to_bytes(value, layout, width)[..width]);
                 Ok(())
             }
             Form::Array { length } => {
-                let copy = |bytes: &[u8]| out.extend_from_slice(&bytes[index * length..]);
-                Column::read(self, count * length)?.with_first((index + 1) * length, copy)
+                Column::read(self, count * length)?.with_prefix(|mut bytes| {
+                    out.extend_from_slice(&bytes.first((index + 1) * length)?[index * length..]);
+                    Ok(())
+                })
             }
-            Form::Parts(header) => header.with_parts(self, count, |parts| parts.copy(index, out)),
+            Form::Parts(header) => {
+                header.with_parts(self, count, |mut parts| parts.copy(index, out))
+            }
         }
     }
 
     /// Passes a column of `count` ascending strings, and returns the index of `wanted`. The limits
-    /// are those of [`Decoder::string_at`].
+    /// are those of [`Decoder::with_strings`].
     pub fn find_string(&mut self, count: usize, wanted: &[u8]) -> Result<Option<usize>, Malformed> {
+        self.with_strings(count, |mut column| Ok(column.search(wanted)?.ok()))
+    }
+
+    /// Passes a column of `count` strings, and lends it to `visit`. It may hold up to 65,535 strings
+    /// and as many bytes.
+    #[inline]
+    pub fn with_strings<R>(
+        &mut self,
+        count: usize,
+        visit: impl FnOnce(StringColumn<'_>) -> Result<R, Malformed>,
+    ) -> Result<R, Malformed> {
+        let visit = |opened: Opened<'_>| visit(StringColumn { count, opened });
         if count == 0 {
-            return Ok(None);
+            return visit(Opened::Array(Prefix::Raw(&[]), 0));
         }
         match Form::read(self, count)? {
             Form::Integers { layout, width } => self.with_integers(count, |values| {
-                (wanted.len() == width).then(|| find_integer(values, layout, wanted))?
-            }),
-            Form::Array { length } => {
-                let find = |bytes: &[u8]| find_in_array(bytes, count, length, wanted);
-                Column::read(self, count * length)?.with_first(count * length, find)
+                visit(Opened::Integers(values, layout, width))
+            })?,
+            Form::Array { length } => Column::read(self, count * length)?
+                .with_prefix(|bytes| visit(Opened::Array(bytes, length))),
+            Form::Parts(header) => {
+                header.with_parts(self, count, |parts| visit(Opened::Parts(parts)))
             }
-            Form::Parts(header) => header.with_parts(self, count, |parts| parts.find(wanted)),
         }
+    }
+}
+
+/// A column whose strings are decoded as they are asked for.
+pub struct StringColumn<'a> {
+    count: usize,
+    opened: Opened<'a>,
+}
+
+/// The last field of a variant is the length of every string.
+enum Opened<'a> {
+    Integers(&'a [u64], Layout, usize),
+    Array(Prefix<'a>, usize),
+    Parts(Parts<'a>),
+}
+
+impl StringColumn<'_> {
+    /// In strings that ascend, the index of `wanted`, or else the count of those below it.
+    #[inline]
+    pub fn search(&mut self, wanted: &[u8]) -> Result<Result<usize, usize>, Malformed> {
+        match &mut self.opened {
+            &mut Opened::Integers(values, layout, width) => {
+                // Padded with zeros, strings compare as their words do, and then by their lengths.
+                let mut word = [0; 8];
+                word.iter_mut()
+                    .zip(wanted)
+                    .for_each(|(to, from)| *to = *from);
+                let wanted = (u64::from_be_bytes(word), wanted.len());
+                let word_of = |value| u64::from_be_bytes(to_bytes(value, layout, width));
+                Ok(values.binary_search_by_key(&wanted, |&value| (word_of(value), width)))
+            }
+            Opened::Array(bytes, length) => {
+                let bytes = bytes.first(self.count * *length)?;
+                Ok(search_array(bytes, self.count, *length, wanted))
+            }
+            Opened::Parts(parts) => parts.search(wanted),
+        }
+    }
+
+    /// Replaces the contents of `out` with the strings at `indexes`, which the column has. They may
+    /// not hold more than `max_total_bytes` together.
+    pub fn take(
+        self,
+        Range { start, end }: Range<usize>,
+        max_total_bytes: usize,
+        out: &mut Strings,
+    ) -> Result<(), Malformed> {
+        assert!(end <= self.count, "no string {end} in the column");
+        out.clear();
+        match self.opened {
+            _ if start >= end => {}
+            Opened::Integers(values, layout, width) => {
+                out.set_integers(&values[start..end], layout, width);
+            }
+            Opened::Array(mut bytes, length) => {
+                out.set_array(&bytes.first(end * length)?[start * length..], end - start);
+            }
+            Opened::Parts(mut parts) => {
+                parts.copy(start, out.first_part())?;
+                let later = start + 1..end;
+                let shared = later.clone().map(|index| shared_at(parts.shared, index));
+                let bytes = parts.bytes.first(sum(&parts.lengths[..end]))?;
+                let rests = &bytes[sum(&parts.lengths[..=start])..];
+                out.set_parts(shared, &parts.lengths[later], rests, max_total_bytes)?;
+            }
+        }
+        (out.bytes().len() <= max_total_bytes)
+            .then_some(())
+            .ok_or(TOO_LONG)
     }
 }
 
@@ -120,11 +203,12 @@ impl Header {
                     .for_each(|(length, &shared)| *length = (whole as u64).wrapping_sub(shared)),
             }
             let total = vector::widest(|| checked_total(shared, lengths)).ok_or(TOO_LONG)?;
-            visit(Parts {
-                shared,
-                lengths,
-                total,
-                bytes: Column::read(input, total)?,
+            Column::read(input, total)?.with_prefix(|bytes| {
+                visit(Parts {
+                    shared,
+                    lengths,
+                    bytes,
+                })
             })
         })
     }
@@ -150,72 +234,59 @@ struct Parts<'a> {
     /// Empty unless the column is front coded.
     shared: &'a [u64],
     lengths: &'a [u64],
-    total: usize,
-    bytes: Column<'a>,
+    bytes: Prefix<'a>,
+}
+
+#[inline]
+fn shared_at(shared: &[u64], index: usize) -> usize {
+    shared.get(index).map_or(0, |&shared| shared as usize)
 }
 
 impl Parts<'_> {
-    #[inline]
-    fn shared(&self, index: usize) -> usize {
-        self.shared.get(index).map_or(0, |&shared| shared as usize)
-    }
-
     /// Builds a string from its end: each string before it supplies what the later ones share.
-    fn copy(&self, index: usize, out: &mut Vec<u8>) -> Result<(), Malformed> {
-        let mut missing = self.shared(index) + self.lengths[index] as usize;
+    fn copy(&mut self, index: usize, out: &mut Vec<u8>) -> Result<(), Malformed> {
+        let mut missing = shared_at(self.shared, index) + self.lengths[index] as usize;
         out.resize(missing, 0);
-        let fill = |mut bytes: &[u8]| {
-            for (earlier, &length) in self.lengths[..=index].iter().enumerate().rev() {
-                let (shared, rest);
-                (bytes, rest) = bytes.split_at(bytes.len() - length as usize);
-                shared = self.shared(earlier);
-                if shared < missing {
-                    out[shared..missing].copy_from_slice(rest.get(..missing - shared)?);
-                    missing = shared;
-                }
-                if missing == 0 {
-                    return Some(());
-                }
+        let lengths = &self.lengths[..=index];
+        let mut bytes = self.bytes.first(vector::widest(|| sum(lengths)))?;
+        for (earlier, &length) in lengths.iter().enumerate().rev() {
+            let (shared, rest);
+            (bytes, rest) = bytes.split_at(bytes.len() - length as usize);
+            shared = shared_at(self.shared, earlier);
+            if shared < missing {
+                let part = rest.get(..missing - shared).ok_or(SHARES_TOO_MUCH)?;
+                out[shared..missing].copy_from_slice(part);
+                missing = shared;
             }
-            None
-        };
-        let filled = self.bytes.with_first(sum(&self.lengths[..=index]), fill)?;
-        filled.ok_or(SHARES_TOO_MUCH)
+            if missing == 0 {
+                return Ok(());
+            }
+        }
+        Err(SHARES_TOO_MUCH)
     }
 
     /// A string that shares more with the one before than that one did with `wanted` is smaller too,
     /// so only a few are compared.
-    fn find(&self, wanted: &[u8]) -> Result<Option<usize>, Malformed> {
-        self.bytes.with_first(self.total, |bytes| {
-            let (mut matched, mut end) = (0, 0);
-            for (index, &length) in self.lengths.iter().enumerate() {
-                end += length as usize;
-                let shared = self.shared(index);
-                if shared <= matched {
-                    let (rest, wanted) = (&bytes[end - length as usize..end], &wanted[shared..]);
-                    let same = common_prefix(rest, wanted);
-                    match rest.get(same).cmp(&wanted.get(same)) {
-                        Ordering::Less => matched = shared + same,
-                        Ordering::Equal => return Some(index),
-                        Ordering::Greater => return None,
-                    }
+    fn search(&mut self, wanted: &[u8]) -> Result<Result<usize, usize>, Malformed> {
+        let (mut matched, mut end) = (0, 0);
+        for (index, &length) in self.lengths.iter().enumerate() {
+            end += length as usize;
+            let shared = shared_at(self.shared, index);
+            if shared <= matched {
+                let rest = &self.bytes.first(end)?[end - length as usize..];
+                let same = common_prefix(rest, &wanted[shared..]);
+                match rest.get(same).cmp(&wanted.get(shared + same)) {
+                    Ordering::Less => matched = shared + same,
+                    Ordering::Equal => return Ok(Ok(index)),
+                    Ordering::Greater => return Ok(Err(index)),
                 }
             }
-            None
-        })
+        }
+        Ok(Err(self.lengths.len()))
     }
 }
 
-fn find_integer(values: &[u64], layout: Layout, wanted: &[u8]) -> Option<usize> {
-    let append = |value: u64, &byte: &u8| value << 8 | u64::from(byte);
-    if layout == Layout::BigEndian {
-        return values.binary_search(&wanted.iter().fold(0, append)).ok();
-    }
-    let wanted = wanted.iter().rfold(0, append);
-    values.iter().position(|&value| value == wanted)
-}
-
-fn find_in_array(bytes: &[u8], count: usize, length: usize, wanted: &[u8]) -> Option<usize> {
+fn search_array(bytes: &[u8], count: usize, length: usize, wanted: &[u8]) -> Result<usize, usize> {
     let (mut low, mut high) = (0, count);
     while low < high {
         let middle = (low + high) / 2;
@@ -223,9 +294,9 @@ fn find_in_array(bytes: &[u8], count: usize, length: usize, wanted: &[u8]) -> Op
         let same = common_prefix(string, wanted);
         match string.get(same).cmp(&wanted.get(same)) {
             Ordering::Less => low = middle + 1,
-            Ordering::Equal => return Some(middle),
+            Ordering::Equal => return Ok(middle),
             Ordering::Greater => high = middle,
         }
     }
-    None
+    Err(low)
 }

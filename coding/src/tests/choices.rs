@@ -45,12 +45,21 @@ fn an_outlier_does_not_ruin_a_column() {
     for place in [0, 20, 61, 400, 799] {
         let mut values = generate(800, |_, random| random.random_range(0..16));
         (values[place], values[300]) = (1 << 50, u64::MAX);
-        assert_auto(Column::Integers(values), Coding::Fibonacci, 600);
+        assert_auto(Column::Integers(values), Coding::Invariable, 440);
     }
     for jump in [1 << 40, 1 << 63, 500u64.wrapping_neg()] {
         let run = generate(800, |index, _| (index * 3).wrapping_add(index / 400 * jump));
-        assert_auto(Column::Integers(run), Coding::Fibonacci, 520);
+        assert_auto(Column::Integers(run), Coding::Invariable, 32);
     }
+}
+
+#[test]
+fn integers_of_many_sizes_take_fibonacci_coding() {
+    let mut values = generate(800, |_, random| {
+        (1 << random.random::<u64>().leading_zeros()) - 1
+    });
+    values[300] = 1 << 60;
+    assert_auto(Column::Integers(values), Coding::Fibonacci, 400);
 }
 
 #[test]

@@ -25,6 +25,19 @@ fn the_documented_example_is_what_is_written() {
 }
 
 #[test]
+fn exceptions_are_read_as_documented_and_must_be_in_order() {
+    // From 100, steps of 1 at no width, and then 2 exceptions with indexes and values of 8 bits.
+    let image = |[a, b]: [u8; 2]| [0x15, 100, 2, 0, 2, 8, a, b, 8, 18, 5];
+    let expected = [Column::Integers(vec![100, 101, 111, 112, 110])];
+    assert_eq!(decode(&image([1, 3]), &expected).unwrap(), expected);
+    for indexes in [[1, 4], [3, 1], [1, 1]] {
+        let refusal = Malformed("an exception is out of place");
+        assert_eq!(decode(&image(indexes), &expected), Err(refusal));
+        assert_eq!(Decoder::new(&image(indexes)).integer_at(5, 4), Err(refusal));
+    }
+}
+
+#[test]
 fn settings_and_codings_keep_their_bytes() {
     for byte in 0..=u8::MAX {
         let compression = Compression::from_byte(byte).map(Compression::to_byte);

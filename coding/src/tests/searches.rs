@@ -52,12 +52,25 @@ fn search_strings(image: &[u8], count: usize, probes: &[Vec<u8>]) {
             assert_eq!(decoder.rest(), after.rest());
         }
     }
+    let mut part = Strings::default();
+    for range in (0..count).flat_map(|start| [start..count, start / 2..start]) {
+        let mut decoder = Decoder::new(image);
+        let take = |column: StringColumn| column.take(range.clone(), u16::MAX.into(), &mut part);
+        let taken = decoder.with_strings(count, take);
+        if is_valid {
+            assert_eq!((taken, decoder.rest()), (Ok(()), after.rest()));
+            assert!(part.iter().eq(range.map(|index| whole.get(index))));
+        }
+    }
     let ascends = is_valid && whole.iter().is_sorted_by(|a, b| a < b);
     for probe in probes {
         let mut decoder = Decoder::new(image);
-        let found = decoder.find_string(count, probe);
+        let found = decoder.with_strings(count, |mut column| column.search(probe));
         if ascends {
-            assert_eq!(found, Ok(whole.iter().position(|string| string == probe)));
+            assert_eq!(
+                found,
+                Ok(Vec::from_iter(whole.iter()).binary_search(&&probe[..]))
+            );
             assert_eq!(decoder.rest(), after.rest());
         }
     }
@@ -69,10 +82,10 @@ proptest! {
         for block in damaged(lz4_flex::block::compress(&bytes), &damage) {
             let (mut expected, mut found) = (vec![0; bytes.len()], vec![0xdd; bytes.len()]);
             let length = lz4_flex::block::decompress_into(&block, &mut expected).ok();
-            let whole = lz4::decode(&block, &mut found, bytes.len());
+            let whole = lz4::Cursor::new(&block).decode(&mut found, bytes.len()).map(drop);
             prop_assert_eq!(whole.is_ok(), length == Some(bytes.len()));
             let (mut start, wanted) = (vec![0xee; bytes.len()], cut % bytes.len());
-            let part = lz4::decode(&block, &mut start, wanted);
+            let part = lz4::Cursor::new(&block).decode(&mut start, wanted).map(drop);
             if whole.is_ok() {
                 prop_assert_eq!(&found, &expected);
                 prop_assert_eq!((part, &start[..wanted]), (Ok(()), &expected[..wanted]));
@@ -81,7 +94,7 @@ proptest! {
     }
 
     #[test]
-    fn one_string_is_taken_or_found(mut all in strings(40), is_set: bool, sorted: bool, damage in damage()) {
+    fn some_strings_are_taken_or_found(mut all in strings(40), is_set: bool, sorted: bool, damage in damage()) {
         if is_set {
             all.sort();
             all.dedup();
@@ -102,17 +115,26 @@ proptest! {
     fn one_integer_is_taken_and_others_are_summed(
         values in prop_oneof![integers(200), vec(0..2u64, 0..200), vec(7..8u64, 0..200)],
         index: usize,
+        damage in damage(),
     ) {
         let sum = |values: &[u64]| values.iter().copied().fold(0, u64::wrapping_add);
         let (count, index) = (values.len(), index % (values.len() + 1));
         for compression in Compression::ALL {
             let (image, _) = encode(&[Column::Integers(values.clone())], compression);
-            let mut decoder = Decoder::new(&image);
-            let sums = [&values[..index], &values[index..]].map(sum);
-            prop_assert_eq!((decoder.integer_sums(count, index), decoder.finish()), (Ok(sums), Ok(())));
-            if let Some(&value) = values.get(index) {
+            for image in damaged(image, &damage) {
+                let (mut values, mut after) = (vec![0; count], Decoder::new(&image));
+                let is_valid = after.integers(&mut values).is_ok();
                 let mut decoder = Decoder::new(&image);
-                prop_assert_eq!((decoder.integer_at(count, index), decoder.finish()), (Ok(value), Ok(())));
+                let sums = decoder.integer_sums(count, index);
+                if is_valid {
+                    let expected = [&values[..index], &values[index..]].map(sum);
+                    prop_assert_eq!((sums, decoder.rest()), (Ok(expected), after.rest()));
+                }
+                let mut decoder = Decoder::new(&image);
+                let value = (index < count).then(|| decoder.integer_at(count, index));
+                if let Some(value) = value.filter(|_| is_valid) {
+                    prop_assert_eq!((value, decoder.rest()), (Ok(values[index]), after.rest()));
+                }
             }
         }
     }

@@ -65,6 +65,9 @@ pub enum Progress {
     Finished,
 }
 
+/// A scan that wants at most this many rows reads images in place of absent pages.
+pub(crate) const SHORT_SCAN: usize = 128;
+
 /// Runs a scan of `range` in the index at `root`. A paused scan is resumed from its last key, so it
 /// might never end if a damaged page gave one outside the range.
 #[inline]

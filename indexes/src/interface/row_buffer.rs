@@ -104,11 +104,15 @@ impl RowBuffer {
         self.push_padded([(key, key.len()), (value, value.len())], key.len());
     }
 
-    /// Adds a pair that comes in two parts, each the first so many bytes of a slice. The key is the
-    /// first `key_length` bytes of the two together. Where a slice goes on beyond a short part, a
+    /// Adds a pair that comes in parts, each the first so many bytes of a slice. The key is the
+    /// first `key_length` bytes of all together. Where a slice goes on beyond a short part, a
     /// whole block is copied, which is several times faster than a copy of any length.
     #[inline(always)]
-    pub(crate) fn push_padded(&mut self, parts: [(&[u8], usize); 2], key_length: usize) {
+    pub(crate) fn push_padded<const N: usize>(
+        &mut self,
+        parts: [(&[u8], usize); N],
+        key_length: usize,
+    ) {
         const BLOCK: usize = 32;
         let key = self.bytes.len();
         for (bytes, length) in parts {
@@ -127,6 +131,14 @@ impl RowBuffer {
         }
         let (value, end) = (key + key_length, self.bytes.len());
         self.pairs.push(Pair { key, value, end });
+    }
+
+    /// Keeps only the first `count` of pairs that are in the order in which they were added.
+    pub(crate) fn truncate(&mut self, count: usize) {
+        if let Some(first_dropped) = self.pairs.get(count) {
+            self.bytes.truncate(first_dropped.key);
+            self.pairs.truncate(count);
+        }
     }
 
     /// Lets `append` add to the last value.

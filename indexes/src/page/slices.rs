@@ -28,9 +28,6 @@ const MIN_SLICED: usize = 3 * SLICE_BYTES;
 /// Shorter rows may shrink in other ways than by LZ4, such as by being taken as integers.
 const MIN_INCOMPRESSIBLE_ROW: usize = 24;
 
-/// A page with more entries takes too long to code a second time.
-const MAX_RECODED: usize = 128;
-
 /// For [`Slicing::incompressible_bytes`], given about the bytes that `strings` hold.
 #[inline]
 pub(crate) fn incompressible_bytes<'a>(
@@ -66,7 +63,6 @@ pub(crate) fn encode(
     if let Some(slicing) = &format.slicing
         && bytes >= MIN_SLICED
         && saved <= bytes / 16
-        && (slicing.len)(page) <= MAX_RECODED
         && let Some(coding) = append_slices(slicing, page, bytes, image, columns)
     {
         image.drain(start..start + bytes);
@@ -152,6 +148,15 @@ pub(crate) fn directory(image: &[u8]) -> Option<Directory> {
         start = end;
     }
     (start == image.len() && start <= MAX_IMAGE).then_some(directory)
+}
+
+/// The first position and the bytes of each slice. An image that is not sliced is its own one slice.
+pub(crate) fn slices_of(image: &[u8]) -> SmallVec<[(u32, &[u8]); MAX_SLICES]> {
+    let Some(Directory { slices, .. }) = directory(image) else {
+        return SmallVec::from_elem((0, image), 1);
+    };
+    let with_bytes = |(first, bytes)| (first, &image[bytes]);
+    slices.into_iter().map(with_bytes).collect()
 }
 
 /// Fills a stamped page with the entries of each slice in turn. It accepts the image only if the

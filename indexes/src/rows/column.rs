@@ -25,22 +25,42 @@ pub(crate) fn write(
     encoder.integers(column);
 }
 
+/// A column that has been read, and names only possible rows.
+#[derive(Clone, Copy)]
+pub(crate) struct Pointers<'a> {
+    numbers: &'a [u64],
+    slots: u64,
+}
+
+impl<'a> Pointers<'a> {
+    #[inline]
+    pub(crate) fn get(self, index: usize) -> RowId {
+        RowId {
+            page: PageId((self.numbers[index] / self.slots) as u32),
+            slot: (self.numbers[index] % self.slots) as u16,
+        }
+    }
+
+    pub(crate) fn iter(self) -> impl Iterator<Item = RowId> + use<'a> {
+        (0..self.numbers.len()).map(move |index| self.get(index))
+    }
+}
+
 /// Reads `count` rows.
 pub(crate) fn read<'a>(
     decoder: &mut Decoder<'_>,
     count: usize,
     column: &'a mut Vec<u64>,
-) -> Result<impl Iterator<Item = RowId> + use<'a>, Malformed> {
+) -> Result<Pointers<'a>, Malformed> {
     let slots = decoder.length(u16::MAX.into())? as u64 + 1;
     let numbers = read_integers(decoder, column, count)?;
-    page_id(numbers.iter().max().map_or(0, |largest| largest / slots))?;
-    if numbers.iter().any(|&number| number < slots) {
+    // Without a comparison, the loop takes vectors. A sign shows a number outside pages 1 to 2^32 - 1.
+    let last = (slots << u32::BITS) - 1;
+    let signs = |all, &number: &u64| all | number.wrapping_sub(slots) | last.wrapping_sub(number);
+    if numbers.iter().fold(0, signs) >> 63 != 0 {
         return Err(NO_PAGE);
     }
-    Ok(numbers.iter().map(move |number| RowId {
-        page: PageId((number / slots) as u32),
-        slot: (number % slots) as u16,
-    }))
+    Ok(Pointers { numbers, slots })
 }
 
 /// Reads the row at `index` of `count`.

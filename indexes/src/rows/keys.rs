@@ -3,7 +3,7 @@
 use super::heap::{Heap, Row};
 use crate::bits::KeyBits;
 use crate::interface::{
-    Direction, KeyRange, MAX_TREE_KEY, Progress, RowBuffer, RowId, RowIndex, resumable,
+    Direction, KeyRange, MAX_TREE_KEY, Progress, RowBuffer, RowId, RowIndex, SHORT_SCAN, resumable,
 };
 use nought_pagecache::{Access, Error, Result};
 use std::sync::Arc;
@@ -77,6 +77,15 @@ impl RowKeys {
         self.with_key(row, KeyBits::new)
     }
 
+    /// As [`RowKeys::bits`], for a scan, which goes on to read the row's page in its own way.
+    #[inline]
+    pub(crate) fn bits_for_scan(&self, row: RowId) -> Result<KeyBits> {
+        match self.derive {
+            None => self.heap.peek_key(row, KeyBits::new),
+            Some(_) => self.bits(row),
+        }
+    }
+
     /// The error for a row that does not yield the key that it was filed under.
     pub(crate) fn misfiled(&self, row: RowId) -> Error {
         self.heap
@@ -111,11 +120,12 @@ impl RowKeys {
         direction: Direction,
         out: &mut RowBuffer,
     ) -> Result<Progress> {
+        let is_short = out.room() <= SHORT_SCAN;
         resumable(index.pages(), index.anchor().root, range, out, |out| {
             index.scan(range, direction, out.room(), &mut |rows| {
                 let is_taken = rows.is_empty()
                     || (!out.is_full()
-                        && self.heap.read_each(rows, |id, row| {
+                        && self.heap.read_each(rows, is_short, |id, row| {
                             self.push_row(id, row, out).map(|()| !out.is_full())
                         })?);
                 Ok(if is_taken {

@@ -165,7 +165,7 @@ pub(super) fn decode_leaf(
         .iter()
         .zip(read_integers(decoder, addresses, count)?)
         .peekable();
-    let mut rows = column::read(decoder, total - count, rows)?;
+    let mut rows = column::read(decoder, total - count, rows)?.iter();
     for (position, entry) in (0..).zip(blocks.iter_mut().flat_map(|block| &mut block.entries)) {
         entry.target = match links.next_if(|(at, _)| **at == position) {
             Some((_, &number)) => Target::Link(address(number)?),

@@ -1,16 +1,16 @@
-//! Gets that search an image, or one slice of it, in place of a page.
+//! Gets and short scans that read an image, or one slice of it, in place of a page.
 
 use super::get;
 use crate::page::slices::SLICED;
 use crate::testing::{Pair, awkward_key, cache, cache_on, new_store};
 use crate::tree::{btree, c0};
-use crate::{IndexKind, PageCodec, Store};
+use crate::{Direction, IndexKind, KeyRange, PageCodec, Progress, RowBuffer, Store};
 use nought_coding::Compression::{self, Auto};
 use nought_disk::{BLOCK_SIZE, SimDisk};
 use nought_pagecache::{Access, Codec, Error, PAGE_SIZE, ReadAhead};
 use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{Rng, SeedableRng, rngs::SmallRng};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 const KINDS: [IndexKind; 2] = [btree::KIND, c0::KIND];
 
@@ -66,7 +66,7 @@ fn filled(
 }
 
 #[test]
-fn gets_of_absent_pages_agree_with_a_model() {
+fn reads_of_absent_pages_agree_with_a_model() {
     for (seed, shape) in (0..).zip(SHAPES) {
         for (kind, compression) in KINDS
             .into_iter()
@@ -93,8 +93,87 @@ fn gets_of_absent_pages_agree_with_a_model() {
                 assert_eq!(store.get(key, None).unwrap(), model.contains_key(key));
             }
             assert!(cache.stats().slice_reads > 1000, "{seed} {compression:?}");
+            assert_short_scans(&*store, &model, &keys[..200], random);
+            // In the order of their keys, rows are taken from the images of a heap too.
+            let sorted = new_store(kind, &cache, compression);
+            for key in BTreeSet::from_iter(&keys) {
+                sorted
+                    .put(key, model.get(key).map_or(b"gone", Vec::as_slice))
+                    .unwrap();
+            }
+            for key in keys.iter().filter(|&key| !model.contains_key(key)) {
+                sorted.remove(key).unwrap();
+            }
+            assert_short_scans(&*sorted, &model, &keys[..200], random);
             assert!(cache.verify().unwrap().is_empty());
         }
+    }
+}
+
+fn assert_short_scans(
+    store: &dyn Store,
+    model: &BTreeMap<Vec<u8>, Vec<u8>>,
+    bounds: &[Vec<u8>],
+    random: &mut SmallRng,
+) {
+    let images_before = store.pages().cache().stats().slice_reads;
+    for start in bounds {
+        let near = model
+            .range(start.clone()..)
+            .nth(random.random_range(0..150));
+        let end = [
+            near.map(|(key, _)| &key[..]),
+            bounds.choose(random).map(Vec::as_slice),
+            None,
+        ];
+        let range = KeyRange {
+            start,
+            end: *end.choose(random).unwrap(),
+        };
+        let (mut rows, mut expected) = (
+            RowBuffer::with_limit(random.random_range(1..=128)),
+            Vec::from_iter(
+                model
+                    .range(start.clone()..)
+                    .take_while(|(key, _)| range.contains(key)),
+            ),
+        );
+        let direction = *[Direction::Forward, Direction::Backward]
+            .choose(random)
+            .unwrap();
+        if direction == Direction::Backward {
+            expected.reverse();
+        }
+        let progress = store.scan(range, direction, &mut rows).unwrap();
+        assert!(rows.is_full() || rows.len() == expected.len());
+        assert!(progress == Progress::Paused || rows.len() == expected.len());
+        let expected = expected.iter().map(|(key, value)| (&key[..], &value[..]));
+        assert!(rows.iter().eq(expected.take(rows.len())));
+    }
+    assert!(store.pages().cache().stats().slice_reads > images_before + 20);
+}
+
+#[test]
+fn short_scans_seldom_evict() {
+    for kind in KINDS {
+        let (cache, random) = (cache(64), &mut SmallRng::seed_from_u64(0));
+        let store = new_store(kind, &cache, Auto);
+        let keys = Vec::from_iter((0..300_000u64).map(|number| (number * 999).to_be_bytes()));
+        for key in &keys {
+            store.put(key, &noise(random, 8)).unwrap();
+        }
+        let mut evictions_of_scans = || {
+            let before = cache.stats().evictions;
+            for _ in 0..1000 {
+                let start = &keys[random.random_range(0..keys.len() - 100)];
+                let (range, mut rows) = (KeyRange { start, end: None }, RowBuffer::with_limit(100));
+                store.scan(range, Direction::Forward, &mut rows).unwrap();
+                assert!(rows.len() == 100 && rows.get(0).0 == start);
+            }
+            cache.stats().evictions - before
+        };
+        let evictions = [(); 2].map(|()| evictions_of_scans());
+        assert!(evictions[1] < 200, "{} {evictions:?}", kind.name);
     }
 }
 

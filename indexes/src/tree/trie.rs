@@ -1,9 +1,9 @@
 //! A keyless index on the shared tree: what the C0-tree and the CB-trie have in common.
 
 use super::cut::{Cut, separator_before};
-use super::skeleton::{Builder, Leaf, Tree};
+use super::skeleton::{Builder, Fetch, Leaf, Tree};
 use crate::bits::KeyBits;
-use crate::interface::{Anchor, Direction, KeyRange, Progress, RowId, RowIndex, Shape};
+use crate::interface::{Anchor, Direction, KeyRange, Progress, RowId, RowIndex, SHORT_SCAN, Shape};
 use crate::page::layout::PageKind;
 use crate::rows::keys::RowKeys;
 use nought_coding::{Compression, Malformed};
@@ -27,12 +27,50 @@ pub(crate) struct Spot<Gap> {
 
 pub(crate) type SearchImage = fn(&[u8], &KeyBits) -> std::result::Result<Option<RowId>, Malformed>;
 
+/// Rows in the order of a scan.
+pub(crate) type Rows = SmallVec<[RowId; SHORT_SCAN + 1]>;
+
+/// What a scan wants of one leaf: up to `limit` rows from one end of a range.
+pub(crate) struct Wanted<'a> {
+    pub(crate) range: KeyRange<'a>,
+    pub(crate) direction: Direction,
+    pub(crate) limit: usize,
+}
+
+impl Wanted<'_> {
+    /// The part of `0..count` that is in the range, given the `place` of a key.
+    #[inline]
+    pub(crate) fn within(
+        &self,
+        count: usize,
+        place: impl Fn(&KeyBits) -> Result<usize>,
+    ) -> Result<std::ops::Range<usize>> {
+        let place = |key| place(&KeyBits::new(key));
+        let start = Some(self.range.start).filter(|start| !start.is_empty());
+        Ok(start.map_or(Ok(0), place)?..self.range.end.map_or(Ok(count), place)?)
+    }
+
+    /// Takes from all the `rows` of the range, which ascend.
+    #[inline]
+    pub(crate) fn take(&self, rows: impl DoubleEndedIterator<Item = RowId>) -> Rows {
+        match self.direction {
+            Direction::Forward => rows.take(self.limit).collect(),
+            Direction::Backward => rows.rev().take(self.limit).collect(),
+        }
+    }
+}
+
+pub(crate) type ScanImage =
+    fn(&[u8], &Wanted<'_>, &dyn ReadKey) -> std::result::Result<Result<Rows>, Malformed>;
+
 /// A leaf that holds a trie of its keys and, at *positions* in key order, their rows. A position
 /// may hold no row.
 pub(crate) trait TrieLeaf: Send + Sync + 'static {
     const KIND: PageKind;
     /// As [`TrieLeaf::candidate`], in the image of a leaf. Without it, a get loads the leaf.
     const SEARCH_IMAGE: Option<SearchImage> = None;
+    /// Takes rows from the image of a leaf. Without it, a scan loads the leaf.
+    const SCAN_IMAGE: Option<ScanImage> = None;
     type Gap: Copy;
 
     fn clear(page: &mut Page);
@@ -253,28 +291,33 @@ impl<T: TrieLeaf> RowIndex for TrieTree<T> {
         mut limit: usize,
         visit: &mut dyn FnMut(&[RowId]) -> Result<Progress>,
     ) -> Result<Progress> {
-        self.0.scan(range, direction, 0, |leaf, part, _| {
-            let position = |key| Ok(self.0.leaf.locate(leaf, &KeyBits::new(key))?.position);
-            let start: Result<usize> = if part.start.is_empty() {
-                Ok(0)
-            } else {
-                position(part.start)
+        let fetch = match T::SCAN_IMAGE {
+            Some(_) if limit <= SHORT_SCAN => Fetch::Image,
+            _ => Fetch::Page { ahead: 0 },
+        };
+        let read_key = |row| self.0.leaf.keys.bits_for_scan(row);
+        self.0.scan(range, direction, fetch, |leaf, range, _| {
+            let wanted = Wanted {
+                range,
+                direction,
+                // One more than is wanted shows whether the range goes on.
+                limit: limit.saturating_add(1),
             };
-            let found = rows::<T>(
-                leaf,
-                start?..part.end.map_or(Ok(T::positions(leaf)), position)?,
-            );
-            let found = found.map(|(_, row)| row);
-            // One more than is wanted shows whether the range goes on.
-            let mut run: SmallVec<[RowId; 129]> = match direction {
-                Direction::Forward => found.take(limit.saturating_add(1)).collect(),
-                Direction::Backward => found.rev().take(limit.saturating_add(1)).collect(),
+            let mut run = match (leaf, T::SCAN_IMAGE) {
+                (Part::Page(leaf), _) => {
+                    let position = |key: &KeyBits| Ok(T::locate(leaf, key, read_key)?.position);
+                    let found = rows::<T>(leaf, wanted.within(T::positions(leaf), position)?);
+                    wanted.take(found.map(|(_, row)| row))
+                }
+                (Part::Slice(leaf), Some(scan)) => scan(leaf.bytes(), &wanted, &read_key)
+                    .map_err(|Malformed(reason)| self.0.pages.corrupt(leaf.id(), reason))??,
+                (Part::Slice(_), None) => return Ok(None),
             };
             let has_more = run.len() > limit;
             run.truncate(limit);
             limit -= run.len();
             let progress = visit(&run)?;
-            Ok(if has_more { Progress::Paused } else { progress })
+            Ok(Some(if has_more { Progress::Paused } else { progress }))
         })
     }
 

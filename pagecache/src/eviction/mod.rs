@@ -29,10 +29,20 @@ impl PageCache {
         purpose: Purpose,
         for_page: Option<(PageId, &Exclusive<'_>)>,
     ) -> Result<Frame> {
+        if for_page.is_some() && !self.admission.admits_all() {
+            self.images.note_demand();
+        }
         let mut pool = self.pool.lock();
         while pool.is_full() {
             pool.set_pressure(true);
             drop(pool);
+            if for_page.is_some()
+                && let Some(frame) = self.images.surplus(self.memory())
+            {
+                pool = self.pool.lock();
+                pool.give_back(frame);
+                continue;
+            }
             let evicted = self.evict();
             if evicted == 0 && purpose != Purpose::Read {
                 self.file.healthy()?;

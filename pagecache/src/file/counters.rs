@@ -2,12 +2,15 @@
 
 use super::image::Image;
 use crate::stats::{CODINGS, CacheStats, Tally};
+use crossbeam::utils::CachePadded;
+use nought_sync::thread_index;
 use std::cell::Cell;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 thread_local!(static READ_BY_THREAD: Cell<u64> = const { Cell::new(0) });
 
-/// How many images, or parts of them, this thread has read. A change shows that a call has missed.
+/// How many images, or parts of them, this thread has taken from the file or the image cache. A
+/// change shows that a call has missed.
 #[inline]
 pub fn images_read_by_thread() -> u64 {
     READ_BY_THREAD.get()
@@ -30,28 +33,52 @@ impl AtomicTally {
     }
 }
 
+/// Threads count their misses apart, so that a miss seldom writes a line that they share.
+const STRIPES: usize = 16;
+
+/// A stripe adds its misses to the clock so many at a time.
+const MISSES_PER_TICK: u64 = 16;
+
 #[derive(Default)]
-#[repr(C, align(128))]
-pub(crate) struct Counters {
+struct Stripe {
     read: AtomicTally,
     slice_reads: AtomicU64,
-    written: AtomicTally,
+    misses: AtomicU64,
+}
+
+#[derive(Default)]
+pub(crate) struct Counters {
+    stripes: Box<[CachePadded<Stripe>; STRIPES]>,
+    clock: CachePadded<AtomicU64>,
+    written: CachePadded<AtomicTally>,
     evicted: [AtomicTally; CODINGS],
 }
 
 impl Counters {
+    fn stripe(&self) -> &Stripe {
+        &self.stripes[thread_index() % STRIPES]
+    }
+
     pub(crate) fn read(&self, bytes: usize) {
-        self.read.add(bytes as u64);
+        self.stripe().read.add(bytes as u64);
+        self.missed();
+    }
+
+    /// Counts an image that has been taken from the file or from the image cache.
+    pub(crate) fn missed(&self) {
         READ_BY_THREAD.set(READ_BY_THREAD.get() + 1);
+        if (self.stripe().misses.fetch_add(1, Relaxed) + 1).is_multiple_of(MISSES_PER_TICK) {
+            self.clock.fetch_add(MISSES_PER_TICK, Relaxed);
+        }
     }
 
     pub(crate) fn read_slice(&self) {
-        self.slice_reads.fetch_add(1, Relaxed);
+        self.stripe().slice_reads.fetch_add(1, Relaxed);
     }
 
-    /// The count of reads, which serves as a clock.
-    pub(crate) fn reads(&self) -> u64 {
-        self.read.0.load(Relaxed)
+    /// About the count of misses, which serves as a clock.
+    pub(crate) fn now(&self) -> u64 {
+        self.clock.load(Relaxed) + self.stripe().misses.load(Relaxed) % MISSES_PER_TICK
     }
 
     pub(crate) fn wrote(&self, bytes: usize) {
@@ -63,9 +90,19 @@ impl Counters {
     }
 
     pub(crate) fn snapshot(&self) -> CacheStats {
+        let sum = |count: fn(&Stripe) -> &AtomicU64| {
+            let counts = self
+                .stripes
+                .iter()
+                .map(|stripe| count(stripe).load(Relaxed));
+            counts.sum()
+        };
         CacheStats {
-            read: self.read.get(),
-            slice_reads: self.slice_reads.load(Relaxed),
+            read: Tally {
+                pages: sum(|stripe| &stripe.read.0),
+                bytes: sum(|stripe| &stripe.read.1),
+            },
+            slice_reads: sum(|stripe| &stripe.slice_reads),
             written_bytes: self.written.get().bytes,
             evicted: self.evicted.each_ref().map(AtomicTally::get),
             ..CacheStats::default()

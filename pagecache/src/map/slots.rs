@@ -50,6 +50,8 @@ impl Entry {
 struct Leaf {
     latches: [Latch; LEAF],
     entries: [Entry; LEAF],
+    /// Where the image cache has each page's record, or 0. They take no memory until it has any.
+    places: OnceLock<Box<[AtomicU32; LEAF]>>,
 }
 
 type Branch = [OnceLock<Box<Leaf>>; BRANCH];
@@ -78,6 +80,25 @@ impl Slots {
         Some(&self.leaf(page)?.entries[page.0 as usize % LEAF])
     }
 
+    /// The place in the image cache of a page that has been allocated.
+    pub(crate) fn place(&self, page: PageId) -> &AtomicU32 {
+        let places = &self.leaf(page).expect("the page has a slot").places;
+        let nowhere = || Box::new(std::array::from_fn(|_| AtomicU32::new(0)));
+        &places.get_or_init(nowhere)[page.0 as usize % LEAF]
+    }
+
+    /// As [`Slots::place`], unless no page near it has ever had one.
+    #[inline]
+    pub(crate) fn used_place(&self, page: PageId) -> Option<&AtomicU32> {
+        Some(&self.leaf(page)?.places.get()?[page.0 as usize % LEAF])
+    }
+
+    /// Leaves the image cache's record of a page dead. The page is resident, or its latch is held.
+    pub(crate) fn forget_place(&self, page: PageId) {
+        self.used_place(page)
+            .inspect(|place| place.store(0, Relaxed));
+    }
+
     /// The latch and entry of a page that is, or is about to be, allocated.
     pub(crate) fn of(&self, page: PageId) -> (&Latch, &Entry) {
         let index = page.0 as usize / LEAF;
@@ -104,5 +125,6 @@ fn new_leaf() -> Box<Leaf> {
             checksum: AtomicU32::new(0),
             owner: AtomicU32::new(Owner::NOBODY.0),
         }),
+        places: OnceLock::new(),
     })
 }

@@ -223,6 +223,7 @@ impl Pages {
             cache.absent.fetch_sub(1, Relaxed);
         }
         map.set_image(id, entry, None);
+        cache.slots.forget_place(id);
         entry.set_owner(Owner::NOBODY);
         map.ids.give_back(id, self.owner);
     }

@@ -1,4 +1,5 @@
-//! A miss by a get: reads the one slice that it needs. The argument is in [`crate::slices`].
+//! A miss that leaves the page absent: takes its image, or the one slice that is needed. The argument
+//! is in [`crate::slices`].
 
 use super::{Pages, ReadGuard};
 use crate::cache::PageCache;
@@ -6,12 +7,12 @@ use crate::error::Result;
 use crate::eviction::Purpose;
 use crate::file::Image;
 use crate::page::PageId;
-use crate::pool::{Access, Exclusive, Flag, Latch};
-use crate::slices::{Buffer, Entry, Located, ReadAhead};
+use crate::pool::{Access, Exclusive, Latch};
+use crate::slices::{Buffer, Content, Entry, Located, MAX_CACHED_IMAGE, ReadAhead};
 use nought_sync::Backoff;
 use std::ops::Range;
 
-/// As much of a page as a get needs, latched.
+/// As much of a page as its reader needs, latched.
 pub enum Part<'a> {
     /// The page is resident.
     Page(ReadGuard<'a>),
@@ -19,8 +20,8 @@ pub enum Part<'a> {
     Slice(Slice<'a>),
 }
 
-/// One slice of an absent page's image, or all of an image that has no directory. It has matched its
-/// checksum, but may still be hostile. No one else can latch the page meanwhile.
+/// One slice of an absent page's image, or all of the image. It has matched its checksum,
+/// but may still be hostile. No one else can latch the page meanwhile.
 pub struct Slice<'a> {
     buffer: Buffer,
     bytes: Range<usize>,
@@ -46,25 +47,47 @@ impl Slice<'_> {
     }
 }
 
+/// Derives a position from the [length of the prefix](crate::Directory::prefix_length).
+type Position<'a> = &'a dyn Fn(usize) -> u32;
+
 impl Pages {
     /// Latches a page to read what it has at one position. `position` is given the
-    /// [length of the prefix](crate::Directory::prefix_length).
+    /// [length of the prefix](crate::Directory::prefix_length). Only a [`Access::Point`] counts towards
+    /// giving the page a frame.
     #[inline]
-    pub fn read_part(&self, id: PageId, position: impl Fn(usize) -> u32) -> Result<Part<'_>> {
-        match self.try_read(id, Access::Point) {
+    pub fn read_part(
+        &self,
+        id: PageId,
+        access: Access,
+        position: impl Fn(usize) -> u32,
+    ) -> Result<Part<'_>> {
+        match self.try_read(id, access) {
             Some(page) => Ok(Part::Page(page)),
-            None => self.read_part_slowly(id, &position),
+            None => self.read_part_slowly(id, access, Some(&position)),
+        }
+    }
+
+    /// Latches a page for a scan. If it is absent and stays so, the slice is its whole image.
+    #[inline]
+    pub fn read_page_or_image(&self, id: PageId) -> Result<Part<'_>> {
+        match self.try_read(id, Access::Scan) {
+            Some(page) => Ok(Part::Page(page)),
+            None => self.read_part_slowly(id, Access::Point, None),
         }
     }
 
     #[inline(never)]
-    fn read_part_slowly(&self, id: PageId, position: &dyn Fn(usize) -> u32) -> Result<Part<'_>> {
-        let cache = &*self.cache;
-        let (mut backoff, mut access) = (Backoff::default(), Access::Point);
+    fn read_part_slowly(
+        &self,
+        id: PageId,
+        mut access: Access,
+        position: Option<Position<'_>>,
+    ) -> Result<Part<'_>> {
+        let (cache, mut backoff) = (&*self.cache, Backoff::default());
         loop {
             cache.owned_latch(self.owner, id)?;
             if let Some(held) = self.latch_if_absent(id) {
-                if let Some(slice) = cache.slice_or_load(id, held, position)? {
+                if let Some(slice) = cache.slice_or_load(id, held, access, position)? {
                     return Ok(Part::Slice(slice));
                 }
                 // Only a second visit shows that the page is worth keeping.
@@ -98,16 +121,23 @@ impl Pages {
         if cache.admission.admits_all() {
             return self.fetch(ids.iter().copied());
         }
-        let (mut indexes, mut slices) = (Vec::new(), Vec::new());
+        let (mut indexes, mut slices, mut buffer) = (Vec::new(), Vec::new(), Buffer::take());
         for (index, &id) in ids.iter().enumerate() {
-            if let Some(held) = self.latch_if_absent(id)
+            if let Some(_held) = self.latch_if_absent(id)
                 && cache.owned_latch(self.owner, id).is_ok()
                 && let Ok(image) = cache.image_of(id)
             {
-                let entry = cache.stored_directory(id, &held);
-                let located = entry.map(|entry| entry.locate(|prefix| position(index, prefix)));
+                slices.push(match cache.images.get(cache.memory(), id, &mut buffer.0) {
+                    Some(Content::Image) => {
+                        visit(index, &buffer.0);
+                        continue;
+                    }
+                    Some(Content::Directory) => Entry::from_bytes(&buffer.0)
+                        .locate(|prefix| position(index, prefix))
+                        .within(image),
+                    None => image,
+                });
                 indexes.push(index);
-                slices.push(located.map_or(image, |located| located.within(image)));
             }
         }
         let _met_later = cache.file.read_many(&slices, |at, bytes| {
@@ -125,28 +155,42 @@ impl PageCache {
         &self,
         id: PageId,
         held: Exclusive<'a>,
-        position: &dyn Fn(usize) -> u32,
+        access: Access,
+        position: Option<Position<'_>>,
     ) -> Result<Option<Slice<'a>>> {
-        let (image, now) = (self.image_of(id)?, self.file.counters.reads());
+        let (image, now) = (self.image_of(id)?, self.file.counters.now());
         let mut buffer = Buffer::take();
-        if self.admission.admits(&held, now) {
-            let bytes = self.read_checked(image, &mut buffer)?;
+        let cached = self.images.get(self.memory(), id, &mut buffer.0);
+        let whole = Located::whole(image);
+        if cached == Some(Content::Image) {
+            self.file.counters.missed();
+        }
+        let counts = access == Access::Point;
+        if self.admission.admits_all() || (counts && self.admission.is_missed_again(&held, now)) {
+            if cached != Some(Content::Image) {
+                self.read_checked(image, &mut buffer)?;
+            }
+            let bytes = &buffer.0[whole.bytes];
             return self.install(id, &held, bytes, Purpose::Read).map(|()| None);
         }
-        held.note_miss(now);
+        if counts {
+            held.note_miss(now);
+        }
         if !self.is_under_pressure() {
             self.pool.lock().set_pressure(true);
         }
-        let (first_position, bytes) = match self.stored_directory(id, &held) {
-            Some(entry) => {
-                let located = entry.locate(position);
+        self.images.note_use();
+        let (first_position, bytes) = match (cached, position) {
+            (Some(Content::Image), _) => (0, whole.bytes),
+            (Some(Content::Directory), Some(position)) => {
+                let located = Entry::from_bytes(&buffer.0).locate(position);
                 self.read_checked(located.within(image), &mut buffer)?;
                 (located.first_position, 0..located.bytes.len())
             }
-            None => {
+            _ => {
                 let bytes = self.read_checked(image, &mut buffer)?;
-                let entry = self.store_directory(id, &held, bytes);
-                let located = entry.map_or(Located::whole(image), |entry| entry.locate(position));
+                let located = self.cache_and_locate(id, bytes, now, position);
+                let located = located.unwrap_or(whole);
                 (located.first_position, located.bytes)
             }
         };
@@ -168,18 +212,31 @@ impl PageCache {
         bytes.map_err(|error| self.unless_closed(error))
     }
 
-    fn stored_directory(&self, id: PageId, held: &Exclusive<'_>) -> Option<Entry> {
-        let is_stored = held.latch().state().has(Flag::HasDirectory);
-        is_stored.then(|| self.directories.get(&self.frames, id))?
-    }
-
-    /// The directory of a checked image, if it has one. It is stored if there is room.
-    fn store_directory(&self, id: PageId, held: &Exclusive<'_>, image: &[u8]) -> Option<Entry> {
-        let entry = Entry::new(id, &self.codec.directory(image)?, image);
-        let take_frame = || self.take_frame(Purpose::Read, None).ok();
-        if self.directories.store(&self.frames, &entry, take_frame) {
-            held.latch().set(Flag::HasDirectory);
-        }
-        Some(entry)
+    /// Offers the image cache a checked image, or its directory. If the image is sliced, this returns
+    /// the slice at `position`.
+    fn cache_and_locate(
+        &self,
+        id: PageId,
+        image: &[u8],
+        now: u64,
+        position: Option<Position<'_>>,
+    ) -> Option<Located> {
+        let offer = |content, bytes: &[u8]| {
+            let take_frame = || self.take_frame(Purpose::Read, None).ok();
+            let unused = (self.images).offer(self.memory(), (id, content, bytes), now, take_frame);
+            if let Some(frame) = unused {
+                self.pool.lock().give_back(frame);
+            }
+        };
+        let Some(directory) = self.codec.directory(image) else {
+            if image.len() <= MAX_CACHED_IMAGE {
+                offer(Content::Image, image);
+            }
+            return None;
+        };
+        let position = position?;
+        let entry = Entry::new(&directory, image);
+        offer(Content::Directory, &entry.0);
+        Some(entry.locate(position))
     }
 }

@@ -43,8 +43,6 @@ pub(crate) enum Flag {
     Writing = 1 << 59,
     /// The page is absent, and the frame's bits hold the time of its last miss.
     Missed = 1 << 60,
-    /// The page is absent, and the directory of its image has been stored since it last was not.
-    HasDirectory = 1 << 61,
 }
 
 /// Whether an access says that the page is worth keeping.

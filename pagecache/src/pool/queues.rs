@@ -1,7 +1,7 @@
 //! Which frames are free, and in which order the others are considered for eviction.
 //!
 //! A page enters on *probation*, a queue that is emptied first whenever it holds over a tenth of the
-//! cache. It reaches the *main* queue by being used again, or by coming back soon after it left. A
+//! pages. It reaches the *main* queue by being used again, or by coming back soon after it left. A
 //! scan therefore passes through probation and leaves the main queue alone.
 //!
 //! The cleaner puts the pages that it has made ready to go in the *cold* queue. They are still
@@ -164,7 +164,7 @@ impl Pool {
     /// Takes the next page off probation or the main queue.
     pub(crate) fn next_candidate(&mut self) -> Option<(FrameId, PageId)> {
         self.next_from(|pool| {
-            if pool.probation.len() > pool.capacity / 10 || pool.main.is_empty() {
+            if pool.probation.len() > pool.queued() / 10 || pool.main.is_empty() {
                 pool.probation.pop_front()
             } else {
                 pool.main.pop_front()

@@ -4,7 +4,7 @@ use crate::pool::{Exclusive, Pool};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// A page is admitted while the pool has room, and otherwise if it is missed twice within a window.
-/// Time is counted in reads of the file.
+/// Time is counted in misses.
 pub(crate) struct Admission {
     /// Set when the pool fills. The few frames that eviction frees do not clear it.
     is_full: AtomicBool,
@@ -12,11 +12,11 @@ pub(crate) struct Admission {
 }
 
 impl Admission {
-    /// Gets that are spread evenly over ten times the pool then admit one page in 160.
+    /// Gets that are spread evenly over ten times the pool then admit one page in 320.
     pub(crate) fn new(capacity: usize) -> Self {
         Self {
             is_full: AtomicBool::new(false),
-            window: (capacity as u64 / 16).max(2),
+            window: (capacity as u64 / 32).max(2),
         }
     }
 
@@ -33,10 +33,7 @@ impl Admission {
         !self.is_full.load(Relaxed)
     }
 
-    pub(crate) fn admits(&self, latch: &Exclusive<'_>, now: u64) -> bool {
-        self.admits_all()
-            || latch
-                .since_miss(now)
-                .is_some_and(|time| time <= self.window)
+    pub(crate) fn is_missed_again(&self, latch: &Exclusive<'_>, now: u64) -> bool {
+        (latch.since_miss(now)).is_some_and(|time| time <= self.window)
     }
 }

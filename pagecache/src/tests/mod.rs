@@ -6,6 +6,7 @@ mod background;
 mod behaviour;
 #[cfg(not(loom))]
 mod charges;
+mod image_cache;
 #[cfg(loom)]
 mod models;
 #[cfg(not(loom))]
@@ -39,10 +40,10 @@ impl Codec for Numbers {
         Ok(())
     }
 
-    /// Position 0 has the number, and position 1 the rest.
+    /// Position 0 has the number, and position 1 the rest. A multiple of 5 is not sliced.
     fn directory(&self, image: &[u8]) -> Option<Directory> {
         let slices = [(0, 0..8), (1, 8..image.len())];
-        (image.len() > 8).then(|| Directory {
+        (image.len() > 8 && u64::from_le_bytes(*image.first_chunk()?) % 5 != 0).then(|| Directory {
             prefix_length: 0,
             slices: slices.into_iter().collect(),
         })
@@ -87,7 +88,7 @@ fn read(pages: &Pages, id: PageId) -> u64 {
 
 /// As [`read`], without asking for the whole page.
 fn get(pages: &Pages, id: PageId) -> u64 {
-    match pages.read_part(id, |_| 0).unwrap() {
+    match pages.read_part(id, Access::Point, |_| 0).unwrap() {
         Part::Page(page) => number_of(&page),
         Part::Slice(slice) => u64::from_le_bytes(*slice.bytes().first_chunk().unwrap()),
     }

@@ -12,7 +12,7 @@ fn is_resident(pages: &Pages, id: PageId) -> bool {
     pages.prefetch(id, 0)
 }
 
-fn evict(pages: &Pages, id: PageId, others: &[PageId]) {
+pub(super) fn evict(pages: &Pages, id: PageId, others: &[PageId]) {
     let mut others = others.iter().cycle().filter(|&&other| other != id);
     while is_resident(pages, id) {
         read(pages, *others.next().unwrap());

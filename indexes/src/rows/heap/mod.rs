@@ -5,6 +5,7 @@
 //! writers share no append point. Locks are taken in this order: a target, a page, `free_space`.
 
 mod free_space;
+mod image;
 mod page;
 mod read;
 mod sort;

@@ -7,7 +7,7 @@
 //! ```
 
 use crate::interface::MAX_TREE_KEY;
-use crate::page::codec::{Columns, Found, PageFormat, Slicing, open_image, read_integers};
+use crate::page::codec::{Columns, PageFormat, Slicing, read_integers};
 use crate::page::layout::{Number, PageKind};
 use crate::page::slices;
 use crate::rows::overflow::Stored;
@@ -32,6 +32,7 @@ pub(crate) const FORMAT: PageFormat = PageFormat {
 };
 
 pub(super) const MISSING_ROW: &str = "an index points at a row that it lacks";
+pub(super) const IMPOSSIBLE_ROW: Malformed = Malformed("an impossible row");
 
 const SLOTS: Number = Number(2);
 const ROWS: Number = Number(4);
@@ -190,11 +191,11 @@ pub(super) fn replace(page: &mut Page, slot: usize, offset: usize, row: Row<'_>)
 }
 
 /// What a slot holds, in an image.
-const INLINE: u64 = 0;
-const VACANT: u64 = 1;
-const CHAINED: u64 = 2;
+pub(super) const INLINE: u64 = 0;
+pub(super) const VACANT: u64 = 1;
+pub(super) const CHAINED: u64 = 2;
 
-const MAX_SLOTS: usize = (PAGE_SIZE - HEADER) / 2;
+pub(super) const MAX_SLOTS: usize = (PAGE_SIZE - HEADER) / 2;
 
 fn incompressible_bytes(page: &Page) -> Option<usize> {
     let bytes = row_bytes(page) - DEAD.get(page) - count(page) * ROW_HEADER;
@@ -245,7 +246,7 @@ fn decode(
     append(decoder, page, columns)
 }
 
-fn count_rows(states: &[u64]) -> usize {
+pub(super) fn count_rows(states: &[u64]) -> usize {
     states.iter().filter(|&&state| state != VACANT).count()
 }
 
@@ -276,7 +277,7 @@ fn append(
     let occupied = slots.zip(states).filter(|&(_, &state)| state != VACANT);
     for ((slot, &state), (key, value)) in occupied.zip(keys.iter().zip(values.iter())) {
         if state > CHAINED || key.len() > MAX_TREE_KEY {
-            return Err(Malformed("an impossible row"));
+            return Err(IMPOSSIBLE_ROW);
         }
         place(
             page,
@@ -288,42 +289,4 @@ fn append(
         );
     }
     Ok(())
-}
-
-/// Says whether the row in `slot` of an image has `key`, and takes its value if that is wanted.
-/// Slots count from the image's first.
-pub(super) fn search_image(
-    image: &[u8],
-    slot: usize,
-    key: &[u8],
-    value: Option<&mut Vec<u8>>,
-    columns: &mut Columns,
-) -> Result<Found, Malformed> {
-    let mut decoder = open_image(image, HEAP_PAGE)?;
-    let slots = decoder.length(MAX_SLOTS)?;
-    if slot >= slots {
-        return Err(Malformed(MISSING_ROW));
-    }
-    let mut states = decoder.clone();
-    // As a rule every slot holds a row with its value, which is state 0.
-    let (state, index, count) = match decoder.integer_sums(slots, 0)? {
-        [_, 0] => (INLINE, slot, slots),
-        _ => states.with_integers(slots, |states| {
-            (
-                states[slot],
-                count_rows(&states[..slot]),
-                count_rows(states),
-            )
-        })?,
-    };
-    if state != INLINE && state != CHAINED {
-        return Err(Malformed(MISSING_ROW));
-    }
-    decoder.string_at(count, index, &mut columns.key)?;
-    match value {
-        _ if columns.key != key => Ok(Found::No),
-        None => Ok(Found::Yes),
-        Some(_) if state == CHAINED => Ok(Found::InChain),
-        Some(value) => decoder.string_at(count, index, value).map(|()| Found::Yes),
-    }
 }

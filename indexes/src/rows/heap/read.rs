@@ -1,12 +1,15 @@
 //! Reads rows. Each read would be three memory misses in a row (latch, slot, bytes), so it guesses
 //! where the row is and asks for all three at once.
 
+use super::image::{Keyed, Rows};
 use super::page::HEAP_PAGE;
 use super::{Heap, Row, page};
 use crate::interface::RowId;
 use crate::page::codec::{Found, with_columns};
 use nought_coding::Malformed;
-use nought_pagecache::{Access, PAGE_SIZE, Page, Part, ReadAhead, Result, Slice, prefetch};
+use nought_pagecache::{
+    Access, Error, PAGE_SIZE, Page, PageId, Part, ReadAhead, ReadGuard, Result, Slice, prefetch,
+};
 use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -15,6 +18,12 @@ const ROW_SCALE: usize = 16;
 
 /// Beyond this much of a row, the processor prefetches by itself.
 const PREFETCHED_BYTES: usize = 256;
+
+/// The pages of so many rows are read in one batch.
+const BATCHED_ROWS: usize = 64;
+
+/// If those rows lie on more pages than this, the batch gains more than images would.
+const MOST_IMAGES: usize = 4;
 
 impl Heap {
     /// Lends a row to `visit`.
@@ -41,7 +50,7 @@ impl Heap {
         mut value: Option<&mut Vec<u8>>,
     ) -> Result<bool> {
         self.prefetch_likely(row);
-        let page = match self.pages.read_part(row.page, |_| row.slot.into())? {
+        let page = match self.read_part(row, Access::Point)? {
             Part::Page(page) => page,
             Part::Slice(slice) => match self.search(slice, row, key, value.as_deref_mut())? {
                 Found::InChain => self.pages.read(row.page, Access::Point)?,
@@ -69,9 +78,39 @@ impl Heap {
         key: &[u8],
         value: Option<&mut Vec<u8>>,
     ) -> Result<Found> {
+        with_columns(
+            |columns| match self.key_in(&slice, row, &mut columns.key)? {
+                _ if columns.key != key => Ok(Found::No),
+                keyed => keyed.value(value).map_err(self.damage(row.page)),
+            },
+        )
+    }
+
+    #[inline]
+    fn read_part(&self, row: RowId, access: Access) -> Result<Part<'_>> {
+        self.pages.read_part(row.page, access, |_| row.slot.into())
+    }
+
+    fn key_in<'a>(&self, slice: &'a Slice<'_>, row: RowId, key: &mut Vec<u8>) -> Result<Keyed<'a>> {
         let slot = usize::from(row.slot) - slice.first_position() as usize;
-        with_columns(|columns| page::search_image(slice.bytes(), slot, key, value, columns))
-            .map_err(|Malformed(reason)| self.pages.corrupt(row.page, reason))
+        Keyed::read(slice.bytes(), slot, key).map_err(self.damage(row.page))
+    }
+
+    fn damage(&self, page: PageId) -> impl Fn(Malformed) -> Error {
+        move |Malformed(reason)| self.pages.corrupt(page, reason)
+    }
+
+    /// Lends `visit` the key of a row, and does nothing to bring in its page.
+    #[inline]
+    pub(crate) fn peek_key<R>(&self, row: RowId, visit: impl FnOnce(&[u8]) -> R) -> Result<R> {
+        self.prefetch_likely(row);
+        match self.read_part(row, Access::Scan)? {
+            Part::Page(page) => Ok(visit(page::row_at(&page, self.offset_of(&page, row)?).key)),
+            Part::Slice(slice) => with_columns(|columns| {
+                self.key_in(&slice, row, &mut columns.key)?;
+                Ok(visit(&columns.key))
+            }),
+        }
     }
 
     /// Makes in one batch the reads that [`Heap::get`] would make for `rows`. The ids may be stale.
@@ -149,11 +188,13 @@ impl Heap {
     }
 
     /// Lends `visit` each row in turn until it returns false, with the next ones already on their
-    /// way. Says whether it took them all.
+    /// way. Says whether it took them all. With `may_use_images`, rows that lie together on an absent
+    /// page are taken from its image.
     #[inline]
     pub(crate) fn read_each(
         &self,
         rows: &[RowId],
+        may_use_images: bool,
         mut visit: impl FnMut(RowId, Row<'_>) -> Result<bool>,
     ) -> Result<bool> {
         const AHEAD: usize = 12;
@@ -161,8 +202,8 @@ impl Heap {
         rows.iter()
             .take(AHEAD)
             .for_each(|&row| self.prefetch_likely(row));
-        let mut trust = 0;
-        for (index, &row) in rows.iter().enumerate() {
+        let (mut trust, mut index) = (0, 0);
+        while let Some(&row) = rows.get(index) {
             rows.get(index + AHEAD)
                 .inspect(|&&far| self.prefetch_likely(far));
             // Until the guesses prove good, each row's slot is read early to find the row.
@@ -177,20 +218,70 @@ impl Heap {
             }
             let page = match self.pages.try_read(row.page, Access::Scan) {
                 Some(page) => page,
-                None => {
-                    self.pages
-                        .fetch(rows[index..].iter().take(64).map(|row| row.page));
-                    self.pages.read(row.page, Access::Scan)?
-                }
+                None => match self.read_absent(&rows[index..], may_use_images, &mut visit)? {
+                    Absent::Loaded(page) => page,
+                    Absent::Visited(count, true) => {
+                        index += count;
+                        continue;
+                    }
+                    Absent::Visited(count, false) => return Ok(index + count == rows.len()),
+                },
             };
             let offset = self.offset_of(&page, row)?;
             if !self.prefetch_row(&page, row, offset) {
                 trust -= 1;
             }
+            index += 1;
             if !visit(row, page::row_at(&page, offset))? {
-                return Ok(index + 1 == rows.len());
+                return Ok(index == rows.len());
             }
         }
         Ok(true)
     }
+
+    /// Goes on with [`Heap::read_each`] where the page of the first of `rows` is absent or busy.
+    #[inline(never)]
+    fn read_absent(
+        &self,
+        rows: &[RowId],
+        may_use_images: bool,
+        visit: &mut impl FnMut(RowId, Row<'_>) -> Result<bool>,
+    ) -> Result<Absent<'_>> {
+        let (id, near) = (rows[0].page, &rows[..rows.len().min(BATCHED_ROWS)]);
+        let same_page = |a: &RowId, b: &RowId| a.page == b.page;
+        if may_use_images && near.chunk_by(same_page).nth(MOST_IMAGES).is_none() {
+            let image = match self.pages.read_page_or_image(id)? {
+                Part::Page(page) => return Ok(Absent::Loaded(page)),
+                Part::Slice(image) => image,
+            };
+            let (count, wants_more) = with_columns(|columns| {
+                let together = rows.chunk_by(same_page).next().unwrap_or_default();
+                let slots = together.iter().map(|row| usize::from(row.slot));
+                let wanted = slots.clone().min().unwrap_or(0)..slots.max().unwrap_or(0) + 1;
+                let (mut image, mut count) = (Rows::new(image.bytes(), wanted, columns), 0);
+                while let Some(&row) = together.get(count)
+                    && let Some(found) = image.get(row.slot.into()).map_err(self.damage(id))?
+                {
+                    count += 1;
+                    if !visit(row, found)? {
+                        return Ok((count, false));
+                    }
+                }
+                Result::Ok((count, true))
+            })?;
+            // A chain is read under the latch of the loaded page.
+            if count > 0 {
+                return Ok(Absent::Visited(count, wants_more));
+            }
+        }
+        self.pages.fetch(near.iter().map(|row| row.page));
+        self.pages.read(id, Access::Scan).map(Absent::Loaded)
+    }
+}
+
+/// What has been done about an absent page.
+enum Absent<'a> {
+    Loaded(ReadGuard<'a>),
+    /// So many rows have been visited, and whether more are wanted.
+    Visited(usize, bool),
 }

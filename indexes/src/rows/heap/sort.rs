@@ -42,7 +42,12 @@ impl Copies {
 }
 
 /// Whether scans of `rows` meet half as many pages again as they would if the rows were sorted.
+/// So too if a quarter do not follow the row before, which makes their leaf long and slow to search.
 pub(crate) fn are_scattered(rows: &[RowId], rows_per_page: f64) -> bool {
+    let is_break = |pair: &&[RowId]| pair[0].page != pair[1].page && pair[1].slot > 0;
+    if rows.windows(2).filter(is_break).count() > rows.len() / 4 {
+        return true;
+    }
     let (mut met, mut ideal, mut pages) = (0.0, 0.0, Vec::new());
     for scan in rows.chunks(SCAN_LENGTH) {
         pages.clear();
@@ -63,7 +68,7 @@ impl Heap {
         let mut old = Vec::with_capacity(rows.len());
         while old.len() < rows.len() {
             let (rest, mut copies) = (&mut rows[old.len()..], Copies::default());
-            let copied = self.read_each(rest, |_, row| {
+            let copied = self.read_each(rest, false, |_, row| {
                 copies.push(row);
                 Ok(copies.bytes.len() < COPIED_BYTES)
             });

@@ -4,11 +4,11 @@ mod leaf;
 
 use super::cut::separator_before;
 use super::node::{self, Node, NodeMut};
-use super::skeleton::{Builder, Tree};
+use super::skeleton::{Builder, Fetch, Tree};
 use crate::descriptor::{IndexKind, Structure};
 use crate::interface::{
-    Anchor, Direction, KeyRange, MAX_TREE_KEY, Progress, RowBuffer, Salvager, Shape, Source, Store,
-    resumable,
+    Anchor, Direction, KeyRange, MAX_TREE_KEY, Progress, RowBuffer, SHORT_SCAN, Salvager, Shape,
+    Source, Store, resumable,
 };
 use crate::page::codec::{Found, PageFormat, with_columns};
 use crate::page::layout::PageKind;
@@ -68,6 +68,17 @@ impl BTree {
     fn search(&self, slice: Slice<'_>, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<Found> {
         with_columns(|columns| node::search_image(slice.bytes(), LEAF_PAGE, key, value, columns))
             .map_err(|Malformed(reason)| self.0.pages.corrupt(slice.id(), reason))
+    }
+
+    #[inline(never)]
+    fn scan_image(
+        &self,
+        image: &Slice<'_>,
+        wanted: (KeyRange<'_>, Direction),
+        out: &mut RowBuffer,
+    ) -> Result<Option<Progress>> {
+        with_columns(|columns| node::scan_image(image.bytes(), LEAF_PAGE, wanted, out, columns))
+            .map_err(|Malformed(reason)| self.0.pages.corrupt(image.id(), reason))
     }
 
     /// Copies entries to `out` until it is full.
@@ -169,32 +180,35 @@ impl Store for BTree {
         direction: Direction,
         out: &mut RowBuffer,
     ) -> Result<Progress> {
+        let fetch = match out.room() {
+            ..=SHORT_SCAN => Fetch::Image,
+            rows => Fetch::Page {
+                ahead: (rows / 128).min(16),
+            },
+        };
         resumable(self.pages(), self.anchor().root, range, out, |out| {
-            self.0.scan(
-                range,
-                direction,
-                (out.room() / 128).min(16),
-                |leaf, part, next| {
-                    let node = Node::new(leaf);
-                    let start = if part.start.is_empty() {
-                        0
-                    } else {
-                        node.rank(part.start)
-                    };
-                    let entries = start..part.end.map_or(node.len(), |end| node.rank(end));
-                    if let Some(next) =
-                        next.filter(|_| part.end.is_none() && out.room() > entries.len())
-                    {
-                        self.0
-                            .pages
-                            .prefetch_ranges(next, node.likely_parts(out.room() - entries.len()));
-                    }
-                    match direction {
-                        Direction::Forward => self.copy_out(node, entries, out),
-                        Direction::Backward => self.copy_out(node, entries.rev(), out),
-                    }
-                },
-            )
+            self.0.scan(range, direction, fetch, |leaf, part, next| {
+                let node = match leaf {
+                    Part::Page(leaf) => Node::new(leaf),
+                    Part::Slice(image) => return self.scan_image(image, (part, direction), out),
+                };
+                let start = if part.start.is_empty() {
+                    0
+                } else {
+                    node.rank(part.start)
+                };
+                let entries = start..part.end.map_or(node.len(), |end| node.rank(end));
+                if let Some(next) =
+                    next.filter(|_| part.end.is_none() && out.room() > entries.len())
+                {
+                    let parts = node.likely_parts(out.room() - entries.len());
+                    self.0.pages.prefetch_ranges(next, parts);
+                }
+                match direction {
+                    Direction::Forward => self.copy_out(node, entries, out).map(Some),
+                    Direction::Backward => self.copy_out(node, entries.rev(), out).map(Some),
+                }
+            })
         })
     }
 

@@ -14,6 +14,7 @@
 //! previous entry's; and deletion, which restores the form above, is ours.
 
 mod codec;
+mod image;
 mod lanes;
 mod list;
 mod search;
@@ -24,7 +25,7 @@ mod vector;
 pub use vector::vector_search;
 
 use super::header::note_insert;
-use super::trie::{ReadKey, SearchImage, Spot, TrieLeaf, TrieTree};
+use super::trie::{ReadKey, ScanImage, SearchImage, Spot, TrieLeaf, TrieTree};
 use crate::bits::{Depth, KeyBits};
 use crate::descriptor::{IndexKind, Structure};
 use crate::interface::{MAX_TREE_KEY, RowId, Shape};
@@ -94,7 +95,8 @@ fn pop_dummies(entries: &mut Vec<Entry>) {
 
 impl TrieLeaf for C0Leaf {
     const KIND: PageKind = LEAF_PAGE;
-    const SEARCH_IMAGE: Option<SearchImage> = Some(codec::search_image);
+    const SEARCH_IMAGE: Option<SearchImage> = Some(image::search_image);
+    const SCAN_IMAGE: Option<ScanImage> = Some(image::scan_image);
     type Gap = Gap;
 
     fn clear(page: &mut Page) {

@@ -1,7 +1,7 @@
 //! Searches a C0 leaf: [`find`] names the one entry that may hold a key, and [`locate`] confirms it.
 
 use super::Gap;
-use super::lanes::{block, next_at_most};
+use super::lanes::{block, next_at_most, shallowest};
 use super::list::{Form, List};
 use super::vector::{self, AtMost, Kernel, LANES, Lane};
 use crate::bits::{BEYOND, Depth, KeyBits, Ones, bit_of};
@@ -110,15 +110,67 @@ impl Kernel for FindInLanes<'_> {
         let mut ones = key.ones();
         match form {
             Form::Exact => find_exact(lanes, 0, &mut ones.next(), &mut ones, at_most),
-            Form::Blind => find_blind(lanes, 0..count, key.as_bytes(), at_most),
+            Form::Blind => {
+                // Vectors find the top of the trie sooner than a pass over it would.
+                let mut positions = 0..count;
+                while positions.len() > LANES {
+                    let top = shallowest(lanes, positions.start..positions.end - 1);
+                    positions = match key.bit(Depth::from_le_bytes(lanes[top])) {
+                        true => top + 1..positions.end,
+                        false => positions.start..top + 1,
+                    };
+                }
+                find_blind(lanes, positions, key.as_bytes(), at_most)
+            }
         }
+    }
+}
+
+/// A list of entries, in a page or in an image.
+pub(super) trait Entries: Copy {
+    fn form(self) -> Form;
+
+    fn len(self) -> usize;
+
+    fn depth(self, position: usize) -> Depth;
+
+    fn row(self, position: usize) -> Option<RowId>;
+
+    /// As [`find`].
+    fn find(self, key: &KeyBits) -> usize;
+}
+
+impl Entries for List<'_> {
+    #[inline]
+    fn form(self) -> Form {
+        self.form()
+    }
+
+    #[inline]
+    fn len(self) -> usize {
+        self.len()
+    }
+
+    #[inline]
+    fn depth(self, position: usize) -> Depth {
+        self.depth(position)
+    }
+
+    #[inline]
+    fn row(self, position: usize) -> Option<RowId> {
+        self.row(position)
+    }
+
+    #[inline]
+    fn find(self, key: &KeyBits) -> usize {
+        find(self, key)
     }
 }
 
 /// Finds the entry of `key`, or the gap where it belongs, reading the key of at most one row.
 #[inline]
 pub(super) fn locate(
-    list: List<'_>,
+    list: impl Entries,
     key: &KeyBits,
     read_key: impl Fn(usize, RowId) -> Result<KeyBits>,
 ) -> Result<Spot<Gap>> {
@@ -128,7 +180,7 @@ pub(super) fn locate(
             gap: Some(Gap::First),
         });
     }
-    let mut entry = find(list, key);
+    let mut entry = list.find(key);
     let Some(row) = list.row(entry) else {
         return Ok(Spot {
             position: entry,

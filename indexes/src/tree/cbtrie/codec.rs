@@ -129,7 +129,7 @@ pub(super) fn decode(
     if !size.fits() {
         return Err(Malformed("a trie is larger than a page"));
     }
-    let rows = column::read(decoder, size.rows, &mut columns.integers[0])?;
+    let rows = column::read(decoder, size.rows, &mut columns.integers[0])?.iter();
     LEVEL.set(page, 0);
     forget_insert(page);
     SegmentMut(page).fill(&edge, nodes, [&inner, &marks]);

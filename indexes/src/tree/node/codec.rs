@@ -3,14 +3,15 @@
 use super::slot::head_of;
 use super::{ENTRY_OVERHEAD, FIRST_CHILD, HEADER, INNER_PAGE, Key, Node, Writer, compare};
 use crate::interface::MAX_TREE_KEY;
-use crate::page::codec::{Columns, Found, Slicing, open_image, page_id, read_integers};
-use crate::page::layout::PageKind;
+use crate::page::codec::{Columns, Slicing, page_id, read_integers};
 use crate::page::slices;
 use crate::rows::overflow::Stored;
 use crate::tree::header::{LEVEL, MAX_LEVEL};
 use nought_coding::{Decoder, Encoder, Malformed};
 use nought_pagecache::{PAGE_SIZE, Page, PageId};
 use std::ops::Range;
+
+pub(super) const KEY_TOO_LONG: Malformed = Malformed("a node's key is too long");
 
 /// The position of an entry is the head of its suffix.
 pub(crate) const LEAF_SLICING: Slicing = Slicing {
@@ -64,14 +65,14 @@ fn encode_entries(
 }
 
 /// What comes before the columns.
-struct Start<'a> {
+pub(super) struct Start<'a> {
     level: usize,
-    count: usize,
-    prefix: &'a [u8],
+    pub(super) count: usize,
+    pub(super) prefix: &'a [u8],
 }
 
 impl<'a> Start<'a> {
-    fn read(decoder: &mut Decoder<'a>, is_inner: bool) -> Result<Self, Malformed> {
+    pub(super) fn read(decoder: &mut Decoder<'a>, is_inner: bool) -> Result<Self, Malformed> {
         let level = decoder.length(MAX_LEVEL)?;
         if is_inner != (level > 0) {
             return Err(Malformed("a node is on the wrong level"));
@@ -139,7 +140,7 @@ fn add_entries(
         .iter()
         .any(|suffix| node.prefix.len() + suffix.len() > MAX_TREE_KEY)
     {
-        return Err(Malformed("a node's key is too long"));
+        return Err(KEY_TOO_LONG);
     }
     let first_added = node.len();
     if is_inner {
@@ -172,7 +173,7 @@ fn add_entries(
 }
 
 /// Reads the indexes of those of `count` values that are in chains.
-fn read_chains<'a>(
+pub(super) fn read_chains<'a>(
     decoder: &mut Decoder<'_>,
     count: usize,
     column: &'a mut Vec<u64>,
@@ -191,32 +192,4 @@ fn check_order(node: Node<'_>, first: usize) -> Result<(), Malformed> {
         }
     }
     Ok(())
-}
-
-/// Says whether the image of a leaf of `kind` has `key`, and takes its value if that is wanted.
-pub(crate) fn search_image(
-    image: &[u8],
-    kind: PageKind,
-    key: &[u8],
-    value: Option<&mut Vec<u8>>,
-    columns: &mut Columns,
-) -> Result<Found, Malformed> {
-    let mut decoder = open_image(image, kind)?;
-    let Start { count, prefix, .. } = Start::read(&mut decoder, false)?;
-    let Some(suffix) = key.strip_prefix(prefix) else {
-        return Ok(Found::No);
-    };
-    let Some(index) = decoder.find_string(count, suffix)? else {
-        return Ok(Found::No);
-    };
-    let Some(value) = value else {
-        return Ok(Found::Yes);
-    };
-    decoder.string_at(count, index, value)?;
-    let chains = read_chains(&mut decoder, count, &mut columns.integers[0])?;
-    Ok(if chains.contains(&(index as u64)) {
-        Found::InChain
-    } else {
-        Found::Yes
-    })
 }

@@ -12,12 +12,14 @@
 
 mod codec;
 mod edit;
+mod image;
 mod slot;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use codec::{LEAF_SLICING, decode, encode, position_of, search_image};
+pub(crate) use codec::{LEAF_SLICING, decode, encode, position_of};
 pub(crate) use edit::{Key, NodeMut, Writer};
+pub(crate) use image::{scan_image, search_image};
 
 use crate::interface::MAX_TREE_KEY;
 use crate::page::codec::PageFormat;

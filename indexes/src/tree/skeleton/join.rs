@@ -1,7 +1,6 @@
 //! Joins sparse neighbours, after removals and on request.
 
 use super::{Leaf, Tree};
-use crate::interface::{Direction, KeyRange};
 use crate::page::layout::scratch_page;
 use crate::tree::header::LEVEL;
 use crate::tree::node::{Node, NodeMut};
@@ -107,12 +106,8 @@ impl<L: Leaf> Tree<L> {
                 }
             }
             if !joined {
-                let range = KeyRange {
-                    start: &from,
-                    end: None,
-                };
-                match self.seek(range, Direction::Forward, 0)?.1.upper {
-                    Some(next) => from = next.to_vec(),
+                match self.leaf_end(&from)? {
+                    Some(next) => from = next,
                     None => return Ok(None),
                 }
             }

@@ -16,6 +16,7 @@ mod scan;
 mod split;
 
 pub(crate) use build::Builder;
+pub(crate) use scan::Fetch;
 
 use super::header::{LEVEL, forget_insert};
 use super::node::{INNER_PAGE, Node};
@@ -184,7 +185,7 @@ impl<L: Leaf> Tree<L> {
         let node = Node::new(&parent);
         let id = node.child(node.route(key));
         self.pages.prefetch_ranges(id, [FRONT]);
-        let leaf = self.pages.read_part(id, position)?;
+        let leaf = self.pages.read_part(id, Access::Point, position)?;
         if let Part::Page(page) = &leaf {
             self.expect(id, page, 0)?;
         }

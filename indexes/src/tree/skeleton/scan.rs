@@ -1,13 +1,22 @@
 //! Visits the leaves of a range, in either direction, latching one at a time.
 
-use super::{Leaf, Tree};
+use super::{FRONT, Leaf, Tree};
 use crate::interface::{Direction, KeyRange, Progress, Shape};
 use crate::tree::header::LEVEL;
 use crate::tree::node::Node;
-use nought_pagecache::{Access, Page, PageId, ReadGuard, Result};
+use nought_pagecache::{Access, Page, PageId, Part, Result};
 use smallvec::SmallVec;
 
 type Separator = SmallVec<[u8; 64]>;
+
+/// What a scan does about a leaf that is absent.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Fetch {
+    /// It takes the image, unless the cache would rather load the page.
+    Image,
+    /// It loads the page, and in the same batch so many that follow.
+    Page { ahead: usize },
+}
 
 /// The separators around a leaf, and the leaf that a scan will probably read after it.
 #[derive(Default)]
@@ -24,13 +33,13 @@ fn separator(node: Node<'_>, index: usize) -> Separator {
 }
 
 impl<L: Leaf> Tree<L> {
-    /// The leaf at one end of `range`. If it must be read, `read_ahead` more come with it.
-    pub(super) fn seek(
+    /// The leaf at one end of `range`.
+    fn seek(
         &self,
         range: KeyRange<'_>,
         direction: Direction,
-        read_ahead: usize,
-    ) -> Result<(ReadGuard<'_>, Fences)> {
+        fetch: Fetch,
+    ) -> Result<(Part<'_>, Fences)> {
         let mut fences = Fences::default();
         let mut page = self.read_root()?;
         while LEVEL.get(&page) > 0 {
@@ -48,11 +57,20 @@ impl<L: Leaf> Tree<L> {
             let mut access = Access::Point;
             if LEVEL.get(&page) == 1 {
                 access = Access::Scan;
-                fences.next = self.look_ahead(node, index, direction, read_ahead);
+                fences.next = self.look_ahead(node, index, direction, fetch);
+                if fetch == Fetch::Image {
+                    let id = node.child(index);
+                    self.pages.prefetch_ranges(id, [FRONT]);
+                    let leaf = self.pages.read_page_or_image(id)?;
+                    if let Part::Page(page) = &leaf {
+                        self.expect(id, page, 0)?;
+                    }
+                    return Ok((leaf, fences));
+                }
             }
             page = self.read_child(&page, index, access)?;
         }
-        Ok((page, fences))
+        Ok((Part::Page(page), fences))
     }
 
     /// The separator after the leaf for `key`, unless that is the last.
@@ -61,7 +79,7 @@ impl<L: Leaf> Tree<L> {
             start: key,
             end: None,
         };
-        let (_, fences) = self.seek(onwards, Direction::Forward, 0)?;
+        let (_, fences) = self.seek(onwards, Direction::Forward, Fetch::Page { ahead: 0 })?;
         Ok(fences.upper.map(Separator::into_vec))
     }
 
@@ -70,15 +88,17 @@ impl<L: Leaf> Tree<L> {
         parent: Node<'_>,
         index: usize,
         direction: Direction,
-        read_ahead: usize,
+        fetch: Fetch,
     ) -> Option<PageId> {
         let sibling = |distance: usize| match direction {
             Direction::Forward => Some(index + distance).filter(|&index| index <= parent.len()),
             Direction::Backward => index.checked_sub(distance),
         };
-        if read_ahead > 0 && !self.pages.prefetch(parent.child(index), 0) {
+        if let Fetch::Page { ahead: ahead @ 1.. } = fetch
+            && !self.pages.prefetch(parent.child(index), 0)
+        {
             self.pages.fetch(
-                (0..=read_ahead)
+                (0..=ahead)
                     .map_while(sibling)
                     .map(|index| parent.child(index)),
             );
@@ -88,13 +108,13 @@ impl<L: Leaf> Tree<L> {
 
     /// Hands `visit` each leaf of `range` in turn, until it answers `Paused`. With the leaf comes the
     /// part of the range to take from it, which is open at each end where the leaf ends first, and
-    /// a guess at the next leaf.
+    /// a guess at the next leaf. If it answers `None` to an image, it is given the page.
     pub(crate) fn scan(
         &self,
         range: KeyRange<'_>,
         direction: Direction,
-        read_ahead: usize,
-        mut visit: impl FnMut(&ReadGuard<'_>, KeyRange<'_>, Option<PageId>) -> Result<Progress>,
+        mut fetch: Fetch,
+        mut visit: impl FnMut(&Part<'_>, KeyRange<'_>, Option<PageId>) -> Result<Option<Progress>>,
     ) -> Result<Progress> {
         let mut resume: Option<Separator> = None;
         loop {
@@ -109,7 +129,7 @@ impl<L: Leaf> Tree<L> {
             if rest.is_empty() {
                 return Ok(Progress::Finished);
             }
-            let (leaf, Fences { lower, upper, next }) = self.seek(rest, direction, read_ahead)?;
+            let (leaf, Fences { lower, upper, next }) = self.seek(rest, direction, fetch)?;
             let part = KeyRange {
                 start: if rest.start > &lower[..] {
                     rest.start
@@ -120,8 +140,13 @@ impl<L: Leaf> Tree<L> {
                     .end
                     .filter(|&end| upper.as_ref().is_none_or(|upper| end < &upper[..])),
             };
-            if visit(&leaf, part, next)? == Progress::Paused {
-                return Ok(Progress::Paused);
+            match visit(&leaf, part, next)? {
+                Some(Progress::Paused) => return Ok(Progress::Paused),
+                Some(Progress::Finished) => {}
+                None => {
+                    fetch = Fetch::Page { ahead: 0 };
+                    continue;
+                }
             }
             resume = match direction {
                 Direction::Forward if upper.is_none() => return Ok(Progress::Finished),
@@ -137,11 +162,15 @@ impl<L: Leaf> Tree<L> {
             height: LEVEL.get(&*self.read_root()?) as u32 + 1,
             ..Shape::default()
         };
-        self.scan(KeyRange::ALL, Direction::Forward, 16, |leaf, _, _| {
+        let fetch = Fetch::Page { ahead: 16 };
+        self.scan(KeyRange::ALL, Direction::Forward, fetch, |leaf, _, _| {
+            let Part::Page(leaf) = leaf else {
+                return Ok(None);
+            };
             shape.leaves += 1;
             shape.used_bytes += L::used_bytes(leaf) as u64;
             measure(leaf, &mut shape);
-            Ok(Progress::Finished)
+            Ok(Some(Progress::Finished))
         })?;
         Ok(shape)
     }

@@ -1,11 +1,12 @@
-//! Integer columns: choosing a transform and a coding, writing them and reading them.
+//! Choosing a transform and a coding for an integer column, and writing it.
 
+use super::PATCHED;
 use crate::compression::saves_real_space;
 use crate::encoder::{put_varint, varint_size};
+use crate::patched::Window;
 use crate::scratch::{self, room};
-use crate::transform::{Residuals, Transform};
-use crate::{Coding, Compression, Decoder, Encoder, Malformed};
-use crate::{bits, fibonacci, invariable, vector};
+use crate::transform::Residuals;
+use crate::{Coding, Compression, Encoder, bits, fibonacci, invariable};
 
 impl Encoder<'_> {
     /// Writes a column of integers. The decoder must be told their count.
@@ -21,104 +22,12 @@ impl Encoder<'_> {
     }
 }
 
-impl Decoder<'_> {
-    /// Reads a column of `out.len()` integers.
-    pub fn integers(&mut self, out: &mut [u64]) -> Result<(), Malformed> {
-        read(self, out)
-    }
-
-    /// Passes a column of `count` integers, and returns the one at `index`, which is below that.
-    pub fn integer_at(&mut self, count: usize, index: usize) -> Result<u64, Malformed> {
-        assert!(index < count, "no integer {index} in the column");
-        match Packed::read(self, count)? {
-            Some(packed) => Ok(packed.get(index)),
-            None => self.with_integers(count, |values| values[index]),
-        }
-    }
-
-    /// Passes a column of `count` small integers, such as flags, and sums those before `index` and
-    /// those from it on. Sums wrap. `index` is at most `count`.
-    pub fn integer_sums(&mut self, count: usize, index: usize) -> Result<[u64; 2], Malformed> {
-        if count == 0 {
-            return Ok([0; 2]);
-        }
-        let mut after = self.clone();
-        if let Some(packed) = Packed::read(&mut after, count)?
-            && let Some([before, all]) = packed
-                .sum_bits(index)
-                .zip(packed.sum_bits(count))
-                .map(<[_; 2]>::from)
-        {
-            *self = after;
-            return Ok([before, all.wrapping_sub(before)]);
-        }
-        let sum = |values: &[u64]| values.iter().copied().fold(0, u64::wrapping_add);
-        self.with_integers(count, |values| {
-            [&values[..index], &values[index..]].map(sum)
-        })
-    }
-
-    /// Lends `visit` a column of `count` integers. Its loops may use the widest vectors.
-    #[inline]
-    pub fn with_integers<R>(
-        &mut self,
-        count: usize,
-        visit: impl FnOnce(&[u64]) -> R,
-    ) -> Result<R, Malformed> {
-        scratch::with(&scratch::RESIDUALS, |values| {
-            let values = room(values, count);
-            read(self, values)?;
-            Ok(vector::widest(|| visit(values)))
-        })
-    }
-}
-
-/// A column of values at one width, any of which can be read without the others.
-struct Packed<'a> {
-    base: u64,
-    width: u32,
-    bytes: &'a [u8],
-}
-
-impl<'a> Packed<'a> {
-    /// Passes a column that is not empty, if it is of this kind.
-    #[inline]
-    fn read(input: &mut Decoder<'a>, count: usize) -> Result<Option<Self>, Malformed> {
-        let mut after = input.clone();
-        let base = match coding_of(after.byte()?) {
-            (Some(Coding::Raw), Some(Transform::Values)) => 0,
-            (Some(Coding::Invariable), Some(Transform::Values)) => after.varint()?,
-            _ => return Ok(None),
-        };
-        let width @ ..=u64::BITS = after.byte()?.into() else {
-            return Ok(None);
-        };
-        let bytes = after.raw(invariable::size(count, width))?;
-        *input = after;
-        Ok(Some(Self { base, width, bytes }))
-    }
-
-    fn get(&self, index: usize) -> u64 {
-        let word = bits::double_word_at(self.bytes, index * self.width as usize) as u64;
-        (word & bits::mask(self.width)).wrapping_add(self.base)
-    }
-
-    /// The sum of the first `count` values, if each takes one bit at most.
-    fn sum_bits(&self, count: usize) -> Option<u64> {
-        let end = count * (self.width <= 1).then_some(self.width as usize)?;
-        let ones = |start: usize| {
-            let word = bits::word_at(self.bytes, start) & bits::mask((end - start).min(64) as u32);
-            u64::from(word.count_ones())
-        };
-        let ones: u64 = (0..end).step_by(64).map(ones).sum();
-        Some(self.base.wrapping_mul(count as u64).wrapping_add(ones))
-    }
-}
-
 /// How many residuals the size of a Fibonacci column is estimated from.
 const SAMPLES: usize = 20;
 /// How many more are looked at before it is preferred to a fixed width, or given up narrowly.
 const CLOSER_SAMPLES: usize = 120;
+/// How many choose the window of a column with exceptions.
+const WINDOW_SAMPLES: usize = 24;
 
 /// One way to write a column.
 #[derive(Clone, Copy)]
@@ -171,12 +80,7 @@ impl<'a> Plan<'a> {
     }
 
     fn write(&self, out: &mut Vec<u8>) {
-        out.push((self.residuals.transform as u8) << 4 | self.coding.to_byte());
-        if self.coding != Coding::Raw {
-            for number in self.residuals.header() {
-                put_varint(out, number);
-            }
-        }
+        write_header(self.residuals, self.coding.to_byte(), out);
         scratch::with(&scratch::RESIDUALS, |residuals| {
             let residuals = room(residuals, self.residuals.count());
             self.residuals.fill(residuals);
@@ -186,6 +90,45 @@ impl<'a> Plan<'a> {
             }
         });
     }
+}
+
+fn write_header(residuals: Residuals<'_>, coding: u8, out: &mut Vec<u8>) {
+    out.push((residuals.transform as u8) << 4 | coding);
+    if coding != Coding::Raw.to_byte() {
+        residuals
+            .header()
+            .for_each(|number| put_varint(out, number));
+    }
+}
+
+/// Appends one of `candidates` with exceptions, unless that takes more than `most_bytes`.
+fn write_patched(candidates: [Residuals<'_>; 2], most_bytes: usize, out: &mut Vec<u8>) -> bool {
+    let fit = |residuals: Residuals<'_>| {
+        let mut values = [0; WINDOW_SAMPLES];
+        let indexes = sample(residuals.count(), WINDOW_SAMPLES);
+        let values = &mut values[..indexes.len()];
+        (values.iter_mut().zip(indexes)).for_each(|(value, index)| *value = residuals.get(index));
+        values.sort_unstable();
+        let (window, bits) = Window::for_sample(values, residuals.count(), residuals.max);
+        (window, bits * WINDOW_SAMPLES / values.len())
+    };
+    let fits = candidates.map(fit);
+    let best = usize::from(fits[1].1 < fits[0].1);
+    scratch::with(&scratch::RESIDUALS, |residuals| {
+        let residuals = room(residuals, candidates[best].count());
+        candidates[best].fill(residuals);
+        let (window, size) = fits[best].0.refined(residuals);
+        let moved = Residuals {
+            base: candidates[best].base.wrapping_add(window.start),
+            ..candidates[best]
+        };
+        let is_small = Plan::new(Coding::Invariable, moved, size).size <= most_bytes;
+        if is_small {
+            write_header(moved, PATCHED, out);
+            window.write(residuals, out);
+        }
+        is_small
+    })
 }
 
 /// About `wanted` indexes spread over `count`, and at least one unless that is zero.
@@ -198,8 +141,9 @@ fn sample(count: usize, wanted: usize) -> impl ExactSizeIterator<Item = usize> {
 /// The plans for a column that is not empty.
 pub struct Choice<'a> {
     values: Residuals<'a>,
+    differences: Residuals<'a>,
     best: Plan<'a>,
-    /// What to write instead if the sample behind `best` proves misleading.
+    /// Where Fibonacci coding is a choice, what to write instead if its sample proves misleading.
     fallback: Option<Plan<'a>>,
 }
 
@@ -229,6 +173,7 @@ impl<'a> Choice<'a> {
         };
         Self {
             values,
+            differences,
             best,
             fallback,
         }
@@ -244,7 +189,18 @@ impl<'a> Choice<'a> {
 
     /// Appends the column and returns the coding it took.
     pub fn write(&self, out: &mut Vec<u8>) -> Coding {
-        let start = out.len();
+        let (start, candidates) = (out.len(), [self.values, self.differences]);
+        if let Some(fast) = self.fallback {
+            // Fibonacci codes are several times slower to read, so they must save a third.
+            let most_bytes = self.best.size * 3 / 2;
+            let is_long = self.differences.count() > 0;
+            if is_long && write_patched(candidates, most_bytes.min(fast.size), out) {
+                return Coding::Invariable;
+            } else if fast.size <= most_bytes {
+                fast.write(out);
+                return fast.coding;
+            }
+        }
         self.best.write(out);
         match self.fallback {
             Some(fallback) if fallback.size <= out.len() - start => {
@@ -254,22 +210,5 @@ impl<'a> Choice<'a> {
             }
             _ => self.best.coding,
         }
-    }
-}
-
-fn coding_of(tag: u8) -> (Option<Coding>, Option<Transform>) {
-    (Coding::from_byte(tag & 0xf), Transform::from_byte(tag >> 4))
-}
-
-/// Reads a column of `out.len()` integers.
-fn read(input: &mut Decoder, out: &mut [u64]) -> Result<(), Malformed> {
-    if out.is_empty() {
-        return Ok(());
-    }
-    match coding_of(input.byte()?) {
-        (Some(Coding::Raw), Some(Transform::Values)) => invariable::read(input, 0, out),
-        (Some(Coding::Invariable), Some(transform)) => transform.read(input, out, invariable::read),
-        (Some(Coding::Fibonacci), Some(transform)) => transform.read(input, out, fibonacci::read),
-        _ => Err(Malformed("an integer column has an unknown coding")),
     }
 }
