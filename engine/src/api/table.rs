@@ -50,17 +50,20 @@ impl Table {
     fn read(&self, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<bool> {
         let table = &*self.state;
         self.db.health().check_open()?;
-        // A commit that has been stamped has taken effect, whether or not its pages show it yet.
-        self.db.keys().wait_until_applied(Stripe::of(table.id, key));
         table.wait_for_bulk_change(Timestamp::LATEST);
         let version = table.current()?;
-        let found = if key.len() <= table.max_key() {
-            version.read(key, value)
-        } else {
-            Ok(false)
-        };
-        table.check_valid()?;
-        found
+        // A commit that has been stamped may have taken effect, although this key does not show it yet.
+        let keys = self.db.keys();
+        if keys.is_applying_several() || self.db.clock().has_snapshots() || version.caches_rows() {
+            keys.wait_until_applied(Stripe::of(table.id, key));
+        }
+        if key.len() > table.max_key() {
+            return table.check_valid().map(|()| false);
+        }
+        match version.read(key, value) {
+            Ok(is_found) => table.check_valid().map(|()| is_found),
+            Err(error) => table.check_valid().and(Err(error)),
+        }
     }
 
     /// The value of `key`.
@@ -73,11 +76,13 @@ impl Table {
     /// not, the buffer is left empty. It allocates only if the buffer is too small.
     pub fn get_into(&self, key: impl AsRef<[u8]>, buffer: &mut Vec<u8>) -> Result<bool> {
         buffer.clear();
-        let found = self.read(key.as_ref(), Some(buffer));
-        if !matches!(found, Ok(true)) {
-            buffer.clear();
+        match self.read(key.as_ref(), Some(buffer)) {
+            Ok(true) => Ok(true),
+            other => {
+                buffer.clear();
+                other
+            }
         }
-        found
     }
 
     /// The values of `keys` at one moment, in the same order. Their disk reads overlap.

@@ -114,7 +114,7 @@ impl Committer {
         for table in tables {
             targets.push(Target::new(table)?);
         }
-        let keys = self.keys.lock(
+        let mut keys = self.keys.lock(
             changes
                 .iter()
                 .map(|change| Stripe::of(change.table, change.key)),

@@ -107,6 +107,11 @@ impl Clock {
         }
     }
 
+    #[inline]
+    pub(crate) fn has_snapshots(&self) -> bool {
+        self.word.load(SeqCst) % 2 == 1
+    }
+
     pub(crate) fn open_snapshot(&self) -> Timestamp {
         let timestamp = {
             let mut registry = self.registry.lock();

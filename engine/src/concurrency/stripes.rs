@@ -3,14 +3,19 @@
 //! They also put plain reads in the order that snapshots see. A commit takes its place in that order
 //! when it is stamped, which is before it changes any page. So it marks its stripes first, and a plain
 //! read waits for a marked stripe before it looks.
+//!
+//! Looking at a stripe is a miss in the processor's cache, so a read does that only while a snapshot
+//! is open, a commit of several keys is applying, or rows are cached. Otherwise a stamped commit shows
+//! in one place alone, and counts as taking effect when that changes.
 
 use crate::format::ObjectId;
+use crossbeam::utils::CachePadded;
 use foldhash::fast::FixedState;
 use nought_sync::Backoff;
 use smallvec::SmallVec;
 use std::hash::{BuildHasher, Hasher};
-use std::sync::atomic::AtomicU8;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+use std::sync::atomic::{AtomicU8, AtomicUsize};
 
 const LOCKED: u8 = 1;
 /// The holder may have been stamped, and may not have changed its pages yet.
@@ -30,11 +35,18 @@ impl Stripe {
     }
 }
 
-pub(crate) struct Stripes(Box<[AtomicU8]>);
+pub(crate) struct Stripes {
+    words: Box<[AtomicU8]>,
+    /// The commits of several keys that have marked their stripes.
+    applying_several: CachePadded<AtomicUsize>,
+}
 
 impl Default for Stripes {
     fn default() -> Self {
-        Self((0..Self::COUNT).map(|_| AtomicU8::new(0)).collect())
+        Self {
+            words: (0..Self::COUNT).map(|_| AtomicU8::new(0)).collect(),
+            applying_several: CachePadded::default(),
+        }
     }
 }
 
@@ -44,24 +56,35 @@ impl Stripes {
     #[inline]
     pub(crate) fn lock(&self, stripes: impl Iterator<Item = Stripe>) -> Held<'_> {
         let mut stripes = SmallVec::from_iter(stripes);
-        if stripes.len() > 1 {
+        let are_several = stripes.len() > 1;
+        if are_several {
             stripes.sort_unstable();
             stripes.dedup();
         }
         for &Stripe(index) in &stripes {
-            let (word, mut backoff) = (&self.0[index as usize], Backoff::default());
+            let (word, mut backoff) = (&self.words[index as usize], Backoff::default());
             let take = |word: u8| (word & LOCKED == 0).then_some(word | LOCKED);
             while word.fetch_update(Acquire, Relaxed, take).is_err() {
                 backoff.wait();
             }
         }
-        Held { all: self, stripes }
+        Held {
+            all: self,
+            stripes,
+            are_several,
+            is_counted: false,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn is_applying_several(&self) -> bool {
+        self.applying_several.load(SeqCst) > 0
     }
 
     /// Waits for the commit, if any, that is changing pages under this stripe.
     #[inline]
     pub(crate) fn wait_until_applied(&self, Stripe(index): Stripe) {
-        let word = &self.0[index as usize];
+        let word = &self.words[index as usize];
         let (seen, mut backoff) = (word.load(SeqCst), Backoff::default());
         while seen & APPLYING != 0 && word.load(Acquire) == seen {
             backoff.wait();
@@ -72,27 +95,36 @@ impl Stripes {
 pub(crate) struct Held<'a> {
     all: &'a Stripes,
     stripes: SmallVec<[Stripe; 4]>,
+    are_several: bool,
+    is_counted: bool,
 }
 
 impl Held<'_> {
     #[inline]
     fn update(&self, change: impl Fn(u8) -> u8) {
         for &Stripe(index) in &self.stripes {
-            let word = &self.all.0[index as usize];
+            let word = &self.all.words[index as usize];
             word.store(change(word.load(Relaxed)), Release);
         }
     }
 
     /// Makes readers of these keys wait until the stripes are unlocked.
     #[inline]
-    pub(crate) fn begin_applying(&self) {
+    pub(crate) fn begin_applying(&mut self) {
         self.update(|word| word | APPLYING);
+        if self.are_several {
+            self.all.applying_several.fetch_add(1, SeqCst);
+            self.is_counted = true;
+        }
     }
 }
 
 impl Drop for Held<'_> {
     #[inline]
     fn drop(&mut self) {
+        if self.is_counted {
+            self.all.applying_several.fetch_sub(1, Release);
+        }
         self.update(|word| (word & !(LOCKED | APPLYING)).wrapping_add(ONE_UNLOCK));
     }
 }

@@ -166,6 +166,12 @@ impl Version {
         }
     }
 
+    /// Whether a row may be in the row cache as well as in its page.
+    #[inline]
+    pub(crate) fn caches_rows(&self) -> bool {
+        self.row_cache.is_started()
+    }
+
     /// Whether `key` is present. If so, its value replaces the contents of `value`.
     #[inline]
     pub(crate) fn read(&self, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<bool> {

@@ -1,4 +1,4 @@
-//! Puts an image in place of one of a real store, and makes gets that search it. Then decodes it, and
+//! Puts an image in place of one of a real store, and makes gets and a scan that read it. Then decodes it, and
 //! uses the store with that page.
 //!
 //! An input is the store, the page, a seed for the work, and the image. Any operation may fail, but
@@ -82,6 +82,10 @@ fn search(fixture: &Fixture, place: usize, image: &[u8], page: Option<&Page>, ra
     if let Some(page) = page {
         assert!(found == get_all(&open_with_page(fixture, place, page)));
     }
+    // The gets may have loaded the page, so the scan starts afresh.
+    let direction = [Direction::Forward, Direction::Backward][random.usize(..2)];
+    let stored = fixture.open_with_image(place, image);
+    let _may_fail = scan(&*stored.store, direction, &mut keys.clone(), random);
 }
 
 fn open_with_page(fixture: &Fixture, place: usize, page: &Page) -> Open {

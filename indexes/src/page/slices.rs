@@ -28,6 +28,9 @@ const MIN_SLICED: usize = 3 * SLICE_BYTES;
 /// Shorter rows may shrink in other ways than by LZ4, such as by being taken as integers.
 const MIN_INCOMPRESSIBLE_ROW: usize = 24;
 
+/// A page with more entries takes too long to code a second time.
+const MAX_RECODED: usize = 128;
+
 /// For [`Slicing::incompressible_bytes`], given about the bytes that `strings` hold.
 #[inline]
 pub(crate) fn incompressible_bytes<'a>(
@@ -63,6 +66,7 @@ pub(crate) fn encode(
     if let Some(slicing) = &format.slicing
         && bytes >= MIN_SLICED
         && saved <= bytes / 16
+        && (slicing.len)(page) <= MAX_RECODED
         && let Some(coding) = append_slices(slicing, page, bytes, image, columns)
     {
         image.drain(start..start + bytes);

@@ -54,7 +54,7 @@ impl Pages {
     /// Latches a page to read what it has at one position. `position` is given the
     /// [length of the prefix](crate::Directory::prefix_length). Only a [`Access::Point`] counts towards
     /// giving the page a frame.
-    #[inline]
+    #[inline(always)]
     pub fn read_part(
         &self,
         id: PageId,

@@ -82,7 +82,7 @@ impl BTree {
     }
 
     /// Copies entries to `out` until it is full.
-    #[inline]
+    #[inline(never)]
     fn copy_out(
         &self,
         node: Node<'_>,

@@ -172,7 +172,7 @@ impl<L: Leaf> Tree<L> {
     }
 
     /// As much of the leaf whose range holds `key` as a get needs. See [`Pages::read_part`].
-    #[inline]
+    #[inline(always)]
     pub(crate) fn read_leaf_part(
         &self,
         key: &[u8],

@@ -34,6 +34,7 @@ fn separator(node: Node<'_>, index: usize) -> Separator {
 
 impl<L: Leaf> Tree<L> {
     /// The leaf at one end of `range`.
+    #[inline]
     fn seek(
         &self,
         range: KeyRange<'_>,
