@@ -318,6 +318,33 @@ fn check_clears(kind: Kind, sort: Tables) {
     });
 }
 
+/// No snapshot is open here, so only the row cache makes a get look at the key's lock.
+#[test]
+fn a_cached_row_is_not_got_once_it_has_been_seen_to_be_removed() {
+    let db = Fixture::with(force_buffering(small().durability(Durability::Buffered)));
+    let (table, cached) = (db.table("t").unwrap(), AtomicU32::new(0));
+    let rounds = scaled(20_000);
+    std::thread::scope(|scope| {
+        let reader = scope.spawn(|| {
+            for round in 1..=rounds {
+                table.insert("key", "value").unwrap();
+                (0..3).for_each(|_| assert!(table.get("key").unwrap().is_some()));
+                cached.store(round, SeqCst);
+                for looks in (0..).take_while(|_| table.contains_key("key").unwrap()) {
+                    (looks > 100).then(std::thread::yield_now);
+                }
+                assert_eq!(table.get("key").unwrap(), None, "in round {round}");
+            }
+        });
+        for round in 1..=rounds {
+            while cached.load(SeqCst) < round && !reader.is_finished() {
+                std::thread::yield_now();
+            }
+            table.remove("key").unwrap();
+        }
+    });
+}
+
 #[test]
 fn the_checker_refuses_two_orders_stale_reads_and_unwritten_versions() {
     let event = |times, reads: &[_], writes: &[_]| Event {

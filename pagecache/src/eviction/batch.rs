@@ -99,7 +99,10 @@ impl PageCache {
             return;
         }
         let mut write_back = WriteBack::new(self, pages.len());
-        for &(_, page) in pages {
+        // The images of one structure tend to be superseded together, and then free whole blocks.
+        let mut pages = Vec::from_iter(pages.iter().map(|&(_, page)| page));
+        pages.sort_by_cached_key(|&page| self.slots.of(page).1.owner());
+        for page in pages {
             write_back.add(page);
         }
         // After a failure the pages are dirty again, and the file remembers the error.

@@ -16,6 +16,8 @@ struct Group {
     frozen: u64,
     /// Written, and not given back to the file system since.
     stored: u64,
+    /// As `stored`, but for certain: the blocks that were free at the open may be holes.
+    allocated: u64,
 }
 
 impl Group {
@@ -27,7 +29,7 @@ impl Group {
 /// Where new images may go.
 #[derive(Clone, Copy)]
 pub(crate) enum Placement {
-    /// In the next gap that is large enough.
+    /// In the next gap that is large enough, and if possible in one that is not a hole.
     Anywhere,
     /// In the next gap that is long enough for images to pack well.
     Roomy,
@@ -60,6 +62,8 @@ pub(crate) struct Space {
     cursor: usize,
     /// The same for a roomy gap, whose search must not make the other skip the small ones.
     roomy_cursor: usize,
+    /// The same for a gap that is not a hole.
+    allocated_cursor: usize,
     freed_since_wrap: usize,
     live_bytes: u64,
     live_blocks: usize,
@@ -81,6 +85,7 @@ impl Space {
             first: reserved,
             cursor: reserved,
             roomy_cursor: reserved,
+            allocated_cursor: reserved,
             freed_since_wrap: 0,
             live_bytes: 0,
             live_blocks: 0,
@@ -141,6 +146,7 @@ impl Space {
             let bits = !0 << before & !0 >> after;
             self.groups[index].live |= bits;
             self.groups[index].stored |= bits;
+            self.groups[index].allocated |= bits;
         }
         self.live_blocks += fresh;
         self.written_blocks[0] += fresh;
@@ -194,7 +200,8 @@ impl Space {
     pub(crate) fn find_gap(&mut self, length: u32, placement: Placement) -> Range<u64> {
         let needed = u64::from(length).div_ceil(BLOCK) as usize;
         match placement {
-            Placement::Anywhere => self.find_blocks(needed, usize::MAX),
+            Placement::Anywhere => (self.find_allocated_blocks(needed))
+                .unwrap_or_else(|| self.find_blocks(needed, usize::MAX)),
             Placement::Before(limit) => self.find_blocks(needed, limit),
             Placement::Roomy => {
                 std::mem::swap(&mut self.cursor, &mut self.roomy_cursor);
@@ -203,6 +210,21 @@ impl Space {
                 gap
             }
         }
+    }
+
+    /// Filling a hole takes more of the disk, and reusing a block does not.
+    fn find_allocated_blocks(&mut self, needed: usize) -> Option<Range<u64>> {
+        let is_free = |group: &Group| group.allocated & !group.taken();
+        while self.allocated_cursor < self.bytes.len() {
+            let start = self.next(self.allocated_cursor, is_free);
+            let end = self.next(start, |group| !is_free(group));
+            if end - start >= needed {
+                self.allocated_cursor = start;
+                return Some(start as u64 * BLOCK..end as u64 * BLOCK);
+            }
+            self.allocated_cursor = end;
+        }
+        None
     }
 
     fn find_blocks(&mut self, needed: usize, limit: usize) -> Range<u64> {
@@ -231,7 +253,7 @@ impl Space {
     /// Makes the next search start at the front of the file.
     pub(crate) fn rewind(&mut self) {
         (self.cursor, self.roomy_cursor) = (self.first, self.first);
-        self.freed_since_wrap = 0;
+        (self.allocated_cursor, self.freed_since_wrap) = (self.first, 0);
     }
 
     /// Starts a checkpoint of everything live.
@@ -304,6 +326,7 @@ impl Space {
             let (group, bit) = self.group(block);
             group.frozen &= !bit;
             group.stored &= !bit;
+            group.allocated &= !bit;
         }
     }
 

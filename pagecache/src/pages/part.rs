@@ -8,6 +8,7 @@ use crate::eviction::Purpose;
 use crate::file::Image;
 use crate::page::PageId;
 use crate::pool::{Access, Exclusive, Latch};
+use crate::prefetch::prefetch_value;
 use crate::slices::{Buffer, Content, Entry, Located, MAX_CACHED_IMAGE, ReadAhead};
 use nought_sync::Backoff;
 use std::ops::Range;
@@ -84,6 +85,10 @@ impl Pages {
         position: Option<Position<'_>>,
     ) -> Result<Part<'_>> {
         let (cache, mut backoff) = (&*self.cache, Backoff::default());
+        // This would otherwise be fetched only after the page's entry has arrived.
+        if let Some(place) = cache.slots.used_place(id) {
+            prefetch_value(place);
+        }
         loop {
             cache.owned_latch(self.owner, id)?;
             if let Some(held) = self.latch_if_absent(id) {

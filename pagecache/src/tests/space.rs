@@ -26,6 +26,26 @@ fn checkpoints_that_keep_the_pace_hold_the_file_to_twice_its_images() {
 }
 
 #[test]
+fn superseded_blocks_are_reused_before_a_hole_is_filled() {
+    let disk = SimDisk::new(1);
+    let cache = open(&disk, None, 64);
+    let (hole, _) = filled(&cache, PAGES as u64);
+    checkpoint(&cache);
+    let (pages, ids) = filled(&cache, 2000);
+    checkpoint(&cache);
+    drop(hole);
+    checkpoint(&cache);
+    cache.discard_free_space(Effort::Thorough).unwrap();
+    let before = disk.allocated_bytes();
+    for group in ids.chunks(100) {
+        group.iter().for_each(|&id| add(&pages, id, 3000));
+        checkpoint(&cache);
+    }
+    let after = disk.allocated_bytes();
+    assert!(after < before * 3 / 2, "{after} against {before}");
+}
+
+#[test]
 fn freeing_pages_does_not_hold_writers_back() {
     let cache = open(&SimDisk::new(1), None, 64);
     let (dropped, _) = filled(&cache, 3000);

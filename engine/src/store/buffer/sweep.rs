@@ -146,7 +146,7 @@ impl<'a> Sweep<'a> {
         let share = if self.buffer.switch.is_growing() {
             0.7
         } else {
-            0.35
+            0.25
         };
         let most_bytes = (base_bytes as f64 * share).max(2.0 * policy.run_bytes() as f64);
         let bytes: u64 = waiting.iter().map(|run| run.bytes()).sum();
