@@ -83,7 +83,7 @@ impl Checkpoint {
     fn write_batch(&self, mut batch: ImageBatch) -> Result<Vec<Image>> {
         let runs = {
             let space = &mut self.cache.map.lock().space;
-            let runs = batch.place(space, Placement::Anywhere);
+            let runs = batch.place(space, Placement::Early);
             runs.iter().for_each(|&run| space.freeze_also(run));
             runs
         };

@@ -31,6 +31,8 @@ impl Group {
 pub(crate) enum Placement {
     /// In the next gap that is large enough, and if possible in one that is not a hole.
     Anywhere,
+    /// In the next gap that is large enough, hole or not, so as not to keep the file from being cut.
+    Early,
     /// In the next gap that is long enough for images to pack well.
     Roomy,
     /// In a gap before this block, or else at the end of the file.
@@ -202,6 +204,7 @@ impl Space {
         match placement {
             Placement::Anywhere => (self.find_allocated_blocks(needed))
                 .unwrap_or_else(|| self.find_blocks(needed, usize::MAX)),
+            Placement::Early => self.find_blocks(needed, usize::MAX),
             Placement::Before(limit) => self.find_blocks(needed, limit),
             Placement::Roomy => {
                 std::mem::swap(&mut self.cursor, &mut self.roomy_cursor);

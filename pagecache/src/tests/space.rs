@@ -43,6 +43,19 @@ fn superseded_blocks_are_reused_before_a_hole_is_filled() {
     }
     let after = disk.allocated_bytes();
     assert!(after < before * 3 / 2, "{after} against {before}");
+
+    // The page map goes to the front with the pages, although that is a hole.
+    let mut packing = cache.begin_packing();
+    while cache.pack_some(&mut packing).unwrap() {
+        checkpoint(&cache);
+    }
+    checkpoint(&cache);
+    cache.discard_free_space(Effort::Thorough).unwrap();
+    assert!(
+        cache.stats().file_bytes < before * 3 / 2,
+        "{:?}",
+        cache.stats()
+    );
 }
 
 #[test]
