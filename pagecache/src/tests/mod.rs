@@ -6,6 +6,7 @@ mod background;
 mod behaviour;
 #[cfg(not(loom))]
 mod charges;
+#[cfg(not(loom))]
 mod image_cache;
 #[cfg(loom)]
 mod models;
