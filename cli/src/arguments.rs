@@ -2,8 +2,9 @@
 
 use crate::formats::{Format, Layout, one_byte};
 use crate::input::Encoding;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
-use nought::Field;
+use nought::{Field, Kind};
 use std::ffi::OsString;
 use std::path::PathBuf;
 
@@ -203,7 +204,7 @@ pub struct Load {
 #[derive(Args)]
 pub struct Storage {
     /// The structure, which is fixed at creation [default: c0; btree for an index of a btree or cosb table]
-    #[arg(long, ignore_case = true)]
+    #[arg(long, ignore_case = true, value_parser = any_kind())]
     pub kind: Option<Kind>,
     /// How pages are compressed, which is fixed at creation [default: auto]
     #[arg(long, ignore_case = true)]
@@ -298,6 +299,16 @@ fn byte_range(text: &str) -> Result<Field, &'static str> {
     })
 }
 
+fn any_kind() -> impl TypedValueParser<Value = Kind> {
+    let name = |kind: &Kind| kind.to_string().to_lowercase();
+    PossibleValuesParser::new(Kind::ALL.iter().map(name)).try_map(move |given| {
+        let mut kinds = Kind::ALL.iter().copied();
+        kinds
+            .find(|kind| name(kind) == given.to_lowercase())
+            .ok_or("no such kind")
+    })
+}
+
 /// Declares the values of an option that stands for the library's enum of the same name.
 macro_rules! choices {
     ($($name:ident { $($variant:ident),* })*) => {$(
@@ -314,7 +325,6 @@ macro_rules! choices {
 }
 
 choices! {
-    Kind { C0, CbTrie, Stratified, BTree, Cosb }
     Compression { Auto, Fibonacci, Invariable, None }
     IoMode { Auto, Uring, Posix }
 }

@@ -20,9 +20,8 @@ impl Transform {
         all.get(usize::from(byte)).copied()
     }
 
-    /// Reads the header, and has `unpack` read the residuals and add a base. That leaves in `out`,
-    /// which is not empty, the *steps*: the values themselves, or the first and the differences.
-    pub fn read_steps(
+    /// Reads a column into `out`, which is not empty. `unpack` reads residuals and adds a base.
+    pub fn read(
         self,
         input: &mut Decoder,
         out: &mut [u64],
@@ -30,28 +29,22 @@ impl Transform {
     ) -> Result<(), Malformed> {
         out[0] = input.varint()?;
         match self {
-            Self::Values => unpack(input, out[0], out),
+            Self::Values => return unpack(input, out[0], out),
             Self::Differences => {
                 let base = unzigzag(input.varint()?);
-                unpack(input, base, &mut out[1..])
+                unpack(input, base, &mut out[1..])?;
             }
             Self::Zigzag => {
                 unpack(input, 0, &mut out[1..])?;
                 vector::widest(|| out[1..].iter_mut().for_each(|step| *step = unzigzag(*step)));
-                Ok(())
             }
         }
-    }
-
-    /// Turns steps into values.
-    pub fn accumulate(self, steps: &mut [u64]) {
-        if self != Self::Values {
-            let mut sum = 0u64;
-            for step in steps {
-                sum = sum.wrapping_add(*step);
-                *step = sum;
-            }
+        let mut sum = 0u64;
+        for step in out {
+            sum = sum.wrapping_add(*step);
+            *step = sum;
         }
+        Ok(())
     }
 }
 

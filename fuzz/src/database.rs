@@ -10,13 +10,7 @@ pub const DATA_FILE: &str = "nought.data";
 /// The name of the one index that refuses rows.
 pub const UNIQUE_INDEX: &str = "unique";
 
-pub const KINDS: [Kind; 5] = [
-    Kind::C0,
-    Kind::CbTrie,
-    Kind::Stratified,
-    Kind::BTree,
-    Kind::Cosb,
-];
+pub const KINDS: [Kind; Kind::ALL.len()] = *Kind::ALL.first_chunk().unwrap();
 
 pub const LOG_OPTIONS: LogOptions = LogOptions {
     segment_size: 8 << 10,

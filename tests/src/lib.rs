@@ -6,6 +6,8 @@ use std::ops::Deref;
 use std::path::Path;
 use tempfile::TempDir;
 
+pub use nought_indexes::with_kinds;
+
 #[cfg(doctest)]
 #[doc = include_str!("../../docs/guide.md")]
 struct Guide;
@@ -22,13 +24,7 @@ struct Readme;
 pub type Pair = (Vec<u8>, Vec<u8>);
 
 /// Every kind of table.
-pub const KINDS: [Kind; 5] = [
-    Kind::C0,
-    Kind::CbTrie,
-    Kind::Stratified,
-    Kind::BTree,
-    Kind::Cosb,
-];
+pub const KINDS: [Kind; Kind::ALL.len()] = *Kind::ALL.first_chunk().unwrap();
 
 /// Every choice of compression.
 pub const COMPRESSIONS: [Compression; 4] = [
@@ -48,9 +44,12 @@ pub fn is_long() -> bool {
 macro_rules! for_every_kind {
     ($($test:ident),* $(,)?) => {$(
         mod $test {
-            $crate::for_every_kind!(@each $test: c0 C0, cb_trie CbTrie, stratified Stratified, b_tree BTree, cosb Cosb);
+            $crate::with_kinds!(nought_tests::for_every_kind! @listed $test:);
         }
     )*};
+    (@listed $test:ident: $($(#[$docs:meta])* $kind:ident, $name:ident, $($folder:ident)::+;)*) => {
+        $crate::for_every_kind!(@each $test: $($name $kind),*);
+    };
     (@each $test:ident: $($name:ident $kind:ident),*) => {$(
         #[test]
         fn $name() {

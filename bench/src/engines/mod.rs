@@ -18,7 +18,7 @@ mod sled;
 #[cfg(feature = "surrealkv")]
 mod surrealkv;
 
-pub use self::nought::{INDEXED, IO_VARIANTS, Nought, kind};
+pub use self::nought::{INDEXED, IO_VARIANTS, Nought, kind, kinds};
 
 use crate::Result;
 use crate::measure::Bench;
@@ -29,7 +29,6 @@ pub const BTREE: &str = "nought-btree";
 pub const CBTRIE: &str = "nought-cbtrie";
 pub const STRATIFIED: &str = "nought-stratified";
 pub const COSB: &str = "nought-cosb";
-pub const KINDS: [&str; 5] = [C0, BTREE, CBTRIE, STRATIFIED, COSB];
 
 /// The peers that are built in. The quickest writers come first, to set the pace for the others.
 pub const PEERS: &[&str] = &[
@@ -63,7 +62,9 @@ pub fn parse(asked: &str) -> std::result::Result<String, String> {
     if is_ours(&engine) {
         return Ok(engine);
     }
-    let names = [&KINDS.map(short_name)[..], PEERS, &[ALL_PEERS]].concat();
+    let kinds = kinds();
+    let kinds = Vec::from_iter(kinds.iter().map(|kind| short_name(kind)));
+    let names = [&kinds, PEERS, &[ALL_PEERS]].concat();
     Err(format!("the engines are {}", names.join(", ")))
 }
 
@@ -86,7 +87,7 @@ pub fn split(engine: &str) -> (&str, &str) {
 }
 
 pub fn is_ours(engine: &str) -> bool {
-    KINDS.contains(&split(engine).0)
+    kind(engine).is_ok()
 }
 
 pub fn run_store(bench: &Bench) -> Result {

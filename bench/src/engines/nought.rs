@@ -1,7 +1,7 @@
 //! nought with its default options. The name gives the kind. A variant forces a compression or a way
 //! to do I/O, or adds a secondary index.
 
-use super::{BTREE, C0, CBTRIE, COSB, STRATIFIED, split};
+use super::split;
 use crate::Result;
 use crate::check::ensure;
 use crate::data::FIELD_START;
@@ -22,14 +22,18 @@ pub struct Nought {
 }
 
 pub fn kind(engine: &str) -> Result<Kind> {
-    Ok(match split(engine).0 {
-        C0 => Kind::C0,
-        BTREE => Kind::BTree,
-        CBTRIE => Kind::CbTrie,
-        STRATIFIED => Kind::Stratified,
-        COSB => Kind::Cosb,
-        other => return Err(format!("unknown engine {other}").into()),
-    })
+    let mut kinds = Kind::ALL.iter().copied();
+    let kind = kinds.find(|&kind| name_of(kind) == split(engine).0);
+    Ok(kind.ok_or_else(|| format!("unknown engine {engine}"))?)
+}
+
+fn name_of(kind: Kind) -> String {
+    format!("nought-{kind}").to_lowercase()
+}
+
+/// The engine of every kind.
+pub fn kinds() -> Vec<String> {
+    Kind::ALL.iter().copied().map(name_of).collect()
 }
 
 /// How a variant departs from the default options.

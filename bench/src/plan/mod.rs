@@ -6,7 +6,7 @@ mod race;
 use crate::Result;
 use crate::check::ensure;
 use crate::data::Workload::{self, *};
-use crate::engines::{BTREE, C0, CBTRIE, COSB, KINDS};
+use crate::engines::{BTREE, C0, CBTRIE, COSB, kinds};
 use crate::job::{Job, Task};
 use crate::results::Figure;
 use crate::runner::{Runner, SCRATCH, remove_store};
@@ -51,7 +51,7 @@ impl Plan<'_, '_> {
             Suite::Indexed => self.race(&[Emails]),
             Suite::Io | Suite::Open | Suite::Large => self.race(&[Kv]),
             Suite::Kinds => self.in_rounds(|plan| {
-                plan.each(Task::Kind, &[Kv, Paths, Words, LongKeys], &KINDS)?;
+                plan.each(Task::Kind, &[Kv, Paths, Words, LongKeys], &kinds())?;
                 plan.each(Task::Kind, &[HugeKeys], &[COSB])
             }),
             Suite::Papers => {

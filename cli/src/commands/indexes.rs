@@ -14,7 +14,7 @@ pub fn create(settings: &Settings, create: &CreateIndex) -> Result<Outcome> {
     let table = existing_table(&db, &create.place.table)?;
     let mut options = IndexOptions::new(create.field()).unique(create.unique);
     if let Some(kind) = create.storage.kind {
-        options = options.kind(kind.into());
+        options = options.kind(kind);
     }
     if let Some(compression) = create.storage.compression {
         options = options.compression(compression.into());

@@ -96,7 +96,7 @@ pub fn load(settings: &Settings, load: &Load) -> Result<Outcome> {
 
 fn table_options(storage: &Storage) -> TableOptions {
     TableOptions::new()
-        .kind(storage.kind.map(Into::into).unwrap_or_default())
+        .kind(storage.kind.unwrap_or_default())
         .compression(storage.compression.map(Into::into).unwrap_or_default())
 }
 
@@ -104,7 +104,7 @@ fn check_storage(table: &Table, storage: &Storage) -> Result<()> {
     const ADVICE: &str = "leave the option out, or drop the table first";
     let (name, kind, compression) = (table.name(), table.kind(), table.compression());
     ensure!(
-        storage.kind.is_none_or(|wanted| kind == wanted.into()),
+        storage.kind.is_none_or(|wanted| kind == wanted),
         "table {name:?} already exists, of kind {kind}; {ADVICE}"
     );
     ensure!(

@@ -10,10 +10,19 @@ use std::ops::Range;
 impl Decoder<'_> {
     /// Reads a column of `out.len()` integers.
     pub fn integers(&mut self, out: &mut [u64]) -> Result<(), Malformed> {
-        if !out.is_empty() {
-            self.steps(out)?.accumulate(out);
+        if out.is_empty() {
+            return Ok(());
         }
-        Ok(())
+        let tag = self.byte()?;
+        let (unpack, transform): (fn(&mut Decoder, u64, &mut [u64]) -> _, _) = match coding_of(tag)
+        {
+            (Some(Coding::Raw), Some(Transform::Values)) => return invariable::read(self, 0, out),
+            (Some(Coding::Invariable), Some(transform)) => (invariable::read, transform),
+            (Some(Coding::Fibonacci), Some(transform)) => (fibonacci::read, transform),
+            (_, Some(transform)) if tag & 0xf == PATCHED => (patched::read, transform),
+            _ => return Err(Malformed("an integer column has an unknown coding")),
+        };
+        transform.read(self, out, unpack)
     }
 
     /// Passes a column of `count` integers, and returns the one at `index`, which is below that.
@@ -82,22 +91,6 @@ impl Decoder<'_> {
             }
             _ => None,
         })
-    }
-
-    /// Reads a column that is not empty as [steps](Transform::read_steps), and returns its transform.
-    fn steps(&mut self, out: &mut [u64]) -> Result<Transform, Malformed> {
-        let tag = self.byte()?;
-        let (unpack, transform): (fn(&mut Decoder, u64, &mut [u64]) -> _, _) = match coding_of(tag)
-        {
-            (Some(Coding::Raw), Some(Transform::Values)) => {
-                return invariable::read(self, 0, out).map(|()| Transform::Values);
-            }
-            (Some(Coding::Invariable), Some(transform)) => (invariable::read, transform),
-            (Some(Coding::Fibonacci), Some(transform)) => (fibonacci::read, transform),
-            (_, Some(transform)) if tag & 0xf == PATCHED => (patched::read, transform),
-            _ => return Err(Malformed("an integer column has an unknown coding")),
-        };
-        transform.read_steps(self, out, unpack).map(|()| transform)
     }
 }
 

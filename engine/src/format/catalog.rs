@@ -110,7 +110,7 @@ pub(super) fn put_table_options(out: &mut Vec<u8>, options: TableOptions) {
 
 pub(super) fn get_table_options(decoder: &mut Decoder<'_>) -> Result<TableOptions, Malformed> {
     let bytes = decoder.raw(2)?;
-    let kind = Kind::ALL.into_iter().find(|&kind| kind as u8 == bytes[0]);
+    let kind = Kind::ALL.get(usize::from(bytes[0])).copied();
     let compression = Compression::ALL
         .into_iter()
         .find(|&compression| compression as u8 == bytes[1]);

@@ -5,36 +5,26 @@ use nought_coding as coding;
 use nought_indexes::{IndexKind, KINDS, Structure};
 use std::fmt;
 
-/// The structure of a table or index. Every kind gives the same answers.
-// The numbers are stored.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Kind {
-    /// Rows in a heap, found through a depth and a pointer for each key. It suits most tables, and
-    /// its secondary indexes cost about four bytes a row.
-    #[default]
-    C0 = 0,
-    /// Rows in a heap, found through a bit-map of the trie. The smallest index on hashes and numbers.
-    CbTrie = 1,
-    /// Rows in a heap, found through PATRICIA blocks. For long keys with long shared prefixes.
-    Stratified = 2,
-    /// Rows in the leaves, in key order. For scans, small rows and integer columns.
-    BTree = 3,
-    /// Rows in key order in packed arrays, with keys of up to 1 MiB. It takes one writer at a time.
-    Cosb = 4,
+macro_rules! declare_kind {
+    ($($(#[$docs:meta])* $name:ident, $test:ident, $($folder:ident)::+;)*) => {
+        /// The structure of a table or index. Every kind gives the same answers.
+        // The numbers are stored.
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+        #[non_exhaustive]
+        pub enum Kind {
+            $($(#[$docs])* $name),*
+        }
+
+        impl Kind {
+            /// Every kind. A later release may add to the end.
+            pub const ALL: &[Self] = &[$(Self::$name),*];
+        }
+    };
 }
 
-const _: () = assert!(Kind::ALL.len() == KINDS.len());
+nought_indexes::with_kinds!(declare_kind!);
 
 impl Kind {
-    pub(crate) const ALL: [Self; 5] = [
-        Self::C0,
-        Self::CbTrie,
-        Self::Stratified,
-        Self::BTree,
-        Self::Cosb,
-    ];
-
     #[inline]
     pub(crate) fn descriptor(self) -> &'static IndexKind {
         &KINDS[self as usize]

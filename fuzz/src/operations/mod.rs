@@ -275,7 +275,8 @@ impl Run {
             width: input.pick(&[1, 2, 4, 30]),
             is_unique: input.below(4) == 0,
         };
-        let has_heap = !matches!(KINDS[table], Kind::BTree | Kind::Cosb);
+        let structure = nought_indexes::KINDS[table].structure;
+        let has_heap = matches!(structure, nought_indexes::Structure::Keyless(_));
         let clustered = [Kind::BTree, Kind::Cosb];
         let kind = input.pick(if has_heap { &KINDS[..] } else { &clustered });
         let options = IndexOptions::new(Field::bytes(..index.width)).unique(index.is_unique);

@@ -25,8 +25,6 @@ pub(crate) struct Spot<Gap> {
     pub(crate) gap: Option<Gap>,
 }
 
-pub(crate) type SearchImage = fn(&[u8], &KeyBits) -> std::result::Result<Option<RowId>, Malformed>;
-
 /// Rows in the order of a scan.
 pub(crate) type Rows = SmallVec<[RowId; SHORT_SCAN + 1]>;
 
@@ -60,17 +58,21 @@ impl Wanted<'_> {
     }
 }
 
-pub(crate) type ScanImage =
-    fn(&[u8], &Wanted<'_>, &dyn ReadKey) -> std::result::Result<Result<Rows>, Malformed>;
+type Decoded<T> = std::result::Result<T, Malformed>;
+
+/// How to read the image of a leaf without loading it.
+pub(crate) struct ImageReader {
+    /// As [`TrieLeaf::candidate`].
+    pub(crate) search: fn(&[u8], &KeyBits) -> Decoded<Option<RowId>>,
+    pub(crate) scan: fn(&[u8], &Wanted<'_>, &dyn ReadKey) -> Decoded<Result<Rows>>,
+}
 
 /// A leaf that holds a trie of its keys and, at *positions* in key order, their rows. A position
 /// may hold no row.
 pub(crate) trait TrieLeaf: Send + Sync + 'static {
     const KIND: PageKind;
-    /// As [`TrieLeaf::candidate`], in the image of a leaf. Without it, a get loads the leaf.
-    const SEARCH_IMAGE: Option<SearchImage> = None;
-    /// Takes rows from the image of a leaf. Without it, a scan loads the leaf.
-    const SCAN_IMAGE: Option<ScanImage> = None;
+    /// Without one, gets and scans load the leaf.
+    const IMAGES: Option<ImageReader> = None;
     type Gap: Copy;
 
     fn clear(page: &mut Page);
@@ -247,14 +249,14 @@ impl<T: TrieLeaf> TrieTree<T> {
 impl<T: TrieLeaf> RowIndex for TrieTree<T> {
     fn probe(&self, key: &[u8], found: &mut dyn FnMut(RowId) -> Result<bool>) -> Result<bool> {
         let bits = KeyBits::new(key);
-        let Some(search_image) = T::SEARCH_IMAGE else {
+        let Some(images) = T::IMAGES else {
             let leaf = self.0.read_leaf(key)?;
             return T::candidate(&leaf, &bits).map_or(Ok(false), found);
         };
         match self.0.read_leaf_part(key, |_| 0)? {
             Part::Page(leaf) => T::candidate(&leaf, &bits).map_or(Ok(false), found),
-            Part::Slice(leaf) => search_image(leaf.bytes(), &bits)
-                .map_err(|Malformed(reason)| self.0.pages.corrupt(leaf.id(), reason))?
+            Part::Slice(leaf) => (images.search)(leaf.bytes(), &bits)
+                .map_err(self.0.pages.malformed(leaf.id()))?
                 .map_or(Ok(false), found),
         }
     }
@@ -291,7 +293,7 @@ impl<T: TrieLeaf> RowIndex for TrieTree<T> {
         mut limit: usize,
         visit: &mut dyn FnMut(&[RowId]) -> Result<Progress>,
     ) -> Result<Progress> {
-        let fetch = match T::SCAN_IMAGE {
+        let fetch = match T::IMAGES {
             Some(_) if limit <= SHORT_SCAN => Fetch::Image,
             _ => Fetch::Page { ahead: 0 },
         };
@@ -303,14 +305,16 @@ impl<T: TrieLeaf> RowIndex for TrieTree<T> {
                 // One more than is wanted shows whether the range goes on.
                 limit: limit.saturating_add(1),
             };
-            let mut run = match (leaf, T::SCAN_IMAGE) {
+            let mut run = match (leaf, T::IMAGES) {
                 (Part::Page(leaf), _) => {
                     let position = |key: &KeyBits| Ok(T::locate(leaf, key, read_key)?.position);
                     let found = rows::<T>(leaf, wanted.within(T::positions(leaf), position)?);
                     wanted.take(found.map(|(_, row)| row))
                 }
-                (Part::Slice(leaf), Some(scan)) => scan(leaf.bytes(), &wanted, &read_key)
-                    .map_err(|Malformed(reason)| self.0.pages.corrupt(leaf.id(), reason))??,
+                (Part::Slice(leaf), Some(images)) => {
+                    (images.scan)(leaf.bytes(), &wanted, &read_key)
+                        .map_err(self.0.pages.malformed(leaf.id()))??
+                }
                 (Part::Slice(_), None) => return Ok(None),
             };
             let has_more = run.len() > limit;
@@ -328,12 +332,12 @@ impl<T: TrieLeaf> RowIndex for TrieTree<T> {
     }
 
     fn read_ahead(&self, ahead: &ReadAhead, keys: &[&[u8]], candidate: &mut dyn FnMut(RowId)) {
-        let Some(search_image) = T::SEARCH_IMAGE else {
+        let Some(images) = T::IMAGES else {
             return self.prefetch(keys, candidate);
         };
         let leaves = self.0.leaves_of(keys);
         let search = |index: usize, image: &[u8]| {
-            if let Ok(Some(row)) = search_image(image, &KeyBits::new(keys[index])) {
+            if let Ok(Some(row)) = (images.search)(image, &KeyBits::new(keys[index])) {
                 candidate(row);
             }
         };

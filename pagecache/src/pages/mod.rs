@@ -13,6 +13,7 @@ use crate::page::{Owner, Page, PageId};
 use crate::pool::{Access, Exclusive, Flag, Frame, FrameId, Reading, Writing};
 use crate::prefetch::prefetch_value;
 use crate::stats::Usage;
+use nought_coding::Malformed;
 use nought_sync::Backoff;
 use std::ops::{Deref, DerefMut, Range};
 use std::sync::Arc;
@@ -80,6 +81,11 @@ impl Pages {
     /// The error for a page whose contents make no sense.
     pub fn corrupt(&self, page: PageId, reason: &str) -> Error {
         self.cache.corrupt(page, reason)
+    }
+
+    /// Makes [that error](Pages::corrupt) of a decoder's.
+    pub fn malformed(&self, page: PageId) -> impl Fn(Malformed) -> Error {
+        move |Malformed(reason)| self.corrupt(page, reason)
     }
 
     /// Latches a page for reading, if it is resident and no writer holds or awaits it.

@@ -6,9 +6,8 @@ use super::page::HEAP_PAGE;
 use super::{Heap, Row, page};
 use crate::interface::RowId;
 use crate::page::codec::{Found, with_columns};
-use nought_coding::Malformed;
 use nought_pagecache::{
-    Access, Error, PAGE_SIZE, Page, PageId, Part, ReadAhead, ReadGuard, Result, Slice, prefetch,
+    Access, PAGE_SIZE, Page, Part, ReadAhead, ReadGuard, Result, Slice, prefetch,
 };
 use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
@@ -81,7 +80,7 @@ impl Heap {
         with_columns(
             |columns| match self.key_in(&slice, row, &mut columns.key)? {
                 _ if columns.key != key => Ok(Found::No),
-                keyed => keyed.value(value).map_err(self.damage(row.page)),
+                keyed => keyed.value(value).map_err(self.pages.malformed(row.page)),
             },
         )
     }
@@ -93,11 +92,7 @@ impl Heap {
 
     fn key_in<'a>(&self, slice: &'a Slice<'_>, row: RowId, key: &mut Vec<u8>) -> Result<Keyed<'a>> {
         let slot = usize::from(row.slot) - slice.first_position() as usize;
-        Keyed::read(slice.bytes(), slot, key).map_err(self.damage(row.page))
-    }
-
-    fn damage(&self, page: PageId) -> impl Fn(Malformed) -> Error {
-        move |Malformed(reason)| self.pages.corrupt(page, reason)
+        Keyed::read(slice.bytes(), slot, key).map_err(self.pages.malformed(row.page))
     }
 
     /// Lends `visit` the key of a row, and does nothing to bring in its page.
@@ -260,7 +255,9 @@ impl Heap {
                 let wanted = slots.clone().min().unwrap_or(0)..slots.max().unwrap_or(0) + 1;
                 let (mut image, mut count) = (Rows::new(image.bytes(), wanted, columns), 0);
                 while let Some(&row) = together.get(count)
-                    && let Some(found) = image.get(row.slot.into()).map_err(self.damage(id))?
+                    && let Some(found) = image
+                        .get(row.slot.into())
+                        .map_err(self.pages.malformed(id))?
                 {
                     count += 1;
                     if !visit(row, found)? {

@@ -14,7 +14,7 @@ use crate::page::codec::{Found, PageFormat, with_columns};
 use crate::page::layout::PageKind;
 use crate::rows::overflow::{Chain, Stored};
 use leaf::BTreeLeaf;
-use nought_coding::{Compression, Malformed};
+use nought_coding::Compression;
 use nought_pagecache::{PAGE_SIZE, PageId, Pages, Part, ReadAhead, Result, Slice};
 
 pub(crate) const LEAF_PAGE: PageKind = PageKind(2);
@@ -67,7 +67,7 @@ impl BTree {
     #[inline(never)]
     fn search(&self, slice: Slice<'_>, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<Found> {
         with_columns(|columns| node::search_image(slice.bytes(), LEAF_PAGE, key, value, columns))
-            .map_err(|Malformed(reason)| self.0.pages.corrupt(slice.id(), reason))
+            .map_err(self.0.pages.malformed(slice.id()))
     }
 
     #[inline(never)]
@@ -78,7 +78,7 @@ impl BTree {
         out: &mut RowBuffer,
     ) -> Result<Option<Progress>> {
         with_columns(|columns| node::scan_image(image.bytes(), LEAF_PAGE, wanted, out, columns))
-            .map_err(|Malformed(reason)| self.0.pages.corrupt(image.id(), reason))
+            .map_err(self.0.pages.malformed(image.id()))
     }
 
     /// Copies entries to `out` until it is full.

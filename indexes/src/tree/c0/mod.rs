@@ -25,7 +25,7 @@ mod vector;
 pub use vector::vector_search;
 
 use super::header::note_insert;
-use super::trie::{ReadKey, ScanImage, SearchImage, Spot, TrieLeaf, TrieTree};
+use super::trie::{ImageReader, ReadKey, Spot, TrieLeaf, TrieTree};
 use crate::bits::{Depth, KeyBits};
 use crate::descriptor::{IndexKind, Structure};
 use crate::interface::{MAX_TREE_KEY, RowId, Shape};
@@ -95,8 +95,10 @@ fn pop_dummies(entries: &mut Vec<Entry>) {
 
 impl TrieLeaf for C0Leaf {
     const KIND: PageKind = LEAF_PAGE;
-    const SEARCH_IMAGE: Option<SearchImage> = Some(image::search_image);
-    const SCAN_IMAGE: Option<ScanImage> = Some(image::scan_image);
+    const IMAGES: Option<ImageReader> = Some(ImageReader {
+        search: image::search_image,
+        scan: image::scan_image,
+    });
     type Gap = Gap;
 
     fn clear(page: &mut Page) {

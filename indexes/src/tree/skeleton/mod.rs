@@ -183,9 +183,19 @@ impl<L: Leaf> Tree<L> {
             return Ok(Part::Page(parent));
         }
         let node = Node::new(&parent);
-        let id = node.child(node.route(key));
+        let read = |id| self.pages.read_part(id, Access::Point, position);
+        self.read_part(node.child(node.route(key)), read)
+    }
+
+    /// Has `read` take the leaf `id`, or some of its image.
+    #[inline(always)]
+    fn read_part<'a>(
+        &self,
+        id: PageId,
+        read: impl FnOnce(PageId) -> Result<Part<'a>>,
+    ) -> Result<Part<'a>> {
         self.pages.prefetch_ranges(id, [FRONT]);
-        let leaf = self.pages.read_part(id, Access::Point, position)?;
+        let leaf = read(id)?;
         if let Part::Page(page) = &leaf {
             self.expect(id, page, 0)?;
         }

@@ -1,6 +1,6 @@
 //! Visits the leaves of a range, in either direction, latching one at a time.
 
-use super::{FRONT, Leaf, Tree};
+use super::{Leaf, Tree};
 use crate::interface::{Direction, KeyRange, Progress, Shape};
 use crate::tree::header::LEVEL;
 use crate::tree::node::Node;
@@ -60,13 +60,8 @@ impl<L: Leaf> Tree<L> {
                 access = Access::Scan;
                 fences.next = self.look_ahead(node, index, direction, fetch);
                 if fetch == Fetch::Image {
-                    let id = node.child(index);
-                    self.pages.prefetch_ranges(id, [FRONT]);
-                    let leaf = self.pages.read_page_or_image(id)?;
-                    if let Part::Page(page) = &leaf {
-                        self.expect(id, page, 0)?;
-                    }
-                    return Ok((leaf, fences));
+                    let read = |id| self.pages.read_page_or_image(id);
+                    return Ok((self.read_part(node.child(index), read)?, fences));
                 }
             }
             page = self.read_child(&page, index, access)?;
