@@ -17,9 +17,13 @@ use parking_lot::Mutex;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::time::{Duration, Instant};
 
 /// A value of this size fills much of a page by itself, so putting it off would only write it twice.
 const LARGE_VALUE: usize = 2048;
+
+/// A get that takes this long has waited for the disk, and not only for the system's cache.
+const SLOW_GET: Duration = Duration::from_micros(25);
 
 /// How a write may be made.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -56,6 +60,8 @@ pub(crate) struct WriteBuffer {
     count: CachePadded<AtomicU64>,
     /// The pages and entries that scans have gone through only because there are runs.
     pub(super) scan_waste: CachePadded<AtomicU64>,
+    /// The gets that have waited for the disk while there were runs, since the sweeper last looked.
+    pub(super) slow_gets: CachePadded<AtomicU64>,
 }
 
 impl WriteBuffer {
@@ -82,6 +88,7 @@ impl WriteBuffer {
             .into(),
             count: AtomicU64::new(rows).into(),
             scan_waste: CachePadded::default(),
+            slow_gets: CachePadded::default(),
         })
     }
 
@@ -141,19 +148,29 @@ impl WriteBuffer {
 
     /// As [`Store::get`](nought_indexes::Store::get), for the runs and the table beneath them.
     #[inline]
-    pub(crate) fn get(
+    pub(crate) fn get(&self, base: &Base, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<bool> {
+        if self.has_runs() {
+            return self.get_through_runs(base, key, value);
+        }
+        Ok(base.store().get(key, value)?)
+    }
+
+    #[inline(never)]
+    fn get_through_runs(
         &self,
         base: &Base,
         key: &[u8],
         mut value: Option<&mut Vec<u8>>,
     ) -> Result<bool> {
-        if self.has_runs()
-            && let Some(is_present) =
-                find(&self.runs.load(), Probe::of(key), key, value.as_deref_mut())?
-        {
-            return Ok(is_present);
+        let start = Instant::now();
+        let is_present = match find(&self.runs.load(), Probe::of(key), key, value.as_deref_mut())? {
+            Some(is_present) => is_present,
+            None => base.store().get(key, value)?,
+        };
+        if start.elapsed() >= SLOW_GET {
+            self.slow_gets.fetch_add(1, Relaxed);
         }
-        Ok(base.store().get(key, value)?)
+        Ok(is_present)
     }
 
     /// Fills `rows` from one end of `span`. Returns the key up to which the span is then accounted

@@ -31,6 +31,12 @@ const CHANGES_TO_SORT: usize = 32;
 /// Writes have stopped once so many looks in a row find no new ones.
 const QUIET_LOOKS: u32 = 2;
 
+/// The disk is taken to be busy if so many gets waited for it between two looks.
+const BUSY_GETS: u64 = 200;
+
+/// While it gives way to gets, a sweep still runs after one look in so many.
+const LOOKS_PER_TURN: u32 = 20;
+
 /// How much a table needs a step.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Need {
@@ -58,6 +64,8 @@ pub(crate) struct Sweeper {
     has_buffered: AtomicBool,
     /// The count of writes that the last look found, and how many looks have found the same.
     quiet: Mutex<(u64, u32)>,
+    /// Writes have stopped, and gets are waiting for the disk. A sweep would halve their rate.
+    is_giving_way: AtomicBool,
     /// The images that scans have read because the heap's rows are scattered.
     scattered_reads: CachePadded<AtomicU64>,
 }
@@ -89,16 +97,19 @@ impl<'a> Sweep<'a> {
         self.buffer.switch.is_growing()
     }
 
-    /// Notes whether writes have stopped. The background thread looks at regular intervals.
+    /// Notes whether writes have stopped, and whether gets need the disk. The background thread looks at regular intervals.
     pub(crate) fn look(self) {
         let writes = self.buffer.runs.load().iter().map(|run| run.writes()).sum();
         let (seen, looks) = &mut *self.sweeper.quiet.lock();
         *looks = if *seen == writes {
-            looks.saturating_add(1)
+            looks.wrapping_add(1)
         } else {
             0
         };
         *seen = writes;
+        let is_busy = self.buffer.slow_gets.swap(0, Relaxed) >= BUSY_GETS;
+        let is_giving_way = is_busy && !looks.is_multiple_of(LOOKS_PER_TURN);
+        self.sweeper.is_giving_way.store(is_giving_way, Relaxed);
     }
 
     /// Notes a scan that gave so many rows, and read so many images for them.
@@ -162,6 +173,8 @@ impl<'a> Sweep<'a> {
         let is_quiet = self.sweeper.quiet.lock().1 >= QUIET_LOOKS;
         if backlog >= allowed {
             Need::Overdue
+        } else if self.sweeper.is_giving_way.load(Relaxed) && !is_hampering {
+            Need::None
         } else if state.sweep.is_some()
             || (!runs.is_empty() && (is_hampering || is_quiet))
             || self.sweeper.is_sort_due.load(Relaxed)
