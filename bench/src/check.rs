@@ -66,8 +66,7 @@ pub fn scan_all(store: &impl Store, mut visit: impl FnMut(Totals)) -> Result<Tot
         visit(totals);
         totals.add(key, value);
     };
-    // LMDB refuses an empty key, and no data set has one.
-    store.read(|reader| reader.scan(&[0], usize::MAX, each))?;
+    crate::store::scan_all(store, each)?;
     ensure(is_sorted, "a scan is out of order")?;
     Ok(totals)
 }

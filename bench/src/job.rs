@@ -23,6 +23,8 @@ pub enum Task {
     Items,
     Secondary,
     Transfers,
+    LargeTransactions,
+    Queue,
     Churn,
     LongSnapshot,
     LoadAndStop,

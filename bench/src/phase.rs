@@ -143,3 +143,19 @@ impl Phase {
         }
     }
 }
+
+pub const RANDOM_TRANSACTION: &str = "one large transaction, random order";
+pub const ASCENDING_TRANSACTION: &str = "one large transaction, ascending";
+pub const REMOVALS: &str = "removals in one transaction";
+pub const POPS: &str = "pops in one transaction";
+pub const QUEUE: &str = "queue, one pop a commit";
+/// Each count of threads, with the names of its transfers among all accounts and among hot ones.
+pub const TRANSFERS: [(usize, [&str; 2]); 3] = [
+    (1, ["transfer, 1 thread", "hot transfer, 1 thread"]),
+    (2, ["transfer, 2 threads", "hot transfer, 2 threads"]),
+    (8, ["transfer, 8 threads", "hot transfer, 8 threads"]),
+];
+pub const SYNCED_TRANSFER: &str = "synced transfer, 2 threads";
+pub const TRANSFER_BESIDE_SCANS: &str = "transfer beside scans, 1 thread";
+pub const WHOLE_SCAN: &str = "scan of all accounts";
+pub const SCAN_BESIDE_TRANSFERS: &str = "scan of all accounts, beside transfers";

@@ -23,6 +23,7 @@ pub enum Suite {
     Items,
     Secondary,
     Transfers,
+    Transactions,
     Space,
     Scale,
     Kernels,
@@ -45,6 +46,7 @@ impl Suite {
     fn usual_rows(self, workload: Workload) -> usize {
         match (self, workload) {
             (Self::Confined, Workload::Rows) => 3_000_000,
+            (Self::Transactions, _) => 5_000_000,
             // 4 GB and 10 GB of kv.
             (Self::Open, _) => 23_000_000,
             (Self::Large, _) => 57_500_000,

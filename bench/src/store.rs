@@ -73,25 +73,54 @@ pub trait Reader {
     fn scan(&mut self, from: &[u8], count: usize, visit: &mut Visit) -> Result;
 }
 
-/// An engine with serializable transactions. It opens what its [`Store`] has loaded.
-pub trait Bank: Sized + Sync {
-    fn open_bank(job: &Job) -> Result<Self>;
+/// The calls of one transaction.
+pub trait Edit {
+    /// Calls `found` with the value, if there is one.
+    fn get(&mut self, key: &[u8], found: &mut dyn FnMut(&[u8])) -> Result;
 
-    /// Readies the bank for durable transfers. Most engines need nothing.
+    fn put(&mut self, key: &[u8], value: &[u8]) -> Result;
+
+    fn remove(&mut self, key: &[u8]) -> Result;
+
+    /// Visits and removes the first row, if there is one.
+    fn pop(&mut self, visit: &mut Visit) -> Result;
+}
+
+pub type Body<'a> = dyn FnMut(&mut dyn Edit) -> Result + 'a;
+
+/// An engine with serializable transactions. It opens what its [`Store`] has made.
+pub trait Transactional: Sized + Sync {
+    fn open_for_transactions(job: &Job) -> Result<Self>;
+
+    /// Readies it for durable commits. Most engines need nothing.
     fn switch_to_durable(self, _job: &Job) -> Result<Self> {
         Ok(self)
     }
 
-    /// Adds each amount to the balance of its account, in one transaction.
-    fn transfer(&self, amounts: [(&[u8], i64); 2], durable: bool) -> Result;
+    /// Runs `body` in a transaction and commits it, again after each conflict.
+    fn transact(&self, durable: bool, body: &mut Body) -> Result;
 
-    fn close_bank(self) -> Result {
+    /// Visits every row of one moment, in order.
+    fn scan_all(&self, visit: &mut Visit) -> Result;
+
+    fn finish(self) -> Result {
         Ok(())
     }
 }
 
-/// The stored balance with `amount` added.
-pub fn credited(balance: Option<&[u8]>, amount: i64) -> Result<[u8; 8]> {
-    let balance = balance.ok_or("an account is missing")?.try_into()?;
-    Ok((i64::from_le_bytes(balance) + amount).to_le_bytes())
+/// [`Transactional::scan_all`], for an engine whose readers see one moment.
+pub fn scan_all(store: &impl Store, visit: &mut Visit) -> Result {
+    // LMDB refuses an empty key, and no data set has one.
+    store.read(|reader| reader.scan(&[0], usize::MAX, visit))
+}
+
+/// [`Edit::pop`], for a transaction that has no such call.
+#[allow(dead_code, reason = "a build may have no such peer")]
+pub fn pop_by_scan(edit: &mut (impl Edit + Reader), visit: &mut Visit) -> Result {
+    let mut first = None;
+    edit.scan(&[0], 1, &mut |key, value| {
+        visit(key, value);
+        first = Some(key.to_vec());
+    })?;
+    first.map_or(Ok(()), |key| edit.remove(&key))
 }

@@ -16,7 +16,7 @@ use crate::model::Durability;
 use crate::storage::{CommitLog, Environment, ReplayStart};
 use crate::store::Catalog;
 use nought_disk::File;
-use nought_pagecache::{Checkpoint, Effort, PageCache};
+use nought_pagecache::{Checkpoint, Effort, PAGE_SIZE, PageCache};
 use nought_sync::Wakeup;
 use nought_wal::Log;
 use parking_lot::{Mutex, MutexGuard, RwLock};
@@ -56,6 +56,8 @@ pub(crate) struct Checkpointer {
     storing: RwLock<()>,
     /// Where replay would start.
     position: AtomicU64,
+    /// The size of the tables that replay would read, for the loads and new indexes in the log.
+    rebuilt_bytes: AtomicU64,
     count: AtomicU64,
     /// Tells the background thread that a checkpoint is due.
     pub(crate) wakeup: Wakeup,
@@ -89,6 +91,7 @@ impl Checkpointer {
             }),
             storing: RwLock::new(()),
             position: AtomicU64::new(0),
+            rebuilt_bytes: AtomicU64::new(0),
             count: AtomicU64::new(0),
             wakeup: Wakeup::default(),
         }
@@ -112,6 +115,18 @@ impl Checkpointer {
     pub(crate) fn backlog(&self) -> u64 {
         let end = self.log.get().map_or(0, |log| log.end().0);
         end.saturating_sub(self.position.load(Relaxed))
+    }
+
+    /// Whether to log a build from a table of this size, and leave replay to repeat it. That is so if
+    /// a checkpoint might cost far more than the build, and replay would not take much longer.
+    pub(crate) fn may_rebuild(&self, size_bytes: u64) -> bool {
+        8 * size_bytes < self.cache().page_count() * PAGE_SIZE as u64
+            && self.rebuilt_bytes.load(Relaxed) + size_bytes <= self.log_limit / 4
+    }
+
+    /// Notes such a build, from inside the gate of commits.
+    pub(crate) fn add_rebuilt_bytes(&self, size_bytes: u64) {
+        self.rebuilt_bytes.fetch_add(size_bytes, Relaxed);
     }
 
     fn turn_with<'a>(&'a self, log: &'a Log) -> Turn<'a> {
@@ -181,7 +196,7 @@ impl Checkpointer {
         drop(turn);
         // The change is durable either way, and a failure stops all later writes.
         let _only_evidence =
-            (self.log).log_and_apply(&[], &record.encode(), Durability::Synced, || Ok(()));
+            (self.log).log_and_apply(&[], &[&record.encode()], Durability::Synced, || Ok(()));
         Ok(())
     }
 
@@ -320,7 +335,10 @@ impl Turn<'_> {
 
     fn begin(&mut self, instead: Option<&StoredTable>) -> Result<()> {
         let Checkpointer { log, catalog, .. } = self.owner;
-        let capture = || Ok((catalog.stored(instead), catalog.cache().begin_checkpoint()?));
+        let capture = || {
+            self.owner.rebuilt_bytes.store(0, Relaxed);
+            Ok((catalog.stored(instead), catalog.cache().begin_checkpoint()?))
+        };
         let (start, (catalog, pages)) = log.freeze(self.log, capture)?;
         let catalog = catalog.encode();
         self.state.running = Some(Running {

@@ -38,7 +38,9 @@
 // model/        plain data: kinds, options, keys, fields, limits, reports
 // error         the one error type
 // format/       the bytes of the superblock, the catalog and the log's records
-// concurrency/  key locks, gates, claims, and the clock that orders commits and snapshots
+// work          counts steps, for tests
+// sorted/       ordered maps in memory, for the reads and writes of transactions
+// concurrency/  key locks, gates, and the clock that orders commits and snapshots
 // store/        tables, secondary indexes, their history, and reads at a point in time
 // storage/      the directory, the way into the log, and what stops all writing
 // checkpoint    stores the changed pages, so that the log can be trimmed
@@ -59,11 +61,13 @@ mod lifecycle;
 mod maintenance;
 mod model;
 mod recovery;
+mod sorted;
 mod storage;
 mod store;
 #[cfg(feature = "internal-testing")]
 #[doc(hidden)]
 pub mod testing;
+mod work;
 
 pub use api::{
     Batch, Db, Index, Iter, Loader, Readable, Snapshot, Table, Transaction, TypedIter, TypedTable,
@@ -72,6 +76,6 @@ pub use api::{
 pub use error::{Error, Result};
 pub use model::{
     CacheStats, CheckReport, CodecStats, Compression, Durability, Field, IndexOptions, IoMode,
-    IoRequests, IoStats, Kind, LogStats, Loss, Options, Problem, SalvageReport, Stats,
-    TableOptions, TableStats, key,
+    IoRequests, IoStats, Kind, LogStats, Loss, Options, Problem, SalvageReport, SnapshotStats,
+    Stats, TableOptions, TableStats, key,
 };

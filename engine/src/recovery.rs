@@ -6,9 +6,9 @@
 use crate::commit::{ParallelApply, Plan, REMOVAL_STEP, Target};
 use crate::concurrency::{Clock, Stamp, Timestamp};
 use crate::error::{Error, Result};
-use crate::format::{ObjectId, Record, RowChanges, Superblock};
-use crate::model::{Key, Span};
-use crate::store::{Catalog, Need, TableState};
+use crate::format::{ChangeParts, IndexDefinition, ObjectId, Record, RowChanges, Superblock};
+use crate::model::Span;
+use crate::store::{Catalog, Logged, Need, Pattern, TableState};
 use nought_coding::Malformed;
 use nought_indexes::{BTree, Direction, KeyRange, RowBuffer, Store};
 use nought_wal::Reader;
@@ -72,16 +72,16 @@ impl Replay<'_> {
             let _worker = worker.map(|_| StopOnDrop(|| self.parallel.stop()));
             let cleaner = Builder::new().spawn_scoped(scope, || cache.run_cleaner());
             let _cleaner = cleaner.map(|_| StopOnDrop(|| cache.stop_cleaner()));
-            self.run(reader, from, |_| {})
+            self.run(reader, from, |_| true)
         })
     }
 
-    /// Shows each record to `observe` and applies it. Returns the count of records.
+    /// Shows each record to `admit`, and applies it if that agrees. Returns the count of records.
     pub(crate) fn run(
         &self,
         reader: &mut Reader,
         from: &Superblock,
-        mut observe: impl FnMut(Record<'_>),
+        mut admit: impl FnMut(&Record<'_>) -> bool,
     ) -> Result<u64> {
         let (mut count, mut gathered) = (0, Gathered::default());
         let ending = loop {
@@ -91,7 +91,8 @@ impl Replay<'_> {
                 Err(error) => break Err(error.into()),
             };
             self.catalog.cache().read_map()?;
-            let replayed = match Record::decode(bytes).inspect(|&record| observe(record)) {
+            let replayed = match Record::decode(bytes) {
+                Ok(record) if !admit(&record) => Ok(()),
                 Ok(Record::Published { sequence, .. }) if sequence > from.sequence => {
                     malformed_record(
                         "a record is newer than the checkpoint, so the superblocks are stale",
@@ -132,7 +133,7 @@ impl Replay<'_> {
 
     fn replay_gathered(&self, gathered: &mut Gathered) -> Result<()> {
         for table in gathered.tables.drain(..) {
-            self.replay_on(&table, Record::Rows(RowChanges(&gathered.changes)))?;
+            self.replay_on(&table, &Record::Rows(RowChanges(&gathered.changes)))?;
         }
         gathered.changes.clear();
         Ok(())
@@ -166,10 +167,24 @@ impl Replay<'_> {
                 self.find_tables(changes, &mut tables)?;
                 tables
                     .iter()
-                    .try_for_each(|table| self.replay_on(table, record))?;
+                    .try_for_each(|table| self.replay_on(table, &record))?;
             }
             Record::RemoveRange(id, _) | Record::Clear(id) => {
-                self.replay_on(&self.logged_table(id)?, record)?
+                self.replay_on(&self.logged_table(id)?, &record)?
+            }
+            Record::Load { table, rows, .. } => {
+                self.find_tables(rows, &mut Tables::new())?;
+                match self.replay_on(&self.logged_table(table)?, &record) {
+                    Err(Error::UniqueViolation { .. }) => {
+                        return malformed_record(
+                            "a record loads rows that an index does not allow",
+                        );
+                    }
+                    replayed => replayed?,
+                }
+            }
+            Record::CreateIndex(table, definition) => {
+                self.create_index(&*self.logged_table(table)?, definition)?
             }
             Record::CreateTable(id, name, options) => {
                 if is_taken(name, id) || self.catalog.has_id(id) {
@@ -192,36 +207,78 @@ impl Replay<'_> {
         Ok(())
     }
 
+    /// Builds an index again. A table that is damaged gets an empty one, for salvage to rebuild.
+    fn create_index(&self, table: &TableState, definition: IndexDefinition) -> Result<(), Fault> {
+        let version = table.current()?;
+        let is_named = |other: &IndexDefinition| other.name == definition.name;
+        if self.catalog.has_id(definition.id)
+            || version.definitions().iter().any(is_named)
+            || !definition.suits(table.options.kind)
+        {
+            return malformed_record("a record creates an index that cannot be");
+        }
+        self.catalog.reserve(definition.id);
+        let built = table.check_valid().and_then(|()| {
+            while let Some(sweep) = version.sweep().filter(|_| version.buffer.has_runs()) {
+                sweep.step(&mut sweep.turn())?;
+            }
+            self.catalog
+                .build_index(&table.name(), &version, definition.clone())
+        });
+        let index = match built {
+            Ok(index) => index,
+            Err(Error::UniqueViolation { .. } | Error::KeyTooLarge { .. }) => {
+                return malformed_record("a record creates an index that its rows do not allow");
+            }
+            Err(error) => {
+                drop(table.set_aside(error)?);
+                Arc::new(self.catalog.new_index(&version, definition)?)
+            }
+        };
+        Ok(table.add_index(self.clock, index)?)
+    }
+
+    fn apply_rows(&self, table: &TableState, changes: RowChanges<'_>) -> Result<()> {
+        let (target, version) = (Target::new(table)?, table.current()?);
+        if version.indexes.load().is_empty() {
+            Plan::new(&[target], ChangeParts(&[changes.0]))?.apply(
+                self.clock,
+                self.parallel,
+                NO_SNAPSHOTS,
+            )?;
+            return keep_up(table);
+        }
+        // Gathered records may change a key twice, so each change is planned after the one before.
+        for change in changes.iter().filter(|change| change.table == table.id) {
+            let added = version.apply_logged(None, (change.key, change.value), Pattern::Any)?;
+            version.buffer.add_to_count(added);
+        }
+        Ok(())
+    }
+
     /// Applies what a record does to the rows of one table.
-    fn replay_on(&self, table: &Arc<TableState>, record: Record<'_>) -> Result<()> {
-        let applied = match record {
-            Record::Rows(changes) => Target::new(table)
-                .and_then(|target| {
-                    Plan::new(&[target], changes)?.apply(self.clock, self.parallel, NO_SNAPSHOTS)
-                })
-                .and_then(|_| keep_up(table)),
-            Record::RemoveRange(_, KeyRange { start, end }) => {
-                let mut span = Span {
-                    start: start.into(),
-                    end: end.map(Key::from),
-                }
-                .for_keys_up_to(table.max_key());
+    fn replay_on(&self, table: &Arc<TableState>, record: &Record<'_>) -> Result<()> {
+        let replace = |version| table.replace(self.clock, Some(version));
+        let applied = match *record {
+            Record::Rows(changes) => self.apply_rows(table, changes),
+            Record::RemoveRange(_, range) => {
+                let mut span = Span::from(range).for_keys_up_to(table.max_key());
                 table.check_valid().and_then(|()| {
                     while !span.is_empty() {
-                        (table.current()?).remove_front(
-                            self.clock,
-                            NO_SNAPSHOTS,
-                            &mut span,
-                            REMOVAL_STEP,
-                        )?;
+                        table
+                            .current()?
+                            .remove_front(None, &mut span, REMOVAL_STEP)?;
                     }
                     step_if_due(table)
                 })
             }
-            _ => {
-                table.replace(self.clock, Some(self.catalog.emptied(table)?));
-                Ok(())
-            }
+            Record::Load {
+                keeps_old, rows, ..
+            } => self
+                .catalog
+                .loaded(table, &mut Logged(rows), keeps_old)
+                .map(replace),
+            _ => return self.catalog.emptied(table).map(replace),
         };
         let Err(error) = applied else {
             return Ok(());
@@ -251,7 +308,7 @@ fn step_if_due(table: &TableState) -> Result<()> {
 }
 
 /// Adds what `record` does to one table to that table's unapplied records.
-fn keep(records: &BTree, table: ObjectId, record: Record<'_>) -> Result<()> {
+fn keep(records: &BTree, table: ObjectId, record: &Record<'_>) -> Result<()> {
     let mut last = RowBuffer::with_limit(1);
     records.scan(KeyRange::ALL, Direction::Backward, &mut last)?;
     let last = last

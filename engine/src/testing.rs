@@ -121,9 +121,19 @@ pub fn slice_reads(db: &Db) -> u64 {
     engine.cache().stats().slice_reads
 }
 
+/// The rows, entries and nodes that this thread has looked at in scans, histories and write sets.
+pub fn steps() -> u64 {
+    crate::work::STEPS.get()
+}
+
+/// How often this thread has waited for a transaction that kept losing.
+pub fn waits() -> u64 {
+    crate::work::WAITS.get()
+}
+
 /// Decodes a log record and, if it is one, encodes it again.
 pub fn recode_record(bytes: &[u8]) -> Option<Vec<u8>> {
-    Record::decode(bytes).ok().map(Record::encode)
+    Record::decode(bytes).ok().map(|record| record.encode())
 }
 
 /// Decodes a catalog and, if it is one, encodes it again.

@@ -54,7 +54,7 @@ fn fill(db: &Db) -> Result<()> {
             let value = format!(r#"{{"n": {row}, "s": "v{}"}}"#, row % 3);
             table.insert(format!("k{row}"), value)?;
         }
-        table.insert("large", [b','; 9000])?;
+        table.insert("large", [b','; 17_000])?;
         let field = [Field::json("/s"), Field::bytes(6..8)][number % 2].clone();
         table.create_index("plain", IndexOptions::new(field).kind(kind))?;
     }
@@ -87,7 +87,12 @@ fn log_everything(db: &Db) -> Result<()> {
     tables[1].drop_index("plain")?;
     db.table("new")?.insert("a", "b")?;
     db.rename_table("new", "renamed")?;
-    db.table("renamed")?.clear()?;
+    let renamed = db.table("renamed")?;
+    let mut loader = renamed.loader();
+    loader.insert("c", "d")?;
+    loader.commit()?;
+    renamed.create_index("logged", IndexOptions::new(Field::value()))?;
+    renamed.clear()?;
     db.drop_table("renamed")?;
     db.flush()
 }

@@ -46,7 +46,7 @@ pub use interface::{
 pub use kinds::KINDS;
 pub use rows::heap::Heap;
 pub use rows::heap_table::{HeapTable, Placed};
-pub use rows::keys::{DeriveKey, RowKeys};
+pub use rows::keys::{DerivedKeys, RowKeys};
 pub use rows::sorter::{Sorted, Sorter};
 pub use tree::btree::BTree;
 pub use tree::c0::vector_search;

@@ -143,7 +143,8 @@ fn a_read_of_the_map_that_fails_is_made_again() {
 fn pages_that_no_table_has_are_freed_once_the_map_is_read() {
     let disk = filled(Kind::C0);
     let db = open(&disk, roomy()).unwrap();
-    let (_keeps_the_pages, live) = (db.snapshot(), db.stats().io.live_bytes);
+    let _keep_the_pages = (db.snapshot(), db.table("t").unwrap());
+    let live = db.stats().io.live_bytes;
     db.drop_table("t").unwrap();
     db.checkpoint().unwrap();
     assert!(db.stats().io.live_bytes > live / 2);

@@ -20,6 +20,7 @@ mod faults;
 #[cfg(target_os = "linux")]
 mod forks;
 mod large_map;
+mod logged_builds;
 mod long_changes;
 #[cfg(target_os = "linux")]
 mod memory;

@@ -1,8 +1,9 @@
 //! Memory stays in budget however large the database. Each test measures a process of its own.
 
+use crate::soak::HEAP;
 use crate::support::child;
 use nought::testing::swept_runs;
-use nought::{Compression, Db, Kind, TableOptions};
+use nought::{Compression, Db, Field, IndexOptions, Kind, Table, TableOptions};
 use nought_tests::{Fixture, for_every_kind, small};
 use rand::{Rng, SeedableRng, rngs::SmallRng};
 
@@ -99,5 +100,66 @@ fn runs_sweeps_and_cached_rows_stay_in_budget() {
         eprintln!("it took {} KiB", growth >> 10);
         assert!(swept_runs(&db) > 0 && cache.used_bytes <= cache.capacity_bytes);
         assert!(growth <= CACHE_BYTES + OVERHEAD_BYTES);
+    });
+}
+
+/// Has `write` commit rows of several counts and sizes. Beyond the
+/// cache, that may take twice their bytes, 32 more for each, and as much for each of `reads` keys.
+fn assert_memory_follows_the_data(reads: u64, write: impl Fn(&Db, &Table, &mut Rows<'_>)) {
+    for (count, size) in [(30_000, 8), (300_000, 8), (3000, 1000), (30_000, 1000)] {
+        let db = Fixture::new();
+        let (table, value) = (db.table("t").unwrap(), vec![7; size]);
+        let row = |number: u64| {
+            (
+                number.wrapping_mul(0x9e37_79b9_7f4a_7c15).to_be_bytes(),
+                &value[..],
+            )
+        };
+        let before = HEAP.current_usage();
+        HEAP.reset_peak_usage();
+        write(&db, &table, &mut (0..count).map(row));
+        let taken = (HEAP.peak_usage() - before) as u64;
+        let allowed = count * (2 * (8 + size as u64) + 32 + reads * (8 + 32));
+        eprintln!("{count} rows of {size}: {taken} of {allowed} bytes");
+        assert!(taken <= allowed + BUFFER_BYTES);
+        assert_eq!(table.len().unwrap(), count);
+    }
+}
+
+type Rows<'a> = dyn Iterator<Item = ([u8; 8], &'a [u8])> + 'a;
+
+/// What the log, the cleaner and a sweep take from the heap, whatever the size of a commit.
+const BUFFER_BYTES: u64 = 4 << 20;
+
+#[test]
+fn a_transaction_takes_at_most_twice_its_data() {
+    child::isolate(|| {
+        assert_memory_follows_the_data(1, |db, table, rows| {
+            let mut tx = db.begin();
+            for (at, (key, value)) in rows.enumerate() {
+                match at % 2 {
+                    0 => assert_eq!(tx.get(table, key).unwrap(), None),
+                    _ => assert_eq!(tx.prefix(table, key).count(), 0),
+                }
+                tx.insert(table, key, value).unwrap();
+            }
+            tx.commit().unwrap();
+        })
+    });
+}
+
+#[test]
+fn a_batch_to_an_indexed_table_takes_at_most_twice_its_data() {
+    child::isolate(|| {
+        assert_memory_follows_the_data(0, |db, table, rows| {
+            table
+                .create_index("i", IndexOptions::new(Field::bytes(..4)))
+                .unwrap();
+            let mut batch = db.batch();
+            for (at, (key, value)) in rows.enumerate() {
+                (0..1 + usize::from(at == 0)).for_each(|_| batch.insert(table, key, value));
+            }
+            batch.commit().unwrap();
+        })
     });
 }

@@ -5,6 +5,7 @@ mod conformance;
 mod indexes;
 mod io;
 mod isolation;
+mod laws;
 mod limits;
 mod linearizable;
 mod model;

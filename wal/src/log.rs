@@ -2,7 +2,7 @@
 
 use crate::format::SegmentName;
 use crate::group::{Goal, Group, Guard};
-use crate::writer::Writer;
+use crate::writer::{Body, Writer};
 use crate::{Durability, LogId, LogOptions, LogStats, Lsn, Result, segment};
 use nought_disk::Disk;
 use nought_sync::AtomicU64;
@@ -40,15 +40,20 @@ impl Log {
 
     /// Appends a record of under 4 GiB, waits as asked, and returns the position after it.
     pub fn commit(&self, record: &[u8], durability: Durability) -> Result<Lsn> {
-        if u32::try_from(record.len()).is_err() {
+        self.commit_parts(&[record], durability)
+    }
+
+    /// As [`Log::commit`], for the record that `parts` make end to end.
+    pub fn commit_parts(&self, parts: &[&[u8]], durability: Durability) -> Result<Lsn> {
+        let Ok(length) = u32::try_from(parts.iter().map(|part| part.len()).sum::<usize>()) else {
             let cause = io::Error::new(io::ErrorKind::InvalidInput, "a record must be under 4 GiB");
             return Err(nought_disk::Error::new("write to", self.group.disk.path(), cause).into());
-        }
-        let checksum = crc32fast::hash(record);
+        };
+        let body = Body::new(parts, length);
         let mut state = self.group.lock_usable()?;
         let start = state.writer.end;
         self.group.write(&mut state, |writer| {
-            writer.append(record, checksum)?;
+            writer.append(&body)?;
             match durability {
                 Durability::Written => writer.write_buffer(),
                 Durability::Synced | Durability::Buffered => Ok(()),

@@ -21,6 +21,30 @@ const GROWTH: u64 = 4;
 /// A file stays open until it is synced, since closing it could lose the report of a failed write.
 const MAX_OPEN_SEGMENTS: usize = 64;
 
+/// The parts of a long record are gathered into writes of this size.
+const GATHERED_WRITE: usize = 256 << 10;
+
+/// A record's bytes. Their checksum is taken before the writer is locked.
+pub(crate) struct Body<'a> {
+    parts: &'a [&'a [u8]],
+    length: u32,
+    checksum: u32,
+}
+
+impl<'a> Body<'a> {
+    /// `length` is that of all the parts.
+    #[inline]
+    pub fn new(parts: &'a [&'a [u8]], length: u32) -> Self {
+        let mut hasher = crc32fast::Hasher::new();
+        parts.iter().for_each(|part| hasher.update(part));
+        Self {
+            parts,
+            length,
+            checksum: hasher.finalize(),
+        }
+    }
+}
+
 /// The work of one sync, which is done without the writer.
 pub(crate) struct Round {
     segments: Vec<Segment>,
@@ -93,31 +117,48 @@ impl Writer {
         &self.open[self.open.len() - 1]
     }
 
-    /// Appends a record, whose length fits in 32 bits. A short one may stay in the buffer.
-    pub fn append(&mut self, body: &[u8], body_checksum: u32) -> Result<()> {
-        let size = (RECORD_HEADER_SIZE + body.len()) as u64;
+    /// Appends a record. A short one may stay in the buffer.
+    pub fn append(&mut self, body: &Body<'_>) -> Result<()> {
+        let size = RECORD_HEADER_SIZE as u64 + u64::from(body.length);
         if self.newest().offset_of(self.end) + size > self.newest().file_size {
             self.capacity = self.capacity.saturating_mul(GROWTH).min(self.max_capacity);
             self.start_segment(self.capacity.max(size))?;
         }
         let header = RecordHeader {
-            length: body.len() as u32,
+            length: body.length,
             synced: self.synced,
-            body_checksum,
+            body_checksum: body.checksum,
         };
         self.buffer
             .extend_from_slice(&header.encode(self.id, self.end));
         self.end.0 += size;
         self.records += 1;
-        if body.len() >= LONG_WRITE {
-            self.written = self.end;
-            self.tail.append_directly(&self.buffer)?;
-            self.buffer.clear();
-            return self.tail.append_directly(body);
+        if body.length as usize >= LONG_WRITE {
+            return self.write_long(body.parts);
         }
-        self.buffer.extend_from_slice(body);
+        (body.parts.iter()).for_each(|part| self.buffer.extend_from_slice(part));
         if self.buffer.len() >= 2 * LONG_WRITE {
             self.write_buffer()?;
+        }
+        Ok(())
+    }
+
+    /// Writes the buffer and then `parts`, of which only the short ones are copied.
+    fn write_long(&mut self, parts: &[&[u8]]) -> Result<()> {
+        self.written = self.end;
+        for (at, part) in parts.iter().enumerate() {
+            let is_long = part.len() >= LONG_WRITE;
+            if !is_long {
+                self.buffer.extend_from_slice(part);
+            }
+            let is_due = is_long || self.buffer.len() >= GATHERED_WRITE || at + 1 == parts.len();
+            if is_due && !self.buffer.is_empty() {
+                self.tail.append_directly(&self.buffer)?;
+                self.buffer.clear();
+            }
+            if is_long {
+                self.tail.append_directly(part)?;
+            }
         }
         Ok(())
     }
@@ -291,7 +332,9 @@ mod tests {
         )
         .unwrap();
         for (body, refreshes) in [(&[0; 10][..], false), (&[0; 10], false), (&[0; 5000], true)] {
-            writer.append(body, crc32fast::hash(body)).unwrap();
+            writer
+                .append(&Body::new(&[body], body.len() as u32))
+                .unwrap();
             let round = writer.begin_round(false).unwrap();
             round.run(&disk).unwrap();
             if refreshes {

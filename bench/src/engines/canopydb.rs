@@ -2,7 +2,10 @@
 
 use crate::Result;
 use crate::job::Job;
-use crate::store::{AMPLE_CACHE, Bank, Pair, Reader, Store, Visit, credited, write_buffer_bytes};
+use crate::store::{
+    AMPLE_CACHE, Body, Edit, Pair, Reader, Store, Transactional, Visit, pop_by_scan, scan_all,
+    write_buffer_bytes,
+};
 use canopydb::{Database, DbOptions, EnvOptions, Tree};
 
 const TREE: &[u8] = b"race";
@@ -66,18 +69,34 @@ impl Reader for Tree<'_> {
     }
 }
 
-impl Bank for Engine {
-    fn open_bank(job: &Job) -> Result<Self> {
+impl Transactional for Engine {
+    fn open_for_transactions(job: &Job) -> Result<Self> {
         Self::open(job, AMPLE_CACHE)
     }
 
-    fn transfer(&self, amounts: [(&[u8], i64); 2], durable: bool) -> Result {
-        self.commit(durable, |tree| {
-            for (key, amount) in amounts {
-                let balance = credited(Tree::get(tree, key)?.as_deref(), amount)?;
-                tree.insert(key, &balance)?;
-            }
-            Ok(())
-        })
+    fn scan_all(&self, visit: &mut Visit) -> Result {
+        scan_all(self, visit)
+    }
+
+    fn transact(&self, durable: bool, body: &mut Body) -> Result {
+        self.commit(durable, |tree| body(tree))
+    }
+}
+
+impl Edit for Tree<'_> {
+    fn get(&mut self, key: &[u8], found: &mut dyn FnMut(&[u8])) -> Result {
+        Reader::get(self, key, found)
+    }
+
+    fn put(&mut self, key: &[u8], value: &[u8]) -> Result {
+        Ok(self.insert(key, value)?)
+    }
+
+    fn remove(&mut self, key: &[u8]) -> Result {
+        Ok(self.delete(key).map(drop)?)
+    }
+
+    fn pop(&mut self, visit: &mut Visit) -> Result {
+        pop_by_scan(self, visit)
     }
 }

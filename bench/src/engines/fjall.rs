@@ -2,11 +2,14 @@
 
 use crate::Result;
 use crate::job::Job;
-use crate::store::{AMPLE_CACHE, Bank, Pair, Reader, Store, Visit, credited, write_buffer_bytes};
+use crate::store::{
+    AMPLE_CACHE, Body, Edit, Pair, Reader, Store, Transactional, Visit, write_buffer_bytes,
+};
 use fjall::config::{CompressionPolicy, PinningPolicy};
 use fjall::{
     CompressionType, Database, Keyspace, KeyspaceCreateOptions, OptimisticTxDatabase,
-    OptimisticTxKeyspace, PersistMode, Readable, SingleWriterTxDatabase, SingleWriterTxKeyspace,
+    OptimisticTxKeyspace, OptimisticWriteTx, PersistMode, Readable, SingleWriterTxDatabase,
+    SingleWriterTxKeyspace, SingleWriterWriteTx,
 };
 
 pub struct Engine(Database, Keyspace);
@@ -80,48 +83,81 @@ impl Reader for &Keyspace {
     }
 }
 
-pub struct Optimistic(OptimisticTxDatabase, OptimisticTxKeyspace);
+/// Declares one of fjall's two modes of transaction.
+macro_rules! mode_of_transaction {
+    ($name:ident($database:ty, $keyspace:ty), $write:ty, $transact:expr) => {
+        pub struct $name($database, $keyspace);
 
-impl Bank for Optimistic {
-    fn open_bank(job: &Job) -> Result<Self> {
-        let db = OptimisticTxDatabase::builder(&job.dir)
-            .cache_size(AMPLE_CACHE as u64)
-            .open()?;
-        let keyspace = db.keyspace("race", || options(AMPLE_CACHE))?;
-        Ok(Self(db, keyspace))
-    }
+        impl Transactional for $name {
+            fn open_for_transactions(job: &Job) -> Result<Self> {
+                let builder = <$database>::builder(&job.dir);
+                let db = builder.cache_size(AMPLE_CACHE as u64).open()?;
+                let keyspace = db.keyspace("race", || options(AMPLE_CACHE))?;
+                Ok(Self(db, keyspace))
+            }
 
-    fn transfer(&self, amounts: [(&[u8], i64); 2], durable: bool) -> Result {
-        loop {
-            let mut txn = self.0.write_tx()?.durability(mode(durable));
-            for (key, amount) in amounts {
-                let balance = credited(txn.get(&self.1, key)?.as_deref(), amount)?;
-                txn.insert(&self.1, key, balance);
+            fn transact(&self, durable: bool, body: &mut Body) -> Result {
+                $transact(self, durable, body)
             }
-            if txn.commit()?.is_ok() {
-                return Ok(());
+
+            fn scan_all(&self, visit: &mut Visit) -> Result {
+                let mut rows = self.0.read_tx().iter(&self.1);
+                Ok(rows.try_for_each(|row| row.into_inner().map(|(k, v)| visit(&k, &v)))?)
             }
+        }
+
+        impl Edit for (&mut $write, &$keyspace) {
+            fn get(&mut self, key: &[u8], found: &mut dyn FnMut(&[u8])) -> Result {
+                self.0.get(self.1, key)?.inspect(|v| found(v));
+                Ok(())
+            }
+
+            fn put(&mut self, key: &[u8], value: &[u8]) -> Result {
+                self.0.insert(self.1, key, value);
+                Ok(())
+            }
+
+            fn remove(&mut self, key: &[u8]) -> Result {
+                self.0.remove(self.1, key);
+                Ok(())
+            }
+
+            fn pop(&mut self, visit: &mut Visit) -> Result {
+                if let Some(row) = self.0.first_key_value(self.1) {
+                    let (key, value) = row.into_inner()?;
+                    visit(&key, &value);
+                    self.0.remove(self.1, key);
+                }
+                Ok(())
+            }
+        }
+    };
+}
+
+mode_of_transaction!(
+    Optimistic(OptimisticTxDatabase, OptimisticTxKeyspace),
+    OptimisticWriteTx,
+    retry
+);
+
+mode_of_transaction!(
+    SingleWriter(SingleWriterTxDatabase, SingleWriterTxKeyspace),
+    SingleWriterWriteTx<'_>,
+    take_turn
+);
+
+fn retry(engine: &Optimistic, durable: bool, body: &mut Body) -> Result {
+    loop {
+        let mut txn = engine.0.write_tx()?.durability(mode(durable));
+        body(&mut (&mut txn, &engine.1))?;
+        if txn.commit()?.is_ok() {
+            return Ok(());
         }
     }
 }
 
-pub struct SingleWriter(SingleWriterTxDatabase, SingleWriterTxKeyspace);
-
-impl Bank for SingleWriter {
-    fn open_bank(job: &Job) -> Result<Self> {
-        let db = SingleWriterTxDatabase::builder(&job.dir)
-            .cache_size(AMPLE_CACHE as u64)
-            .open()?;
-        let keyspace = db.keyspace("race", || options(AMPLE_CACHE))?;
-        Ok(Self(db, keyspace))
-    }
-
-    fn transfer(&self, amounts: [(&[u8], i64); 2], durable: bool) -> Result {
-        let mut txn = self.0.write_tx().durability(mode(durable));
-        for (key, amount) in amounts {
-            let balance = credited(txn.get(&self.1, key)?.as_deref(), amount)?;
-            txn.insert(&self.1, key, balance);
-        }
-        Ok(txn.commit()?)
-    }
+fn take_turn(engine: &SingleWriter, durable: bool, body: &mut Body) -> Result {
+    let mut txn = engine.0.write_tx().durability(mode(durable));
+    body(&mut (&mut txn, &engine.1))?;
+    Ok(txn.commit()?)
 }

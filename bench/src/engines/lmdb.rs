@@ -2,7 +2,7 @@
 
 use crate::Result;
 use crate::job::Job;
-use crate::store::{AMPLE_CACHE, Bank, Pair, Reader, Store, Visit, credited};
+use crate::store::{AMPLE_CACHE, Body, Edit, Pair, Reader, Store, Transactional, Visit, scan_all};
 use heed::{
     CommitOrAbort, Database, Env, EnvFlags, EnvOpenOptions, FlagSetMode, RoTxn, RwTxn, types::Bytes,
 };
@@ -83,18 +83,40 @@ impl Reader for (Db<'_>, RoTxn<'_, heed::WithTls>) {
     }
 }
 
-impl Bank for Engine {
-    fn open_bank(job: &Job) -> Result<Self> {
+impl Transactional for Engine {
+    fn open_for_transactions(job: &Job) -> Result<Self> {
         Self::open(job, AMPLE_CACHE)
     }
 
-    fn transfer(&self, amounts: [(&[u8], i64); 2], durable: bool) -> Result {
-        self.commit(durable, |txn| {
-            for (key, amount) in amounts {
-                let balance = credited(self.1.get(txn, key)?, amount)?;
-                self.1.put(txn, key, &balance)?;
-            }
-            Ok(())
-        })
+    fn scan_all(&self, visit: &mut Visit) -> Result {
+        scan_all(self, visit)
+    }
+
+    fn transact(&self, durable: bool, body: &mut Body) -> Result {
+        self.commit(durable, |txn| body(&mut (self.1, txn)))
+    }
+}
+
+impl Edit for (Db<'_>, &mut RwTxn<'_>) {
+    fn get(&mut self, key: &[u8], found: &mut dyn FnMut(&[u8])) -> Result {
+        self.0.get(self.1, key)?.inspect(|v| found(v));
+        Ok(())
+    }
+
+    fn put(&mut self, key: &[u8], value: &[u8]) -> Result {
+        Ok(self.0.put(self.1, key, value)?)
+    }
+
+    fn remove(&mut self, key: &[u8]) -> Result {
+        Ok(self.0.delete(self.1, key).map(drop)?)
+    }
+
+    fn pop(&mut self, visit: &mut Visit) -> Result {
+        let Some((key, value)) = self.0.first(self.1)? else {
+            return Ok(());
+        };
+        visit(key, value);
+        let key = Vec::from(key);
+        self.remove(&key)
     }
 }

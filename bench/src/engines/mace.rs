@@ -3,7 +3,10 @@
 use crate::Result;
 use crate::check::{self, ensure};
 use crate::job::Job;
-use crate::store::{AMPLE_CACHE, Bank, Pair, Reader, Store, Visit, credited, write_buffer_bytes};
+use crate::store::{
+    AMPLE_CACHE, Body, Edit, Pair, Reader, Store, Transactional, Visit, scan_all,
+    write_buffer_bytes,
+};
 use mace::{Bucket, BucketOptions, Mace, OpCode, Options, TxnKV, TxnView};
 
 const BUCKET: &str = "race";
@@ -37,11 +40,11 @@ impl Engine {
         Ok(Self { bucket, db })
     }
 
-    fn commit(&self, durable: bool, edit: impl Fn(&TxnKV) -> Result) -> Result {
+    fn commit(&self, durable: bool, mut edit: impl FnMut(&TxnKV) -> Result) -> Result {
         let is_as_opened = durable == self.db.options().sync_on_write;
         ensure(is_as_opened, "mace-kv is open for another durability")?;
         loop {
-            let attempt = || {
+            let mut attempt = || {
                 let txn = self.bucket.begin()?;
                 edit(&txn)?;
                 Ok(txn.commit()?)
@@ -102,22 +105,47 @@ impl Reader for TxnView<'_> {
     }
 }
 
-/// A transfer writes both rows that it reads, so snapshot isolation makes it serializable.
-impl Bank for Engine {
-    fn open_bank(job: &Job) -> Result<Self> {
+/// Its transactions write each row that they read, so snapshot isolation makes them serializable.
+impl Transactional for Engine {
+    fn open_for_transactions(job: &Job) -> Result<Self> {
         Self::open(job, AMPLE_CACHE)
+    }
+
+    fn scan_all(&self, visit: &mut Visit) -> Result {
+        scan_all(self, visit)
     }
 
     fn switch_to_durable(self, job: &Job) -> Result<Self> {
         self.switch_to(job, true)
     }
 
-    fn transfer(&self, amounts: [(&[u8], i64); 2], durable: bool) -> Result {
-        self.commit(durable, |txn| {
-            for (key, amount) in amounts {
-                txn.upsert(key, credited(Some(txn.get(key)?.slice()), amount)?)?;
-            }
-            Ok(())
-        })
+    fn transact(&self, durable: bool, body: &mut Body) -> Result {
+        self.commit(durable, |mut txn| body(&mut txn))
+    }
+}
+
+impl Edit for &TxnKV<'_> {
+    fn get(&mut self, key: &[u8], found: &mut dyn FnMut(&[u8])) -> Result {
+        found(TxnKV::get(self, key)?.slice());
+        Ok(())
+    }
+
+    fn put(&mut self, key: &[u8], value: &[u8]) -> Result {
+        Ok(self.upsert(key, value)?)
+    }
+
+    fn remove(&mut self, key: &[u8]) -> Result {
+        Ok(self.del(key)?)
+    }
+
+    fn pop(&mut self, visit: &mut Visit) -> Result {
+        let mut rows = self.range(&[0u8][..]..);
+        let Some(row) = rows.try_next()? else {
+            return Ok(());
+        };
+        visit(row.key(), row.val());
+        let key = row.key().to_vec();
+        drop(rows);
+        self.remove(&key)
     }
 }

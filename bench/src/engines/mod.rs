@@ -22,7 +22,7 @@ pub use self::nought::{INDEXED, IO_VARIANTS, Nought, kind, kinds};
 
 use crate::Result;
 use crate::measure::Bench;
-use crate::tasks::{run_on, transfers};
+use crate::tasks::{run_on, run_transactional};
 
 pub const C0: &str = "nought-c0";
 pub const BTREE: &str = "nought-btree";
@@ -112,22 +112,22 @@ pub fn run_store(bench: &Bench) -> Result {
     }
 }
 
-pub fn run_bank(bench: &Bench) -> Result {
+pub fn run_transactions(bench: &Bench) -> Result {
     match bench.job.engine.as_str() {
         #[cfg(feature = "lmdb")]
-        "lmdb" => transfers::run::<lmdb::Engine, lmdb::Engine>(bench),
+        "lmdb" => run_transactional::<lmdb::Engine, lmdb::Engine>(bench),
         #[cfg(feature = "redb")]
-        "redb" => transfers::run::<redb::Engine, redb::Engine>(bench),
+        "redb" => run_transactional::<redb::Engine, redb::Engine>(bench),
         #[cfg(feature = "canopydb")]
-        "canopydb" => transfers::run::<canopydb::Engine, canopydb::Engine>(bench),
+        "canopydb" => run_transactional::<canopydb::Engine, canopydb::Engine>(bench),
         #[cfg(feature = "fjall")]
-        "fjall" => transfers::run::<fjall::Engine, fjall::Optimistic>(bench),
+        "fjall" => run_transactional::<fjall::Engine, fjall::Optimistic>(bench),
         #[cfg(feature = "fjall")]
-        "fjall:single-writer" => transfers::run::<fjall::Engine, fjall::SingleWriter>(bench),
+        "fjall:single-writer" => run_transactional::<fjall::Engine, fjall::SingleWriter>(bench),
         #[cfg(feature = "surrealkv")]
-        "surrealkv" => transfers::run::<surrealkv::Engine, surrealkv::Engine>(bench),
+        "surrealkv" => run_transactional::<surrealkv::Engine, surrealkv::Engine>(bench),
         #[cfg(feature = "mace-kv")]
-        "mace-kv" => transfers::run::<mace::Engine, mace::Engine>(bench),
-        _ => transfers::run::<Nought, Nought>(bench),
+        "mace-kv" => run_transactional::<mace::Engine, mace::Engine>(bench),
+        _ => run_transactional::<Nought, Nought>(bench),
     }
 }

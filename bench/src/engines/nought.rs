@@ -6,10 +6,10 @@ use crate::Result;
 use crate::check::ensure;
 use crate::data::FIELD_START;
 use crate::job::Job;
-use crate::store::{AMPLE_CACHE, Bank, Pair, Reader, Store, Visit, credited};
+use crate::store::{AMPLE_CACHE, Body, Edit, Pair, Reader, Store, Transactional, Visit, scan_all};
 use nought::{
     Compression, Db, Durability, Error, Field, IndexOptions, IoMode, Kind, Options, Table,
-    TableOptions,
+    TableOptions, Transaction,
 };
 use std::cell::RefCell;
 
@@ -170,22 +170,53 @@ impl Reader for (&Table, &mut Vec<u8>) {
     }
 }
 
-impl Bank for Nought {
-    fn open_bank(job: &Job) -> Result<Self> {
+impl Transactional for Nought {
+    fn open_for_transactions(job: &Job) -> Result<Self> {
         Self::open(job, AMPLE_CACHE)
     }
 
-    fn transfer(&self, amounts: [(&[u8], i64); 2], durable: bool) -> Result {
+    fn scan_all(&self, visit: &mut Visit) -> Result {
+        scan_all(self, visit)
+    }
+
+    fn transact(&self, durable: bool, body: &mut Body) -> Result {
+        if !durable {
+            return self.db.transact(|tx| body(&mut (tx, &self.table)));
+        }
         loop {
-            let mut transaction = self.db.begin();
-            for (key, amount) in amounts {
-                let balance = credited(transaction.get(&self.table, key)?.as_deref(), amount)?;
-                transaction.insert(&self.table, key, balance)?;
-            }
-            match transaction.commit_with(durability(durable)) {
+            let mut tx = self.db.begin();
+            body(&mut (&mut tx, &self.table))?;
+            match tx.commit_with(Durability::Synced) {
                 Err(Error::Conflict) => {}
                 outcome => return Ok(outcome?),
             }
         }
+    }
+
+    fn finish(self) -> Result {
+        self.close()
+    }
+}
+
+impl Edit for (&mut Transaction, &Table) {
+    fn get(&mut self, key: &[u8], found: &mut dyn FnMut(&[u8])) -> Result {
+        self.0.get(self.1, key)?.inspect(|v| found(v));
+        Ok(())
+    }
+
+    fn put(&mut self, key: &[u8], value: &[u8]) -> Result {
+        Ok(self.0.insert(self.1, key, value)?)
+    }
+
+    fn remove(&mut self, key: &[u8]) -> Result {
+        Ok(self.0.remove(self.1, key)?)
+    }
+
+    fn pop(&mut self, visit: &mut Visit) -> Result {
+        let Some((key, value)) = self.0.iter(self.1).next().transpose()? else {
+            return Ok(());
+        };
+        visit(&key, &value);
+        self.remove(&key)
     }
 }

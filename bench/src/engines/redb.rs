@@ -2,7 +2,7 @@
 
 use crate::Result;
 use crate::job::Job;
-use crate::store::{AMPLE_CACHE, Bank, Pair, Reader, Store, Visit, credited};
+use crate::store::{AMPLE_CACHE, Body, Edit, Pair, Reader, Store, Transactional, Visit, scan_all};
 use redb::{
     CompactionMode, Database, Durability, ReadOnlyTable, ReadableDatabase, ReadableTable, Table,
     TableDefinition,
@@ -84,18 +84,37 @@ impl Reader for ReadOnlyTable<Bytes, Bytes> {
     }
 }
 
-impl Bank for Engine {
-    fn open_bank(job: &Job) -> Result<Self> {
+impl Transactional for Engine {
+    fn open_for_transactions(job: &Job) -> Result<Self> {
         Self::open(job, AMPLE_CACHE)
     }
 
-    fn transfer(&self, amounts: [(&[u8], i64); 2], durable: bool) -> Result {
-        self.commit(durable, |table| {
-            for (key, amount) in amounts {
-                let balance = credited(table.get(key)?.as_ref().map(|old| old.value()), amount)?;
-                table.insert(key, &balance[..])?;
-            }
-            Ok(())
-        })
+    fn scan_all(&self, visit: &mut Visit) -> Result {
+        scan_all(self, visit)
+    }
+
+    fn transact(&self, durable: bool, body: &mut Body) -> Result {
+        self.commit(durable, |table| body(table))
+    }
+}
+
+impl Edit for Table<'_, Bytes, Bytes> {
+    fn get(&mut self, key: &[u8], found: &mut dyn FnMut(&[u8])) -> Result {
+        ReadableTable::get(self, key)?.inspect(|v| found(v.value()));
+        Ok(())
+    }
+
+    fn put(&mut self, key: &[u8], value: &[u8]) -> Result {
+        Ok(self.insert(key, value).map(drop)?)
+    }
+
+    fn remove(&mut self, key: &[u8]) -> Result {
+        Ok(Table::remove(self, key).map(drop)?)
+    }
+
+    fn pop(&mut self, visit: &mut Visit) -> Result {
+        self.pop_first()?
+            .inspect(|(k, v)| visit(k.value(), v.value()));
+        Ok(())
     }
 }

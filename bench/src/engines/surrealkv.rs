@@ -2,7 +2,10 @@
 
 use crate::Result;
 use crate::job::Job;
-use crate::store::{AMPLE_CACHE, Bank, Pair, Reader, Store, Visit, credited, write_buffer_bytes};
+use crate::store::{
+    AMPLE_CACHE, Body, Edit, Pair, Reader, Store, Transactional, Visit, pop_by_scan, scan_all,
+    write_buffer_bytes,
+};
 use surrealkv::{Durability, Error, LSMIterator, Mode, Transaction, Tree, TreeBuilder};
 use tokio::runtime::{Builder, Runtime};
 
@@ -16,7 +19,7 @@ impl Engine {
         &self,
         mode: Mode,
         durable: bool,
-        edit: impl Fn(&mut Transaction) -> Result,
+        mut edit: impl FnMut(&mut Transaction) -> Result,
     ) -> Result {
         loop {
             let mut txn = self.0.begin_with_mode(mode)?;
@@ -88,23 +91,39 @@ impl Reader for Transaction {
     }
 }
 
-/// A transfer writes both rows that it reads, so snapshot isolation makes it serializable.
-impl Bank for Engine {
-    fn open_bank(job: &Job) -> Result<Self> {
+/// Its transactions write each row that they read, so snapshot isolation makes them serializable.
+impl Transactional for Engine {
+    fn open_for_transactions(job: &Job) -> Result<Self> {
         Self::open(job, AMPLE_CACHE)
     }
 
-    fn transfer(&self, amounts: [(&[u8], i64); 2], durable: bool) -> Result {
-        self.commit(Mode::ReadWrite, durable, |txn| {
-            for (key, amount) in amounts {
-                let balance = credited(Transaction::get(txn, key)?.as_deref(), amount)?;
-                txn.set(key, &balance[..])?;
-            }
-            Ok(())
-        })
+    fn scan_all(&self, visit: &mut Visit) -> Result {
+        scan_all(self, visit)
     }
 
-    fn close_bank(self) -> Result {
+    fn transact(&self, durable: bool, body: &mut Body) -> Result {
+        self.commit(Mode::ReadWrite, durable, |txn| body(txn))
+    }
+
+    fn finish(self) -> Result {
         self.close()
+    }
+}
+
+impl Edit for Transaction {
+    fn get(&mut self, key: &[u8], found: &mut dyn FnMut(&[u8])) -> Result {
+        Reader::get(self, key, found)
+    }
+
+    fn put(&mut self, key: &[u8], value: &[u8]) -> Result {
+        Ok(self.set(key, value)?)
+    }
+
+    fn remove(&mut self, key: &[u8]) -> Result {
+        Ok(self.delete(key)?)
+    }
+
+    fn pop(&mut self, visit: &mut Visit) -> Result {
+        pop_by_scan(self, visit)
     }
 }

@@ -14,6 +14,19 @@ use crate::scans::Scans;
 use crate::settings::{Settings, Suite};
 use clap::ValueEnum;
 
+/// The engines that have transactions.
+const TRANSACTIONAL: [&str; 9] = [
+    C0,
+    BTREE,
+    "lmdb",
+    "redb",
+    "canopydb",
+    "fjall",
+    "fjall:single-writer",
+    "mace-kv",
+    "surrealkv",
+];
+
 /// Runs what the command line asks for, and returns the figures to sum up.
 pub fn run(settings: &Settings) -> Result<Vec<Figure>> {
     let mut runner = Runner::new(settings)?;
@@ -64,19 +77,12 @@ impl Plan<'_, '_> {
                 let engines = [C0, CBTRIE, BTREE, "redb", "rocksdb"];
                 self.each(Task::Secondary, &Workload::FIELDS, &engines)
             }
-            Suite::Transfers => self.in_rounds(|plan| {
-                let engines = [
-                    C0,
-                    BTREE,
-                    "lmdb",
-                    "redb",
-                    "canopydb",
-                    "fjall",
-                    "fjall:single-writer",
-                    "mace-kv",
-                    "surrealkv",
-                ];
-                plan.each(Task::Transfers, &[Accounts], &engines)
+            Suite::Transfers => {
+                self.in_rounds(|plan| plan.each(Task::Transfers, &[Accounts], &TRANSACTIONAL))
+            }
+            Suite::Transactions => self.in_rounds(|plan| {
+                plan.each(Task::LargeTransactions, &[Kv], &TRANSACTIONAL)?;
+                plan.each(Task::Queue, &[Kv], &TRANSACTIONAL)
             }),
             Suite::Space => {
                 self.each(Task::Churn, &[FewKv], &[C0, BTREE])?;

@@ -8,14 +8,15 @@ mod reads;
 mod scale;
 mod secondary;
 mod space;
-pub mod transfers;
+mod transactions;
+mod transfers;
 mod updates;
 mod warm;
 mod ycsb;
 
 use crate::job::{Job, Task};
 use crate::measure::Bench;
-use crate::store::Store;
+use crate::store::{Store, Transactional};
 use crate::{Result, engines, os};
 
 pub fn run(json: &str) -> Result {
@@ -31,7 +32,7 @@ pub fn run(json: &str) -> Result {
         Task::Coding => papers::coding(bench),
         Task::Items => papers::items(bench),
         Task::Secondary if bench.job.is_ours() => secondary::built_in(bench),
-        Task::Transfers => engines::run_bank(bench),
+        Task::Transfers | Task::LargeTransactions | Task::Queue => engines::run_transactions(bench),
         Task::Churn => space::churn(bench),
         Task::LongSnapshot => space::long_snapshot(bench),
         Task::LoadAndStop => scale::load_and_stop(bench),
@@ -53,6 +54,15 @@ pub fn run_on<S: Store>(bench: &Bench) -> Result {
         Task::Latency => latency::run::<S>(bench),
         Task::Secondary => secondary::by_hand::<S>(bench),
         other => Err(format!("{other:?} is not for every engine").into()),
+    }
+}
+
+/// Runs one of the tasks for an engine with transactions.
+pub fn run_transactional<S: Store, T: Transactional>(bench: &Bench) -> Result {
+    match bench.job.task {
+        Task::Transfers => transfers::run::<S, T>(bench),
+        Task::Queue => transactions::queue::<S, T>(bench),
+        _ => transactions::large::<S, T>(bench),
     }
 }
 

@@ -3,13 +3,12 @@
 use super::{Db, Table};
 use crate::commit::Commit;
 use crate::error::{Error, Result};
-use crate::format::{Change, RowChanges};
+use crate::format::{Change, ChangeParts, RowChanges};
 use crate::model::Durability;
 use crate::model::limits::MAX_COMMIT;
 use crate::store::TableState;
 use foldhash::fast::FixedState;
 use smallvec::SmallVec;
-use std::collections::BTreeMap;
 use std::fmt;
 use std::hash::BuildHasher;
 use std::sync::Arc;
@@ -82,16 +81,16 @@ impl Batch {
     }
 
     /// Commits with the durability given.
-    pub fn commit_with(self, durability: Durability) -> Result<()> {
+    pub fn commit_with(mut self, durability: Durability) -> Result<()> {
         self.refusal.map_or(Ok(()), Err)?;
         if self.record.is_empty() {
             return self.db.health().check_open();
         }
         let tables = SmallVec::<[_; 2]>::from_iter(self.tables.iter().map(|table| &**table));
-        let distinct = without_repeats(RowChanges(&self.record));
+        drop_repeats(&mut self.record);
         let commit = Commit {
             tables: &tables,
-            changes: RowChanges(distinct.as_deref().unwrap_or(&self.record)),
+            changes: ChangeParts(&[&self.record]),
             durability,
             reads: None,
         };
@@ -99,37 +98,39 @@ impl Batch {
     }
 }
 
-/// The changes less those that later ones replace, if there may be any. Were they applied, a plain
-/// read could return a value that no commit left behind.
-fn without_repeats(changes: RowChanges<'_>) -> Option<Vec<u8>> {
-    let hash = |change: &Change<'_>| FixedState::with_seed(change.table.0).hash_one(change.key);
-    let mut hashes = SmallVec::<[u64; 8]>::from_iter(changes.iter().map(|change| hash(&change)));
-    hashes.sort_unstable();
-    let repeated = Vec::from_iter(
-        hashes
-            .chunk_by(u64::eq)
-            .filter(|run| run.len() > 1)
-            .map(|run| run[0]),
+/// Drops the changes that later ones replace. Were they applied, a plain read could return a value
+/// that no commit left behind.
+fn drop_repeats(record: &mut Vec<u8>) {
+    let hash = |change: Change<'_>| FixedState::with_seed(change.table.0).hash_one(change.key);
+    // Each is half a hash and an offset, which makes for a quick sort in little memory.
+    let changes = RowChanges(record).with_offsets();
+    let mut order = SmallVec::<[u64; 8]>::from_iter(
+        changes.map(|(offset, change)| hash(change) << 32 | offset as u64),
     );
-    if repeated.is_empty() {
-        return None;
+    order.sort_unstable();
+    let name = |item: u64| {
+        let Change { table, key, .. } = Change::first_of(&record[item as u32 as usize..]);
+        (table, key)
+    };
+    let mut replaced = Vec::new();
+    for alike in order.chunk_by_mut(|a, b| a >> 32 == b >> 32) {
+        alike.sort_unstable_by_key(|&item| (name(item), item));
+        let repeats = alike
+            .windows(2)
+            .filter(|pair| name(pair[0]) == name(pair[1]));
+        replaced.extend(repeats.map(|pair| pair[0] as u32));
     }
-    let suspects = changes
-        .iter()
-        .enumerate()
-        .filter(|(_, change)| repeated.binary_search(&hash(change)).is_ok());
-    let mut last = BTreeMap::new();
-    last.extend(suspects.map(|(at, change)| ((change.table, change.key), at)));
-    let mut record = Vec::new();
-    for (at, change) in changes.iter().enumerate() {
-        if last
-            .get(&(change.table, change.key))
-            .is_none_or(|&last| last == at)
-        {
-            change.append_to(&mut record);
-        }
+    replaced.sort_unstable();
+    let mut dropped = 0;
+    for (at, &start) in replaced.iter().enumerate() {
+        let size = Change::first_of(&record[start as usize..]).encoded_bytes();
+        let next = replaced
+            .get(at + 1)
+            .map_or(record.len(), |&next| next as usize);
+        record.copy_within(start as usize + size..next, start as usize - dropped);
+        dropped += size;
     }
-    Some(record)
+    record.truncate(record.len() - dropped);
 }
 
 /// Checks a write for a commit that already holds `size_bytes`, and says whether it can have any

@@ -1,7 +1,8 @@
 //! The handle of an open database.
 
 use super::{Batch, Snapshot, Table, Transaction};
-use crate::concurrency::{Clock, Stripes};
+use crate::commit::{Attempts, ReadSet, Reservations};
+use crate::concurrency::{Clock, Scope, Stripes};
 use crate::error::{Error, Result};
 use crate::lifecycle::{Engine, Workers};
 use crate::maintenance;
@@ -13,14 +14,6 @@ use std::fmt;
 use std::ops::Deref;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
-use std::time::{Duration, Instant};
-
-/// After this many conflicts, other calls of `transact` let a transaction go first.
-const CONFLICTS_BEFORE_PRIORITY: u32 = 3;
-
-/// How long they wait for it, beyond twice what its attempts take. The wait is bounded because that
-/// transaction's code may wait for them.
-const PRIORITY_WAIT: Duration = Duration::from_millis(100);
 
 /// An open database.
 ///
@@ -42,12 +35,9 @@ struct Shared {
     health: Arc<Health>,
     keys: Arc<Stripes>,
     clock: Arc<Clock>,
+    reservations: Arc<Reservations>,
     workers: Mutex<Workers>,
     final_stats: OnceLock<Stats>,
-    /// Held by a transaction that keeps losing conflicts, so that others let it go first.
-    priority: Mutex<()>,
-    /// How long that transaction asks them to wait.
-    priority_wait: Mutex<Duration>,
 }
 
 impl Shared {
@@ -122,10 +112,9 @@ impl Db {
             health: Arc::clone(&engine.health),
             keys: Arc::clone(&engine.committer.keys),
             clock: Arc::clone(&engine.clock),
+            reservations: Arc::clone(&engine.committer.reservations),
             workers: Mutex::default(),
             final_stats: OnceLock::new(),
-            priority: Mutex::default(),
-            priority_wait: Mutex::default(),
         };
         shared.workers.lock().start(&engine)?;
         Ok(Self(Arc::new(shared)))
@@ -228,7 +217,7 @@ impl Db {
 
     /// Fixes this moment for reading.
     pub fn snapshot(&self) -> Snapshot {
-        Snapshot::new(self)
+        Snapshot::new(self, Scope::Database)
     }
 
     /// Starts a serializable transaction. [`Db::transact`] also retries it.
@@ -239,7 +228,9 @@ impl Db {
     /// Runs `body` in a transaction and commits it, again and again while it conflicts. If `body`
     /// fails, nothing is committed.
     ///
-    /// After a few conflicts, other calls of `transact` let this one go first. Other writes do not.
+    /// It finishes whatever others write, unless `body` itself causes or awaits the write that it
+    /// conflicts with. After three conflicts, other threads' writes to what it has read wait for its
+    /// next attempt: for twice the time that an attempt takes, and 100 ms.
     ///
     /// ```
     /// # let directory = tempfile::tempdir()?;
@@ -260,27 +251,16 @@ impl Db {
         if self.health().is_forked() {
             return Err(Error::Forked.into());
         }
-        let (priority, priority_wait) = (&self.0.priority, &self.0.priority_wait);
-        let (mut turn, mut conflicts, mut longest) = (None, 0, Duration::ZERO);
+        let (mut attempts, mut reads) = (None, ReadSet::default());
         loop {
-            if turn.is_none() && (conflicts >= CONFLICTS_BEFORE_PRIORITY || priority.is_locked()) {
-                let wait = PRIORITY_WAIT + *priority_wait.lock();
-                turn = priority
-                    .try_lock_for(wait)
-                    .filter(|_| conflicts >= CONFLICTS_BEFORE_PRIORITY);
-            }
-            if turn.is_some() {
-                *priority_wait.lock() = 2 * longest;
-            }
-            let retried_at = (conflicts > 0).then(Instant::now);
             let mut transaction = self.begin();
             let output = body(&mut transaction)?;
-            match transaction.commit() {
-                Ok(()) => return Ok(output),
-                Err(Error::Conflict) => conflicts = conflicts.saturating_add(1),
-                Err(error) => return Err(error.into()),
+            match transaction.commit_noting(self.durability(), &mut reads) {
+                Err(Error::Conflict) => attempts
+                    .get_or_insert_with(|| Attempts::new(&self.0.reservations))
+                    .note_loss(&reads),
+                outcome => return Ok(outcome.map(|()| output)?),
             }
-            longest = longest.max(retried_at.map_or(Duration::ZERO, |start| start.elapsed()));
         }
     }
 

@@ -1,6 +1,6 @@
 //! The handle of a secondary index.
 
-use super::{Iter, Table};
+use super::{Iter, Snapshot, Table};
 use crate::concurrency::Timestamp;
 use crate::error::Result;
 use crate::format::IndexDefinition;
@@ -55,23 +55,27 @@ impl Index {
 
     /// The rows whose field is `field`.
     pub fn get(&self, field: impl AsRef<[u8]>) -> Iter {
-        Iter::new(self.table.db.snapshot(), self, Span::only(field.as_ref()))
+        Iter::new(
+            Snapshot::of_table(&self.table),
+            self,
+            Span::only(field.as_ref()),
+        )
     }
 
     /// Every row that has the field.
     pub fn iter(&self) -> Iter {
-        Iter::new(self.table.db.snapshot(), self, Span::default())
+        Iter::new(Snapshot::of_table(&self.table), self, Span::default())
     }
 
     /// The rows whose fields are in `range`.
     pub fn range<K: AsRef<[u8]>, R: RangeBounds<K>>(&self, range: R) -> Iter {
-        Iter::new(self.table.db.snapshot(), self, Span::new(&range))
+        Iter::new(Snapshot::of_table(&self.table), self, Span::new(&range))
     }
 
     /// The rows whose fields start with `prefix`.
     pub fn prefix(&self, prefix: impl AsRef<[u8]>) -> Iter {
         Iter::new(
-            self.table.db.snapshot(),
+            Snapshot::of_table(&self.table),
             self,
             Span::prefix(prefix.as_ref()),
         )
@@ -83,7 +87,8 @@ impl Index {
         self.table.state.check_valid()?;
         let view = View::of(&self.table.state, Some(&self.definition), Timestamp::LATEST)?;
         let index = view.index.expect("it is the view of an index");
-        Ok(TableStats::new(index.shape()?, &[index.pages().usage()]))
+        let usages = Vec::from_iter(index.all_pages().map(|pages| pages.usage()));
+        Ok(TableStats::new(index.shape()?, &usages))
     }
 }
 

@@ -6,7 +6,7 @@ use crate::commit::ScannedRange;
 use crate::error::{Error, Result};
 use crate::format::IndexDefinition;
 use crate::model::Span;
-use crate::store::{TableState, View, Writes, lay_over, split_entry};
+use crate::store::{OwnWrites, TableState, View, split_entry};
 use nought_indexes::{Direction, RowBuffer};
 use parking_lot::Mutex;
 use std::cell::Cell;
@@ -22,8 +22,8 @@ const LARGEST_BUFFER: usize = 1024;
 
 /// Rows in order, from either end, as they were when the iterator was made.
 ///
-/// It holds no lock, so its thread may write while it iterates. It keeps a [`Snapshot`] open until
-/// it has fetched its last row. After an error it yields nothing more.
+/// It holds no lock, so its thread may write while it iterates. It keeps a [`Snapshot`] of its table
+/// open until it has fetched its last row. After an error it yields nothing more.
 #[must_use = "an iterator does nothing until it is advanced"]
 pub struct Iter {
     /// What has been fetched from the front, and from the back.
@@ -39,8 +39,9 @@ struct Rest {
     span: Span,
     table: Arc<TableState>,
     index: Option<Arc<IndexDefinition>>,
-    writes: Option<Arc<Writes>>,
+    writes: Option<OwnWrites>,
     buffer_rows: usize,
+    wants_values: bool,
     // Dropped last: it keeps the rows as they were and the database open.
     snapshot: Snapshot,
 }
@@ -76,6 +77,7 @@ impl Iter {
             table: Arc::clone(&source.table().state),
             index: source.index().map(|index| Arc::clone(&index.definition)),
             writes: None,
+            wants_values: true,
             buffer_rows: (LAST_LENGTH.get()).clamp(*FIRST_BUFFER.start(), *FIRST_BUFFER.end()),
             snapshot,
         };
@@ -100,7 +102,7 @@ impl Iter {
 
     pub(super) fn in_transaction(
         mut self,
-        writes: Option<Arc<Writes>>,
+        writes: Option<OwnWrites>,
         scanned: Arc<Mutex<ScannedRange>>,
     ) -> Self {
         if let Some(rest) = &mut self.rest {
@@ -117,7 +119,10 @@ impl Iter {
         self
     }
 
-    pub(super) fn has_any(self) -> Result<bool> {
+    pub(super) fn has_any(mut self) -> Result<bool> {
+        if let Some(rest) = &mut self.rest {
+            rest.wants_values = false;
+        }
         Ok(self.expecting_one().next_ref().transpose()?.is_some())
     }
 
@@ -204,16 +209,17 @@ impl Rest {
             *buffer = SPARE.try_with(Cell::take).unwrap_or_default();
         }
         buffer.reset(self.buffer_rows);
+        buffer.want_values(self.wants_values);
         self.buffer_rows = LARGEST_BUFFER.min(2 * self.buffer_rows);
         let view = View::of(
             &self.table,
             self.index.as_deref(),
             self.snapshot.timestamp(),
         )?;
-        let mut reached = view.scan(&self.span, direction, buffer)?;
-        if let Some(writes) = &self.writes {
-            lay_over(&**writes, &self.span, direction, &mut reached, buffer)?;
-        }
+        let reached = match &self.writes {
+            Some(writes) => writes.scan(&view, (&self.span, direction), buffer)?,
+            None => view.scan(&self.span, direction, buffer)?,
+        };
         Ok(reached
             .inspect(|key| self.span.pass(key, direction))
             .is_some())

@@ -5,8 +5,16 @@ use crate::error::{Error, Result};
 use crate::lifecycle::LentSorter;
 use crate::model::Durability;
 use crate::store::Counted;
-use nought_indexes::Source;
+use nought_indexes::{Sorter, Source};
 use std::fmt;
+
+/// A load of at most this size may go through the log.
+const LOGGED_BYTES: u64 = 1 << 20;
+
+fn size_if_few(sorter: &Sorter) -> Option<u64> {
+    let bytes = sorter.in_memory()?.size_bytes() as u64;
+    (bytes <= LOGGED_BYTES).then_some(bytes)
+}
 
 /// Puts any amount of rows in a table, in any order and in bounded memory. The last value of a key
 /// wins. The load is atomic and durable; dropping the loader abandons it.
@@ -72,6 +80,7 @@ impl Loader {
             return self.table.db.flush().map(|()| 0);
         }
         let is_small = in_memory.is_some_and(|rows| (rows.len() as u64) < present);
+        let few_bytes = size_if_few(&sorter);
         let mut rows = Counted {
             rows: &mut sorter.finish()?,
             count: 0,
@@ -84,7 +93,9 @@ impl Loader {
             }
             batch.commit_with(Durability::Synced)?;
         } else {
-            db.engine()?.schema.load(state, &mut rows, true)?;
+            db.engine()?
+                .schema
+                .load(state, (&mut rows, few_bytes), true)?;
         }
         Ok(rows.count)
     }
@@ -93,9 +104,8 @@ impl Loader {
     pub fn replace(self) -> Result<()> {
         let sorter = self.usable()?.take()?;
         let Table { db, state } = &self.table;
-        db.engine()?
-            .schema
-            .load(state, &mut sorter.finish()?, false)
+        let few_bytes = size_if_few(&sorter);
+        (db.engine()?.schema).load(state, (&mut sorter.finish()?, few_bytes), false)
     }
 }
 

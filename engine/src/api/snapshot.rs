@@ -1,45 +1,65 @@
 //! Reads of one moment.
 
 use super::{Db, Iter, Readable, Table};
-use crate::concurrency::Timestamp;
+use crate::concurrency::{Kept, Scope, Timestamp};
 use crate::error::Result;
 use crate::model::Span;
-use crate::store::{View, get_at};
+use crate::store::{View, read_at};
 use std::fmt;
 use std::ops::RangeBounds;
 use std::sync::Arc;
 
 /// The whole database as it was at one moment.
 ///
-/// A snapshot blocks no writer. While one is open, commits save what they replace, in the cache and
-/// then on disk, so drop it when it has served.
+/// A snapshot blocks no writer. While it is open, the first commit to change each row saves the old
+/// one, in the cache and then on disk, so drop it when it has served.
+/// [`Stats::snapshots`](crate::Stats::snapshots) shows what is kept.
 #[derive(Clone)]
 pub struct Snapshot(Arc<Open>);
 
 struct Open {
     db: Db,
+    scope: Scope,
     timestamp: Timestamp,
+    /// There is something once it has been closed early.
+    kept: Option<Kept>,
 }
 
 impl Drop for Open {
     fn drop(&mut self) {
         if !self.db.health().is_forked() {
-            self.db.clock().close_snapshot(self.timestamp);
+            let clock = self.db.clock();
+            let close = || clock.close_snapshot(self.scope, self.timestamp);
+            self.kept.take().unwrap_or_else(close).release(clock);
         }
     }
 }
 
 impl Snapshot {
-    pub(super) fn new(db: &Db) -> Self {
+    /// One that reads only `table`, and so keeps nothing of any other.
+    pub(super) fn of_table(table: &Table) -> Self {
+        Self::new(&table.db, Scope::Table(table.state.id))
+    }
+
+    pub(super) fn new(db: &Db, scope: Scope) -> Self {
         let timestamp = if db.health().is_forked() {
             Timestamp::ORIGIN
         } else {
-            db.clock().open_snapshot()
+            db.clock().open_snapshot(scope)
         };
         Self(Arc::new(Open {
             db: db.clone(),
+            scope,
             timestamp,
+            kept: None,
         }))
+    }
+
+    /// Keeps commits from saving for it, unless an iterator shares it. It must not be read again.
+    pub(super) fn close_early(&mut self) {
+        if let Some(open) = Arc::get_mut(&mut self.0).filter(|open| open.kept.is_none()) {
+            open.kept = Some(open.db.clock().close_snapshot(open.scope, open.timestamp));
+        }
     }
 
     pub(super) fn db(&self) -> &Db {
@@ -56,9 +76,23 @@ impl Snapshot {
         self.db().health().check_open()
     }
 
-    pub(super) fn read(&self, table: &Table, key: &[u8]) -> Result<Option<Vec<u8>>> {
+    /// Whether `key` is present. If so, its value replaces the contents of `value`.
+    #[inline]
+    pub(super) fn read_into(
+        &self,
+        table: &Table,
+        key: &[u8],
+        value: Option<&mut Vec<u8>>,
+    ) -> Result<bool> {
         self.may_read(table)?;
-        get_at(&table.state, self.timestamp(), key)
+        read_at(&table.state, self.timestamp(), key, value)
+    }
+
+    pub(super) fn read(&self, table: &Table, key: &[u8]) -> Result<Option<Vec<u8>>> {
+        let mut value = Vec::new();
+        Ok(self
+            .read_into(table, key, Some(&mut value))?
+            .then_some(value))
     }
 
     pub(super) fn view<'a>(&self, source: &'a impl Readable) -> Result<View<'a>> {
@@ -90,7 +124,10 @@ impl Snapshot {
 
     /// Whether a table has `key`, or an index has a row whose field is `key`.
     pub fn contains_key(&self, source: &impl Readable, key: impl AsRef<[u8]>) -> Result<bool> {
-        Iter::new(self.clone(), source, Span::only(key.as_ref())).has_any()
+        match source.index() {
+            Some(_) => Iter::new(self.clone(), source, Span::only(key.as_ref())).has_any(),
+            None => self.read_into(source.table(), key.as_ref(), None),
+        }
     }
 
     /// Every row of a table or index.

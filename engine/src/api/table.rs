@@ -1,10 +1,10 @@
 //! The handle of a table.
 
-use super::{Db, Index, Iter, Loader, TypedTable, Value};
-use crate::commit::{Commit, Reads};
+use super::{Db, Index, Iter, Loader, Snapshot, TypedTable, Value};
+use crate::commit::{Commit, ReadSet, Reads, conflict_unless};
 use crate::concurrency::{Stripe, Timestamp};
 use crate::error::{Error, Result};
-use crate::format::{Change, ObjectId, RowChanges};
+use crate::format::{Change, ChangeParts};
 use crate::model::key::{Decode, Encode};
 use crate::model::{Compression, IndexOptions, Kind, Span, TableStats};
 use crate::store::TableState;
@@ -90,7 +90,7 @@ impl Table {
         &self,
         keys: impl IntoIterator<Item = K>,
     ) -> Result<Vec<Option<Vec<u8>>>> {
-        self.db.snapshot().get_many(self, keys)
+        Snapshot::of_table(self).get_many(self, keys)
     }
 
     /// Whether `key` is present.
@@ -118,11 +118,10 @@ impl Table {
             value,
         }
         .append_to(&mut record);
-        let (changes, durability) = (RowChanges(&record), engine.options.durability);
         let added = engine.committer.commit(Commit {
             tables: &[table],
-            changes,
-            durability,
+            changes: ChangeParts(&[&record]),
+            durability: engine.options.durability,
             reads: reads.map(|reads| reads as _),
         });
         if record.capacity() <= KEPT_BYTES {
@@ -197,7 +196,7 @@ impl Table {
     pub fn len(&self) -> Result<u64> {
         self.db.health().check_open()?;
         // A commit counts its rows after it has changed them all, and a get may have seen one.
-        let snapshot = self.db.snapshot();
+        let snapshot = Snapshot::of_table(self);
         let version = self.state.version_at(snapshot.timestamp())?;
         let has_runs = version.buffer.has_runs();
         let mut count = Ok(version.buffer.known_count());
@@ -232,19 +231,23 @@ impl Table {
 
     /// Every row as of this moment, in key order.
     pub fn iter(&self) -> Iter {
-        Iter::new(self.db.snapshot(), self, Span::default())
+        Iter::new(Snapshot::of_table(self), self, Span::default())
     }
 
     /// The rows whose keys are in `range`, as of this moment. An inverted range is empty.
     ///
     /// Borrow bounds as slices, `&low[..]..&high[..]`, or name their type: `range::<Vec<u8>, _>(&low..&high)`.
     pub fn range<K: AsRef<[u8]>, R: RangeBounds<K>>(&self, range: R) -> Iter {
-        Iter::new(self.db.snapshot(), self, Span::new(&range))
+        Iter::new(Snapshot::of_table(self), self, Span::new(&range))
     }
 
     /// The rows whose keys start with `prefix`, as of this moment.
     pub fn prefix(&self, prefix: impl AsRef<[u8]>) -> Iter {
-        Iter::new(self.db.snapshot(), self, Span::prefix(prefix.as_ref()))
+        Iter::new(
+            Snapshot::of_table(self),
+            self,
+            Span::prefix(prefix.as_ref()),
+        )
     }
 
     /// Starts a bulk load.
@@ -317,14 +320,14 @@ struct Expected<'a> {
 }
 
 impl Reads for Expected<'_> {
-    fn spans(&self) -> Vec<(ObjectId, Span)> {
-        Vec::new()
+    fn to_claim(&self) -> Option<&ReadSet> {
+        None
     }
 
-    fn validate(&mut self) -> Result<bool> {
+    fn validate(&mut self) -> Result<()> {
         let value = self.table.current()?.get_uncached(self.key);
         self.table.check_valid()?;
-        Ok(value?.as_deref() == self.value)
+        conflict_unless(value?.as_deref() == self.value)
     }
 }
 

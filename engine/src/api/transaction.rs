@@ -2,19 +2,17 @@
 
 use super::batch::admit;
 use super::readable::stored_span;
-use super::{Db, Index, Iter, Readable, Snapshot, Table};
-use crate::commit::Commit;
-use crate::commit::{ReadSet, Validation};
+use super::{Db, Iter, Readable, Snapshot, Table};
+use crate::commit::{Commit, ReadSet, Validation};
 use crate::error::{Error, Result};
-use crate::format::{Change, ObjectId, RowChanges};
-use crate::model::{Durability, Key, Span};
-use crate::store::{TableState, View, Writes, entry_of};
+use crate::format::{Change, ChangeParts, ObjectId};
+use crate::model::limits::MAX_COMMIT;
+use crate::model::{Durability, Span};
+use crate::store::WriteSet;
 use parking_lot::Mutex;
 use smallvec::SmallVec;
-use std::collections::BTreeMap;
 use std::fmt;
 use std::ops::RangeBounds;
-use std::sync::Arc;
 
 /// Reads and writes that take effect as if no one else used the database meanwhile.
 ///
@@ -26,101 +24,75 @@ use std::sync::Arc;
 #[must_use = "a transaction changes nothing until it is committed"]
 pub struct Transaction {
     snapshot: Snapshot,
-    writes: BTreeMap<ObjectId, TableWrites>,
+    /// In the order of the ids of their tables.
+    writes: Vec<WriteSet>,
     size_bytes: usize,
     reads: Mutex<ReadSet>,
 }
 
-/// An iterator shares the writes made before it, so a write beside one first copies them.
-struct TableWrites {
-    table: Arc<TableState>,
-    rows: Arc<Writes>,
-    /// What the rows do to each index that the transaction has read since its first write.
-    entries: Mutex<Vec<(Index, Arc<Writes>)>>,
-}
-
-/// Records in `entries` that the row of `key` goes from the value `old` to `new`.
-fn refile(index: &Index, entries: &mut Writes, key: &[u8], old: Option<&[u8]>, new: Option<&[u8]>) {
-    let entry = |value| entry_of(index.field(), key, value).map(Key::from_vec);
-    entries.extend(old.and_then(entry).map(|entry| (entry, None)));
-    entries.extend(new.and_then(entry).map(|entry| (entry, new.map(Vec::from))));
-}
-
-impl TableWrites {
-    fn entries_of(&self, index: &Index, view: &View<'_>) -> Result<Arc<Writes>> {
-        let mut known = self.entries.lock();
-        if let Some((_, entries)) = known
-            .iter()
-            .find(|(known, _)| known.definition.id == index.definition.id)
-        {
-            return Ok(Arc::clone(entries));
-        }
-        let mut entries = Writes::new();
-        for (key, new) in self.rows.iter() {
-            refile(
-                index,
-                &mut entries,
-                key,
-                view.get(key)?.as_deref(),
-                new.as_deref(),
-            );
-        }
-        let entries = Arc::new(entries);
-        known.push((index.clone(), Arc::clone(&entries)));
-        Ok(entries)
-    }
+fn place_of(writes: &[WriteSet], table: ObjectId) -> Result<usize, usize> {
+    writes.binary_search_by_key(&table, |writes| writes.table.id)
 }
 
 impl Transaction {
     pub(super) fn new(db: &Db) -> Self {
         Self {
             snapshot: db.snapshot(),
-            writes: BTreeMap::new(),
+            writes: Vec::new(),
             size_bytes: 0,
             reads: Mutex::default(),
         }
     }
 
-    fn own_write(&self, table: &Table, key: &[u8]) -> Option<&Option<Vec<u8>>> {
-        self.writes.get(&table.state.id)?.rows.get(key)
+    fn writes_to(&self, table: &Table) -> Option<&WriteSet> {
+        Some(&self.writes[place_of(&self.writes, table.state.id).ok()?])
     }
 
-    fn read(&self, table: &Table, key: &[u8]) -> Result<Option<Vec<u8>>> {
-        if let Some(value) = self.own_write(table, key) {
-            return self.snapshot.may_read(table).map(|()| value.clone());
+    fn own_write(&self, table: &Table, key: &[u8]) -> Option<Option<&[u8]>> {
+        self.writes_to(table)?.rows().get(key)
+    }
+
+    /// Whether `key` is present. If so, its value replaces the contents of `value`.
+    fn read_into(&self, table: &Table, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<bool> {
+        if let Some(own) = self.own_write(table, key) {
+            self.snapshot.may_read(table)?;
+            if let Some((own, value)) = own.zip(value) {
+                own.clone_into(value);
+            }
+            return Ok(own.is_some());
         }
         // A read that fails has shown nothing, and as a conflict it would be retried for ever.
-        let value = self.snapshot.read(table, key)?;
+        let is_present = self.snapshot.read_into(table, key, value)?;
         if key.len() <= table.state.max_key() {
             self.reads.lock().of(&table.state, None).add_key(key);
         }
-        Ok(value)
+        Ok(is_present)
+    }
+
+    fn read(&self, table: &Table, key: &[u8]) -> Result<Option<Vec<u8>>> {
+        let mut value = Vec::new();
+        Ok(self
+            .read_into(table, key, Some(&mut value))?
+            .then_some(value))
     }
 
     fn scan(&self, source: &impl Readable, span: Span) -> Iter {
-        let span = stored_span(source, span);
-        let opened = self.snapshot.view(source).and_then(|view| {
-            let writes = match (self.writes.get(&source.table().state.id), source.index()) {
-                (Some(writes), Some(index)) => Some(writes.entries_of(index, &view)?),
-                (writes, _) => writes.map(|writes| Arc::clone(&writes.rows)),
-            };
-            Ok((
-                writes,
-                self.reads
-                    .lock()
-                    .of(
-                        &source.table().state,
-                        source.index().map(|index| index.definition.id),
-                    )
-                    .add_iterator(span.clone()),
-            ))
+        let (table, span) = (source.table(), stored_span(source, span));
+        let index = source.index().map(|index| &index.definition);
+        let writes = self.snapshot.view(source).and_then(|view| {
+            (self
+                .writes_to(table)
+                .map(|writes| writes.for_scan(index, &view)))
+            .transpose()
         });
-        match opened {
-            Ok((writes, scanned)) => {
-                Iter::of_stored(self.snapshot.clone(), source, span).in_transaction(writes, scanned)
-            }
-            Err(error) => Iter::failed(error),
-        }
+        let writes = match writes {
+            Ok(writes) => writes,
+            Err(error) => return Iter::failed(error),
+        };
+        let scanned = (self.reads.lock())
+            .of(&table.state, index.map(|index| index.id))
+            .add_iterator(span.clone());
+        Iter::of_stored(self.snapshot.clone(), source, span).in_transaction(writes, scanned)
     }
 
     /// For a table, the value of `key`, as [`Table::get`] gives it. For an index, the rows whose
@@ -149,7 +121,7 @@ impl Transaction {
     pub fn contains_key(&self, source: &impl Readable, key: impl AsRef<[u8]>) -> Result<bool> {
         match source.index() {
             Some(_) => self.scan(source, Span::only(key.as_ref())).has_any(),
-            None => Ok(self.read(source.table(), key.as_ref())?.is_some()),
+            None => self.read_into(source.table(), key.as_ref(), None),
         }
     }
 
@@ -191,31 +163,21 @@ impl Transaction {
     fn write(&mut self, table: &Table, key: &[u8], value: Option<&[u8]>) -> Result<()> {
         let db = self.snapshot.db();
         db.engine()?.log.writable()?;
-        let replaced = self
-            .own_write(table, key)
-            .map_or(0, |old| Change::size_bytes(key, old.as_deref()));
-        if !admit(db, table, key, value, self.size_bytes - replaced)? {
+        // What the write replaces matters only at the limit.
+        let mut kept_bytes = self.size_bytes;
+        if kept_bytes + Change::size_bytes(key, value) > MAX_COMMIT {
+            kept_bytes -= self
+                .own_write(table, key)
+                .map_or(0, |old| Change::size_bytes(key, old));
+        }
+        if !admit(db, table, key, value, kept_bytes)? {
             return Ok(());
         }
-        let writes = self
-            .writes
-            .entry(table.state.id)
-            .or_insert_with(|| TableWrites {
-                table: Arc::clone(&table.state),
-                rows: Arc::default(),
-                entries: Mutex::default(),
-            });
-        if !writes.entries.get_mut().is_empty() {
-            let old = writes
-                .rows
-                .get(key)
-                .cloned()
-                .map_or_else(|| self.snapshot.get(table, key), Ok)?;
-            for (index, entries) in writes.entries.get_mut() {
-                refile(index, Arc::make_mut(entries), key, old.as_deref(), value);
-            }
-        }
-        Arc::make_mut(&mut writes.rows).insert(Key::from_slice(key), value.map(Vec::from));
+        let at = place_of(&self.writes, table.state.id).unwrap_or_else(|at| {
+            self.writes.insert(at, WriteSet::new(&table.state));
+            at
+        });
+        let replaced = self.writes[at].write(key, value, || self.snapshot.read(table, key))?;
         self.size_bytes = self.size_bytes - replaced + Change::size_bytes(key, value);
         Ok(())
     }
@@ -228,41 +190,49 @@ impl Transaction {
 
     /// Commits with the durability given.
     pub fn commit_with(self, durability: Durability) -> Result<()> {
+        self.commit_noting(durability, &mut ReadSet::default())
+    }
+
+    /// Commits, and leaves what it has read in `reads`.
+    pub(super) fn commit_noting(
+        mut self,
+        durability: Durability,
+        reads: &mut ReadSet,
+    ) -> Result<()> {
         if self.writes.is_empty() {
             return Ok(());
         }
-        let (db, mut reads) = (self.snapshot.db().clone(), self.reads.into_inner());
+        let engine = self.snapshot.db().engine()?;
+        *reads = self.reads.into_inner();
         reads.finish();
-        let mut record = Vec::with_capacity(self.size_bytes);
-        for (&table, writes) in &self.writes {
-            for (key, value) in writes.rows.iter() {
-                Change {
-                    table,
-                    key,
-                    value: value.as_deref(),
-                }
-                .append_to(&mut record);
-            }
-        }
-        let written = self.writes.values().map(|writes| &*writes.table);
-        let mut tables = SmallVec::<[_; 4]>::from_iter(written.clone().chain(reads.tables()));
+        let is_all_written =
+            reads.is_within(|table| Some(self.writes[place_of(&self.writes, table).ok()?].rows()));
+        let mut record = SmallVec::<[_; 4]>::new();
+        let written = SmallVec::<[_; 4]>::from_iter(
+            self.writes
+                .iter_mut()
+                .map(|writes| writes.add_to(&mut record)),
+        );
+        let mut tables =
+            SmallVec::<[_; 4]>::from_iter(written.iter().copied().chain(reads.tables()));
         tables.sort_unstable_by_key(|table| table.id);
         tables.dedup_by_key(|table| table.id);
         let mut validation = Validation {
-            reads: &reads,
+            reads,
+            is_all_written,
             timestamp: self.snapshot.timestamp(),
-            snapshot: Some(self.snapshot),
+            close_snapshot: || self.snapshot.close_early(),
         };
         let commit = Commit {
             tables: &tables,
-            changes: RowChanges(&record),
+            changes: ChangeParts(&record),
             durability,
             reads: Some(&mut validation),
         };
-        match db.engine()?.committer.commit(commit) {
+        match engine.committer.commit(commit) {
             // That a table which was only read has been dropped is a change to what was read.
             Err(Error::NoSuchTable { .. })
-                if written.clone().all(|table| table.current().is_ok()) =>
+                if written.iter().all(|table| table.current().is_ok()) =>
             {
                 Err(Error::Conflict)
             }

@@ -1,196 +1,54 @@
 //! Detects conflicts, by optimistic concurrency control: a transaction notes what it has really read,
 //! and its commit compares that with what is there now, wherever the history shows a change.
 
+use super::read_set::{ReadSet, SourceReads};
 use crate::concurrency::Timestamp;
-use crate::error::Result;
-use crate::format::ObjectId;
-use crate::model::{Key, Span};
-use crate::store::{TableState, View, is_key_unchanged};
-use nought_indexes::Direction;
-use parking_lot::Mutex;
-use smallvec::SmallVec;
-use std::sync::Arc;
+use crate::error::{Error, Result};
+use crate::store::{View, is_key_unchanged};
 
-/// What a transaction has read.
+/// What a commit has read.
 pub(crate) trait Reads {
-    fn spans(&self) -> Vec<(ObjectId, Span)>;
+    /// All of it, unless the locks of the keys that the commit writes cover it.
+    fn to_claim(&self) -> Option<&ReadSet>;
 
-    /// Whether all of it is still as it was. Nothing changes it during the call.
-    fn validate(&mut self) -> Result<bool>;
+    /// Fails with [`Error::Conflict`] unless all is as it was. Nothing changes it during the call.
+    fn validate(&mut self) -> Result<()>;
 }
 
-/// The reads of one table or index.
-pub(crate) struct SourceReads {
-    table: Arc<TableState>,
-    index: Option<ObjectId>,
-    keys: SmallVec<[Key; 2]>,
-    spans: Vec<Span>,
-    /// How far each iterator has come.
-    iterators: Vec<Arc<Mutex<ScannedRange>>>,
+pub(crate) fn conflict_unless(is_unchanged: bool) -> Result<()> {
+    is_unchanged.then_some(()).ok_or(Error::Conflict)
 }
 
-/// The parts of its span that an iterator has passed, from either end.
-pub(crate) struct ScannedRange {
-    span: Span,
-    /// The last key given from the front, and from the back.
-    reached: [Option<Key>; 2],
-    is_finished: bool,
+fn validate(source: &SourceReads, timestamp: Timestamp) -> Result<()> {
+    let table = &*source.table;
+    (source.keys)
+        .try_for_each(|read| conflict_unless(is_key_unchanged(table, timestamp, read.key)?))?;
+    if source.spans.is_empty() {
+        return Ok(());
+    }
+    let mut view = View::of_table(table, timestamp)?;
+    if let Some(index) = source.index {
+        view = view.through(index).ok_or(Error::Conflict)?;
+    }
+    (source.spans).try_for_each(|span| conflict_unless(view.is_unchanged(&span)?))
 }
 
-impl ScannedRange {
-    /// Notes the key that was given, or that none was left.
-    pub(crate) fn note(&mut self, direction: Direction, key: Option<&[u8]>) {
-        match key {
-            Some(key) => {
-                self.reached[usize::from(direction == Direction::Backward)] =
-                    Some(Key::from_slice(key))
-            }
-            None => self.is_finished = true,
-        }
-    }
-
-    fn add_to(&self, spans: &mut Vec<Span>) {
-        if self.is_finished {
-            return spans.push(self.span.clone());
-        }
-        for (key, direction) in self
-            .reached
-            .iter()
-            .zip([Direction::Forward, Direction::Backward])
-        {
-            if let Some(key) = key {
-                let mut passed = self.span.clone();
-                passed.stop_at(key, direction);
-                spans.push(passed);
-            }
-        }
-    }
-}
-
-impl SourceReads {
-    pub(crate) fn add_key(&mut self, key: &[u8]) {
-        if self.keys.spilled() && self.keys.len() == self.keys.capacity() {
-            self.keys.sort_unstable();
-            self.keys.dedup();
-            self.keys.reserve(self.keys.len());
-        }
-        self.keys.push(Key::from_slice(key));
-    }
-
-    pub(crate) fn add_iterator(&mut self, span: Span) -> Arc<Mutex<ScannedRange>> {
-        let scanned = Arc::new(Mutex::new(ScannedRange {
-            span,
-            reached: [None, None],
-            is_finished: false,
-        }));
-        self.iterators.push(Arc::clone(&scanned));
-        scanned
-    }
-
-    fn id(&self) -> ObjectId {
-        self.index.unwrap_or(self.table.id)
-    }
-
-    fn is_unchanged(&self, timestamp: Timestamp) -> Result<bool> {
-        for key in &self.keys {
-            if !is_key_unchanged(&self.table, timestamp, key)? {
-                return Ok(false);
-            }
-        }
-        if self.spans.is_empty() {
-            return Ok(true);
-        }
-        let view = View::of_table(&self.table, timestamp)?;
-        let view = match self.index {
-            Some(index) => view.through(index),
-            None => Some(view),
-        };
-        let Some(view) = view else { return Ok(false) };
-        for span in &self.spans {
-            if !view.is_unchanged(span)? {
-                return Ok(false);
-            }
-        }
-        Ok(true)
-    }
-}
-
-/// In the order of the ids of the tables and indexes.
-#[derive(Default)]
-pub(crate) struct ReadSet(Vec<SourceReads>);
-
-impl ReadSet {
-    pub(crate) fn of(
-        &mut self,
-        table: &Arc<TableState>,
-        index: Option<ObjectId>,
-    ) -> &mut SourceReads {
-        let found = self
-            .0
-            .binary_search_by_key(&index.unwrap_or(table.id), SourceReads::id);
-        let at = found.unwrap_or_else(|at| {
-            let table = Arc::clone(table);
-            self.0.insert(
-                at,
-                SourceReads {
-                    table,
-                    index,
-                    keys: SmallVec::new(),
-                    spans: Vec::new(),
-                    iterators: Vec::new(),
-                },
-            );
-            at
-        });
-        &mut self.0[at]
-    }
-
-    pub(crate) fn tables(&self) -> impl Iterator<Item = &TableState> {
-        self.0.iter().map(|source| &*source.table)
-    }
-
-    /// Fixes what has been read, for a commit.
-    pub(crate) fn finish(&mut self) {
-        for source in &mut self.0 {
-            source
-                .iterators
-                .drain(..)
-                .for_each(|scanned| scanned.lock().add_to(&mut source.spans));
-            source.spans.retain(|span| !span.is_empty());
-        }
-    }
-}
-
-pub(crate) struct Validation<'a, S> {
+pub(crate) struct Validation<'a, C> {
     pub(crate) reads: &'a ReadSet,
+    pub(crate) is_all_written: bool,
     pub(crate) timestamp: Timestamp,
-    /// The snapshot of that time. It is closed once it has served, so that the commit saves nothing
-    /// for it.
-    pub(crate) snapshot: Option<S>,
+    /// Closes the snapshot of that time once it has served, so that the commit saves nothing for it.
+    pub(crate) close_snapshot: C,
 }
 
-impl<S> Reads for Validation<'_, S> {
-    fn spans(&self) -> Vec<(ObjectId, Span)> {
-        let mut spans = Vec::new();
-        for source in &self.reads.0 {
-            let keys = source.keys.iter().map(|key| Span::only(key));
-            spans.extend(
-                keys.chain(source.spans.iter().cloned())
-                    .map(|span| (source.id(), span)),
-            );
-        }
-        spans
+impl<C: FnMut()> Reads for Validation<'_, C> {
+    fn to_claim(&self) -> Option<&ReadSet> {
+        (!self.is_all_written).then_some(self.reads)
     }
 
-    fn validate(&mut self) -> Result<bool> {
-        let Some(_open) = self.snapshot.take() else {
-            return Ok(false);
-        };
-        for source in &self.reads.0 {
-            if !source.is_unchanged(self.timestamp)? {
-                return Ok(false);
-            }
-        }
-        Ok(true)
+    fn validate(&mut self) -> Result<()> {
+        (self.reads.0.iter()).try_for_each(|source| validate(source, self.timestamp))?;
+        (self.close_snapshot)();
+        Ok(())
     }
 }

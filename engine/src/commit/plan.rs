@@ -3,13 +3,12 @@
 use super::parallel::ParallelApply;
 use crate::concurrency::{Clock, Stamp, Stripe};
 use crate::error::Result;
-use crate::format::{ObjectId, RowChanges};
-use crate::model::{Key, Span};
-use crate::store::{Current, Pattern, RowUpdate, Secondary, TableState, split_entry};
+use crate::format::{Change, ChangeParts, ObjectId, RowChanges};
+use crate::model::Span;
+use crate::store::{Current, Pattern, Refiled, Refiling, Secondary, TableState};
 use arc_swap::Guard;
 use nought_indexes::{Direction, RowBuffer};
 use smallvec::SmallVec;
-use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 /// The sizes of the commits that are offered to the second thread, which takes a copy.
@@ -48,58 +47,47 @@ impl<'a> Target<'a> {
 /// The changes of the tables that are among `targets`. Their keys are locked.
 pub(crate) struct Plan<'a> {
     targets: &'a [Target<'a>],
-    changes: RowChanges<'a>,
-    /// For each table with indexes, the last change to each of its rows.
-    indexed: Vec<(&'a Target<'a>, Vec<RowUpdate<'a>>)>,
+    changes: ChangeParts<'a>,
+    /// For each table with indexes, the fields of its rows in the order of their changes.
+    indexed: Vec<(&'a Target<'a>, Refiling)>,
 }
 
 impl<'a> Plan<'a> {
+    /// No key of a table with indexes is changed twice.
     #[inline]
-    pub(crate) fn new(targets: &'a [Target<'a>], changes: RowChanges<'a>) -> Result<Self> {
-        let mut indexed = Vec::new();
-        for target in targets.iter().filter(|target| !target.indexes.is_empty()) {
-            let own = changes
-                .iter()
-                .filter(|change| change.table == target.table.id);
-            let mut last = BTreeMap::new();
-            last.extend(own.map(|change| (change.key, change.value)));
-            let update = |(key, new)| {
-                let old = target.version.get_uncached(key)?;
-                RowUpdate::new(
-                    &target.indexes,
-                    || target.table.name(),
-                    key,
-                    old.as_deref(),
-                    new,
-                )
-            };
-            indexed.push((target, last.into_iter().map(update).collect::<Result<_>>()?));
-        }
-        Ok(Self {
+    pub(crate) fn new(targets: &'a [Target<'a>], changes: ChangeParts<'a>) -> Result<Self> {
+        let mut plan = Self {
             targets,
             changes,
-            indexed,
-        })
+            indexed: Vec::new(),
+        };
+        for target in targets.iter().filter(|target| !target.indexes.is_empty()) {
+            let mut refiling = Refiling::default();
+            for Change { key, value, .. } in plan.changes_to(target) {
+                let table = (|| target.table.name(), &target.indexes[..]);
+                refiling.push(table, (key, value), || target.version.get_uncached(key))?;
+            }
+            plan.indexed.push((target, refiling));
+        }
+        Ok(plan)
     }
 
-    /// Each index that is touched, with the entries of each changed row before and after.
-    fn entries(
+    #[inline]
+    fn changes_to(&self, target: &Target<'_>) -> impl Iterator<Item = Change<'a>> + use<'a> {
+        let table = target.table.id;
+        self.changes
+            .iter()
+            .filter(move |change| change.table == table)
+    }
+
+    /// Each index that is touched, with the fields of each changed row.
+    fn refiled(
         &self,
-    ) -> impl Iterator<
-        Item = (
-            &Target<'a>,
-            &Secondary,
-            impl Iterator<Item = &[Option<Vec<u8>>; 2]> + Clone,
-        ),
-    > {
-        self.indexed.iter().flat_map(|(target, updates)| {
-            let indexes = target.indexes.iter().enumerate();
-            indexes.map(move |(at, index)| {
-                (
-                    *target,
-                    &**index,
-                    updates.iter().map(move |update| &update.entries[at]),
-                )
+    ) -> impl Iterator<Item = (&Target<'a>, &Secondary, impl Iterator<Item = Refiled<'_>>)> {
+        self.indexed.iter().flat_map(|(target, refiling)| {
+            target.indexes.iter().enumerate().map(move |(at, index)| {
+                let rows = refiling.rows(target.indexes.len());
+                (*target, &**index, rows.map(move |row| row[at]))
             })
         })
     }
@@ -107,49 +95,58 @@ impl<'a> Plan<'a> {
     /// The fields that rows give up or take in unique indexes.
     #[inline]
     pub(crate) fn unique_fields(&self) -> impl Iterator<Item = Stripe> {
-        self.entries()
+        self.refiled()
             .filter(|(_, index, _)| index.definition.is_unique)
             .flat_map(|(_, index, rows)| {
-                let changed = rows.filter(|[old, new]| old != new).flatten().flatten();
-                changed.map(|entry| Stripe::of(index.definition.id, split_entry(entry).0))
+                let fields = rows
+                    .filter(|row| row.has_moved())
+                    .flat_map(|row| [row.old, row.new]);
+                fields
+                    .flatten()
+                    .map(|field| Stripe::of(index.definition.id, field))
             })
     }
 
-    /// Every key and entry that is written.
-    pub(crate) fn writes(&self) -> Vec<(ObjectId, Key)> {
-        let keys = self
-            .changes
+    /// Whether `test` holds for any key or entry that is written.
+    pub(super) fn any_write(&self, mut test: impl FnMut(ObjectId, &[u8]) -> bool) -> bool {
+        self.changes
             .iter()
-            .map(|change| (change.table, Key::from_slice(change.key)));
-        let entries = self.entries().flat_map(|(_, index, rows)| {
-            rows.flatten()
-                .flatten()
-                .map(|entry| (index.definition.id, Key::from_slice(entry)))
-        });
-        keys.chain(entries).collect()
+            .any(|change| test(change.table, change.key))
+            || self.refiled().any(|(target, index, rows)| {
+                let rows = rows.zip(self.changes_to(target));
+                let mut entries = rows
+                    .flat_map(|(row, change)| row.entries(change.key))
+                    .flatten();
+                entries.any(|entry| test(index.definition.id, &entry))
+            })
     }
 
     /// Checks the state after the whole commit, so two rows may swap their fields in it.
     #[inline]
     pub(crate) fn check_uniqueness(&self) -> Result<()> {
         for (target, index, rows) in self
-            .entries()
+            .refiled()
             .filter(|(_, index, _)| index.definition.is_unique)
         {
-            let changed = rows.filter(|[old, new]| old != new);
-            let leaving =
-                BTreeSet::from_iter(changed.clone().filter_map(|[old, _]| old.as_deref()));
-            let (mut taken, mut holder) = (BTreeSet::new(), RowBuffer::default());
-            for entry in changed.filter_map(|[_, new]| new.as_deref()) {
-                let field = split_entry(entry).0;
+            let (mut taken, mut given_up) = (Vec::new(), Vec::new());
+            for row in rows.filter(|row| row.has_moved()) {
+                taken.extend(row.new);
+                given_up.extend(row.old);
+            }
+            taken.sort_unstable();
+            given_up.sort_unstable();
+            let mut holder = RowBuffer::for_keys(1);
+            for same in taken.chunk_by(|a, b| a == b) {
                 holder.reset(1);
-                index.scan(Span::prefix(field).keys(), Direction::Forward, &mut holder)?;
-                if !taken.insert(field)
-                    || holder
-                        .last_key()
-                        .is_some_and(|other| !leaving.contains(other))
-                {
-                    return Err(index.violation(target.table.name(), entry));
+                if given_up.binary_search(&same[0]).is_err() {
+                    index.scan(
+                        Span::prefix(same[0]).keys(),
+                        Direction::Forward,
+                        &mut holder,
+                    )?;
+                }
+                if same.len() + holder.len() > 1 {
+                    return Err(index.violation(target.table.name(), same[0]));
                 }
             }
         }
@@ -166,28 +163,31 @@ impl<'a> Plan<'a> {
     ) -> Result<i64> {
         let mut indexed = self.indexed.iter();
         let mut added = SmallVec::<[i64; 2]>::new();
-        for Target {
-            table,
-            version,
-            indexes,
-        } in self.targets
-        {
-            let own = self
-                .changes
-                .iter()
-                .filter(|change| change.table == table.id);
+        for target in self.targets {
+            let Target {
+                table,
+                version,
+                indexes,
+            } = target;
+            let (own, saving) = (self.changes_to(target), || {
+                version.saving(clock, stamp, table.id)
+            });
             added.push(if !indexes.is_empty() {
-                let updates = indexed.next().into_iter().flat_map(|(_, updates)| updates);
-                updates
-                    .map(|update| version.apply(clock, stamp, indexes, update, Pattern::Any))
-                    .sum::<Result<i64>>()?
-            } else if SHARED_BYTES.contains(&self.changes.0.len())
+                let (saving, refiling) = (saving(), indexed.next().into_iter());
+                let rows = refiling.flat_map(|(_, refiling)| refiling.rows(indexes.len()));
+                let apply = |(Change { key, value, .. }, refiled): (_, SmallVec<_>)| {
+                    version.apply(saving, (key, value), (indexes, &refiled), Pattern::Any)
+                };
+                own.zip(rows).map(apply).sum::<Result<i64>>()?
+            } else if let [record] = self.changes.0
+                && SHARED_BYTES.contains(&record.len())
                 && !table.options.kind.descriptor().is_single_writer
-                && let Some(added) = parallel.share(version, clock, stamp, table.id, self.changes)
+                && let Some(added) =
+                    parallel.share(version, clock, stamp, table.id, RowChanges(record))
             {
                 added?
             } else {
-                version.apply_unindexed(clock, stamp, own)?
+                version.apply_unindexed(saving(), own)?
             });
         }
         for (target, &added) in self.targets.iter().zip(&added) {

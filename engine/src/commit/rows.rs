@@ -2,39 +2,72 @@
 //!
 //! ```text
 //! pass the tables' gates -> lock the keys -> work out the index entries, and lock the unique ones
-//! -> claim -> validate -> append to the log, and wait as asked -> apply -> unlock
-//! -> help a sweep or a checkpoint that has fallen behind
+//! -> give way to reservations -> claim -> validate -> append to the log, and wait as asked -> apply
+//! -> unlock -> help a sweep or a checkpoint that has fallen behind
 //! ```
 //!
 //! 1. Every limit and constraint is checked before the append, so a commit that is refused changes
 //!    nothing.
 //! 2. Every lock is held until the commit is applied. So commits that touch one key or one unique
 //!    field apply in the log's order, and all are serializable in the order of their stamps.
+//! 3. The locks of keys are shared by all tables. So a commit of very many keys takes none: it closes
+//!    the gates of the tables that it writes, and only their users wait for it.
 
+use super::claims::{Claim, Claims};
 use super::conflict::Reads;
 use super::parallel::ParallelApply;
 use super::plan::{Plan, Target, Targets};
+use super::reservation::{Reservation, Reservations};
 use super::sweep::sweep_if;
 use crate::checkpoint::Checkpointer;
-use crate::concurrency::{Claim, Claims, Clock, Stripe, Stripes};
-use crate::error::{Error, Result};
-use crate::format::RowChanges;
-use crate::model::Durability;
+use crate::concurrency::{Clock, Scope, Stripe, Stripes};
+use crate::error::Result;
+use crate::format::ChangeParts;
+use crate::model::{Durability, Span};
 use crate::storage::CommitLog;
 use crate::store::{Need, TableState};
 use smallvec::SmallVec;
+use std::collections::BTreeSet;
+use std::ops::ControlFlow::{self, Break, Continue};
 use std::sync::Arc;
 
 /// A commit of this size adds fewer entries to a run than one step of a sweep takes.
 const BYTES_PER_STEP: usize = 16 << 10;
 
+/// A commit of more keys closes its tables. So many would take a fifth of the locks.
+const MOST_LOCKED_KEYS: usize = 1 << 15;
+
 pub(crate) struct Commit<'a> {
     /// Every table that is written or was read, in the order of their ids.
     pub(crate) tables: &'a [&'a TableState],
     /// No key is changed twice.
-    pub(crate) changes: RowChanges<'a>,
+    pub(crate) changes: ChangeParts<'a>,
     pub(crate) durability: Durability,
     pub(crate) reads: Option<&'a mut dyn Reads>,
+}
+
+impl<'a> Commit<'a> {
+    /// The tables that it writes, if it changes more than so many keys.
+    #[inline]
+    fn tables_to_close(&self, most_keys: usize) -> Vec<&'a TableState> {
+        if self.changes.size_bytes() <= most_keys || self.changes.iter().nth(most_keys).is_none() {
+            return Vec::new();
+        }
+        let mut written = BTreeSet::new();
+        written.extend(self.changes.iter().map(|change| change.table));
+        (self
+            .tables
+            .iter()
+            .copied()
+            .filter(|table| written.contains(&table.id)))
+        .collect()
+    }
+}
+
+struct Applied {
+    added_rows: i64,
+    /// Whether a table's write buffer has grown enough to be looked at.
+    needs_review: bool,
 }
 
 pub(crate) struct Committer {
@@ -45,6 +78,8 @@ pub(crate) struct Committer {
     pub(crate) keys: Arc<Stripes>,
     unique_fields: Stripes,
     claims: Claims,
+    pub(crate) reservations: Arc<Reservations>,
+    most_locked_keys: usize,
     pub(crate) parallel: ParallelApply,
     /// Without a background thread, commits take the steps that are merely due as well.
     helps_from: Need,
@@ -64,6 +99,9 @@ impl Committer {
             keys: Arc::default(),
             unique_fields: Stripes::default(),
             claims: Claims::default(),
+            reservations: Arc::default(),
+            // A simulation's commits are small, and it too must meet both ways.
+            most_locked_keys: if has_threads { MOST_LOCKED_KEYS } else { 8 },
             parallel: ParallelApply::default(),
             helps_from: if has_threads {
                 Need::Overdue
@@ -75,14 +113,19 @@ impl Committer {
 
     /// Commits changes to rows, and returns the count of rows that they added.
     #[inline]
-    pub(crate) fn commit(&self, commit: Commit<'_>) -> Result<i64> {
-        let (tables, size_bytes) = (commit.tables, commit.changes.0.len());
-        let (added, needs_review) = self.commit_under_locks(commit)?;
-        if needs_review {
-            self.help_sweeps(tables, size_bytes);
+    pub(crate) fn commit(&self, mut commit: Commit<'_>) -> Result<i64> {
+        let mut reservations = Some(&*self.reservations);
+        let applied = loop {
+            match self.commit_under_locks(&mut commit, reservations.take())? {
+                Continue(in_the_way) => in_the_way.iter().for_each(Reservation::wait),
+                Break(applied) => break applied,
+            }
+        };
+        if applied.needs_review {
+            self.help_sweeps(commit.tables, commit.changes.size_bytes());
         }
         self.checkpointer.after_commit();
-        Ok(added)
+        Ok(applied.added_rows)
     }
 
     /// Takes steps of the sweeps that are overdue, in proportion to what the commit wrote. It has
@@ -98,47 +141,83 @@ impl Committer {
         }
     }
 
-    /// Also says whether a table's write buffer has grown enough to be looked at.
+    /// Changes nothing if some of `reservations` are in the way, and returns those instead.
     fn commit_under_locks(
         &self,
-        Commit {
+        commit: &mut Commit<'_>,
+        reservations: Option<&Reservations>,
+    ) -> Result<ControlFlow<Applied, Vec<Reservation>>> {
+        self.log.writable()?;
+        let Commit {
             tables,
             changes,
             durability,
-            reads,
-        }: Commit<'_>,
-    ) -> Result<(i64, bool)> {
-        self.log.writable()?;
-        let _gates = SmallVec::<[_; 2]>::from_iter(tables.iter().map(|table| table.gate.enter()));
+            ..
+        } = *commit;
+        let closed = commit.tables_to_close(self.most_locked_keys);
+        let (mut entered, mut closers) = (SmallVec::<[_; 2]>::new(), Vec::new());
+        for table in tables {
+            match closed.binary_search_by_key(&table.id, |table| table.id) {
+                Ok(_) => closers.push(table.gate.close()),
+                Err(_) => entered.push(table.gate.enter()),
+            }
+        }
         let mut targets = Targets::new();
         for table in tables {
             targets.push(Target::new(table)?);
         }
-        let mut keys = self.keys.lock(
-            changes
-                .iter()
-                .map(|change| Stripe::of(change.table, change.key)),
-        );
+        let locked = if closed.is_empty() { usize::MAX } else { 0 };
+        let keys = changes
+            .iter()
+            .map(|change| Stripe::of(change.table, change.key));
+        let mut keys = self.keys.lock(keys.take(locked));
         let plan = Plan::new(&targets, changes)?;
-        let _unique_fields = self.unique_fields.lock(plan.unique_fields());
+        let _unique_fields = self.unique_fields.lock(plan.unique_fields().take(locked));
 
+        let in_the_way = reservations.map_or_else(Vec::new, |all| {
+            all.in_the_way(|reads| {
+                plan.any_write(|object, key| reads.overlaps(object, Span::only(key).keys()))
+            })
+        });
+        if !in_the_way.is_empty() {
+            return Ok(Continue(in_the_way));
+        }
+        let reads = commit.reads.as_ref().and_then(|reads| reads.to_claim());
         let unclaimed = reads.is_none().then(|| self.claims.skip()).flatten();
         let _claim = unclaimed.is_none().then(|| {
-            let reads = reads.as_ref().map_or_else(Vec::new, |reads| reads.spans());
-            self.claims.queue(Claim::new(reads, plan.writes()))
+            let mut claim = Claim::new(reads.cloned());
+            plan.any_write(|object, key| {
+                claim.add_write(object, key);
+                false
+            });
+            self.claims.queue(claim)
         });
-        if !reads.map_or(Ok(true), Reads::validate)? {
-            return Err(Error::Conflict);
-        }
+        commit
+            .reads
+            .as_mut()
+            .map_or(Ok(()), |reads| reads.validate())?;
         plan.check_uniqueness()?;
 
-        // It outlasts the poisoning of a commit that fails, so that no snapshot slips between.
-        let mut _changing = None;
-        let added = self.log.log_and_apply(tables, changes.0, durability, || {
-            keys.begin_applying();
-            let stamp = _changing.insert(self.clock.begin_changes()).stamp;
+        // These outlast the poisoning of a commit that fails, so that no reader slips between.
+        let (mut _changing, mut _bulk) = (None, None);
+        let added_rows = self.log.log_and_apply(tables, changes.0, durability, || {
+            let stamp = if closed.is_empty() {
+                keys.begin_applying();
+                let scope = match tables {
+                    [table] => Scope::Table(table.id),
+                    _ => Scope::Database,
+                };
+                _changing.insert(self.clock.begin_changes(scope)).stamp
+            } else {
+                _bulk
+                    .insert(TableState::begin_bulk_change(&closed, &self.clock))
+                    .0
+            };
             plan.apply(&self.clock, &self.parallel, stamp)
         })?;
-        Ok((added, targets.iter().any(Target::take_review)))
+        Ok(Break(Applied {
+            added_rows,
+            needs_review: targets.iter().any(Target::take_review),
+        }))
     }
 }

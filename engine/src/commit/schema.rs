@@ -2,20 +2,22 @@
 //! except beside the removal of a range.
 //!
 //! 1. Creating, renaming, dropping, clearing and removing a range are logged.
-//! 2. A load or a new index is built on pages that no table owns yet, and takes effect through a
-//!    checkpoint. If that never comes, recovery finds an owner that the catalog does not name, and
-//!    frees it.
+//! 2. A load or a new index is built on pages that no table owns yet. Should it never take effect,
+//!    recovery finds an owner that the catalog does not name, and frees it.
+//! 3. It takes effect through a checkpoint, whose cost depends on the other tables too. So if it is
+//!    small beside those it is logged instead, and recovery builds it again.
 
+use super::reservation::{Reservation, Reservations};
 use super::sweep::sweep_within_gate;
 use crate::checkpoint::Checkpointer;
-use crate::concurrency::{Clock, Timestamp};
+use crate::concurrency::Clock;
 use crate::error::{Error, Result};
-use crate::format::{IndexDefinition, Record};
+use crate::format::{Change, IndexDefinition, Record, RowChanges};
 use crate::model::limits::MAX_NAME;
 use crate::model::{Durability, IndexOptions, Span, TableOptions};
 use crate::storage::CommitLog;
-use crate::store::{Catalog, Merged, Need, Pairs, TableState, Version, View};
-use nought_indexes::Source;
+use crate::store::{Catalog, Logged, Need, TableState, Version};
+use nought_indexes::{KeyRange, Source};
 use parking_lot::Mutex;
 use std::sync::Arc;
 
@@ -37,6 +39,7 @@ pub(crate) struct Schema {
     clock: Arc<Clock>,
     log: Arc<CommitLog>,
     checkpointer: Arc<Checkpointer>,
+    reservations: Arc<Reservations>,
     durability: Durability,
     removal_step: usize,
     /// Held for the whole of a change to the set of tables or to their names.
@@ -49,6 +52,7 @@ impl Schema {
         clock: &Arc<Clock>,
         log: &Arc<CommitLog>,
         checkpointer: &Arc<Checkpointer>,
+        reservations: &Arc<Reservations>,
         durability: Durability,
         removal_step: usize,
     ) -> Self {
@@ -57,6 +61,7 @@ impl Schema {
             clock: Arc::clone(clock),
             log: Arc::clone(log),
             checkpointer: Arc::clone(checkpointer),
+            reservations: Arc::clone(reservations),
             durability,
             removal_step,
             names: Mutex::default(),
@@ -76,7 +81,28 @@ impl Schema {
         apply: impl FnOnce() -> Result<T>,
     ) -> Result<T> {
         self.log
-            .log_and_apply(tables, &record.encode(), self.durability, apply)
+            .log_and_apply(tables, &[&record.encode()], self.durability, apply)
+    }
+
+    /// Durably logs a build whose replay reads `size_bytes` of a table, and has `install` show it.
+    fn log_build(
+        &self,
+        table: &TableState,
+        record: Record<'_>,
+        size_bytes: u64,
+        install: impl FnOnce() -> Result<()>,
+    ) -> Result<()> {
+        self.log.check_files_in_place()?;
+        (self.log).log_and_apply(&[table], &[&record.encode()], Durability::Synced, || {
+            self.checkpointer.add_rebuilt_bytes(size_bytes);
+            install()
+        })
+    }
+
+    /// Waits for the transactions that have reserved rows of `table` in `range`.
+    fn give_way(&self, table: &TableState, range: KeyRange<'_>) {
+        let in_the_way = (self.reservations).in_the_way(|reads| reads.depends_on(table.id, range));
+        in_the_way.iter().for_each(Reservation::wait);
     }
 
     /// Opens a table, or creates it with `options`.
@@ -97,6 +123,10 @@ impl Schema {
         self.log.writable()?;
         let id = self.catalog.new_id();
         let table = self.catalog.new_table(id, name, options)?;
+        // Snapshots that are older keep an empty version, so that nothing is saved for them.
+        if self.clock.has_snapshots() {
+            table.replace(&self.clock, Some(self.catalog.emptied(&table)?));
+        }
         self.log_change(&[], Record::CreateTable(id, name, options), || {
             self.catalog.add(&table);
             Ok(table)
@@ -142,6 +172,7 @@ impl Schema {
     }
 
     pub(crate) fn drop_table(&self, name: &str) -> Result<bool> {
+        (self.catalog.named(name)).inspect(|table| self.give_way(table, KeyRange::ALL));
         let dropped = self.with_named(name, |table| {
             // Freeing its pages takes long, so that is left until no other table waits for it.
             let version = Arc::clone(&*table.current()?);
@@ -170,6 +201,7 @@ impl Schema {
     }
 
     pub(crate) fn clear(&self, table: &Arc<TableState>) -> Result<()> {
+        self.give_way(table, KeyRange::ALL);
         self.exclusively(table, |_| {
             let empty = self.catalog.emptied(table)?;
             self.log_change(&[table], Record::Clear(table.id), || {
@@ -182,6 +214,7 @@ impl Schema {
     /// Removes the rows in steps, between which a checkpoint may begin. That stores the table half
     /// done, and logs the record again, so that recovery finishes the removal.
     pub(crate) fn remove_range(&self, table: &TableState, mut span: Span) -> Result<u64> {
+        self.give_way(table, span.keys());
         self.exclusively(table, |version| {
             if span.is_empty() {
                 return Ok(0);
@@ -190,18 +223,21 @@ impl Schema {
             let begin = || {
                 Ok((
                     self.log.list_removal(table, &record),
-                    table.begin_bulk_change(&self.clock),
+                    TableState::begin_bulk_change(&[table], &self.clock),
                 ))
             };
             let (_listed, (stamp, _changing)) =
                 self.log
-                    .log_and_apply(&[table], &record, self.durability, begin)?;
-            let step = self.removal_step;
+                    .log_and_apply(&[table], &[&record], self.durability, begin)?;
+            let (saving, step) = (
+                version.saving(&self.clock, stamp, table.id),
+                self.removal_step,
+            );
             let remove_all = || {
                 let mut removed = 0;
                 while !span.is_empty() {
                     self.checkpointer.after_commit();
-                    let remove = || version.remove_front(&self.clock, stamp, &mut span, step);
+                    let remove = || version.remove_front(saving, &mut span, step);
                     removed += self.log.apply_although_closed(table, remove)?;
                 }
                 Ok(removed)
@@ -212,31 +248,38 @@ impl Schema {
         })
     }
 
-    /// Gives a table the sorted `rows`, and with `keep_old` also its present rows under other keys.
+    /// Gives a table the sorted `rows`, and with `keeps_old` also its present rows under other keys.
+    /// They may be logged if they are few, and then come with their size.
     pub(crate) fn load(
         &self,
         table: &Arc<TableState>,
-        rows: &mut dyn Source,
-        keep_old: bool,
+        (rows, few_bytes): (&mut dyn Source, Option<u64>),
+        keeps_old: bool,
     ) -> Result<()> {
+        self.give_way(table, KeyRange::ALL);
         self.exclusively(table, |old| {
-            let view = View::of_table(table, Timestamp::LATEST)?;
-            let mut span = Span::default();
-            if !keep_old {
-                span.make_empty();
-            }
-            let mut rows = Merged::new(Pairs::new(&view, span), rows);
-            let built = self.catalog.build_version(
-                &table.name(),
-                table.options,
-                &mut rows,
-                old.definitions(),
-            );
-            let version = rows.finish().and(built)?;
-            self.checkpointer.publish(&table.stored(&version), || {
+            let install = |version| {
                 table.replace(&self.clock, Some(version));
                 Ok(())
-            })
+            };
+            let old_bytes = old.size_bytes();
+            if !few_bytes.is_some_and(|bytes| self.checkpointer.may_rebuild(old_bytes + bytes)) {
+                let version = self.catalog.loaded(table, rows, keeps_old)?;
+                return (self.checkpointer).publish(&table.stored(&version), || install(version));
+            }
+            let mut record = Vec::new();
+            while let Some((key, value)) = rows.next()? {
+                let (table, value) = (table.id, Some(value));
+                Change { table, key, value }.append_to(&mut record);
+            }
+            let rows = RowChanges(&record);
+            let version = self.catalog.loaded(table, &mut Logged(rows), keeps_old)?;
+            let record = Record::Load {
+                table: table.id,
+                keeps_old,
+                rows,
+            };
+            self.log_build(table, record, old_bytes, || install(version))
         })
     }
 
@@ -290,7 +333,14 @@ impl Schema {
         }
         let index = self
             .catalog
-            .build_index(&table.name(), version, definition)?;
+            .build_index(&table.name(), version, definition.clone())?;
+        let size_bytes = version.size_bytes();
+        if self.checkpointer.may_rebuild(size_bytes) {
+            let record = Record::CreateIndex(table.id, definition);
+            return self.log_build(table, record, size_bytes, || {
+                table.add_index(&self.clock, index)
+            });
+        }
         let mut stored = table.stored(version);
         stored.indexes.push(index.stored());
         self.checkpointer

@@ -6,17 +6,26 @@
 //!
 //! 1. A snapshot waits for those of its commits that are still changing pages. They announce their
 //!    timestamp in a cell and then read the clock again, so either it sees them or they see it.
+//!    A snapshot of one table passes over the commits of other tables.
 //! 2. A commit that finds a snapshot open saves what it replaces. One that finds none saves nothing:
 //!    every later snapshot sees it.
 //! 3. A commit holds its locks until its pages are changed, so one that depends on another never has
 //!    an earlier timestamp.
+//! 4. What is saved is *attached* to the newest snapshot that can see it. When that closes, the
+//!    [`Keeper`] attaches it to the next newest, or drops it.
 
+use crate::format::ObjectId;
+use crate::model::SnapshotStats;
 use crossbeam::utils::CachePadded;
 use nought_sync::{
     AtomicU64, AtomicUsize, Backoff, Mutex, store_load_order, thread_index, thread_slots,
 };
-use std::collections::VecDeque;
+use smallvec::SmallVec;
+use std::collections::BTreeMap;
+use std::ops::Range;
 use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
+use std::sync::{Arc, Weak};
+use std::time::Instant;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Timestamp(pub(crate) u64);
@@ -36,22 +45,76 @@ pub(crate) struct Stamp {
     pub(crate) saves: bool,
 }
 
+/// What a snapshot may read, or a commit change.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Scope {
+    Database,
+    Table(ObjectId),
+}
+
+impl Scope {
+    /// Scopes with different tags have no table in common, unless one tag is zero.
+    #[inline]
+    fn tag(self) -> u8 {
+        match self {
+            Self::Database => 0,
+            Self::Table(id) => 1 + (id.0 % u64::from(u8::MAX)) as u8,
+        }
+    }
+}
+
+/// Holds something for as long as a snapshot can see it.
+pub(crate) trait Keeper: Send + Sync {
+    /// Passes on or drops what was attached to `snapshot`, which has closed.
+    fn release(self: Arc<Self>, clock: &Clock, snapshot: Timestamp);
+
+    /// The size of what is attached to `snapshot`.
+    fn kept_bytes(&self, snapshot: Timestamp) -> u64;
+}
+
 const IDLE: u64 = u64::MAX;
 
-type Deferred = Box<dyn FnOnce(&Clock) + Send>;
+struct Open {
+    since: Instant,
+    keepers: Keepers,
+}
 
-#[derive(Default)]
-struct Registry {
-    /// The timestamps of the open snapshots, ascending.
-    open: VecDeque<Timestamp>,
-    /// Work that waits until no snapshot is before its timestamp, ascending.
-    deferred: VecDeque<(Timestamp, Deferred)>,
+type Keepers = SmallVec<[Weak<dyn Keeper>; 1]>;
+
+/// What was attached to a snapshot that has closed.
+#[must_use]
+pub(crate) struct Kept(Timestamp, Keepers);
+
+impl Kept {
+    /// This may take long, so the caller holds no lock.
+    pub(crate) fn release(self, clock: &Clock) {
+        for keeper in self.1.iter().filter_map(Weak::upgrade) {
+            keeper.release(clock, self.0);
+        }
+    }
+}
+
+/// The open snapshots.
+type Registry = BTreeMap<(Scope, Timestamp), Open>;
+
+/// The newest open snapshot that may read `table`, among those of the timestamps `within`.
+fn newest_reader(
+    registry: &Registry,
+    table: ObjectId,
+    within: Range<Timestamp>,
+) -> Option<(Scope, Timestamp)> {
+    let newest = |scope| {
+        let (&(found, timestamp), _) = registry.range(..(scope, within.end)).next_back()?;
+        (found == scope && timestamp >= within.start).then_some((scope, timestamp))
+    };
+    let both = [Scope::Database, Scope::Table(table)].map(newest);
+    both.into_iter().flatten().max_by_key(|open| open.1)
 }
 
 pub(crate) struct Clock {
     /// Twice the timestamp, plus one while a snapshot is open. It changes under the registry's lock.
     word: CachePadded<AtomicU64>,
-    /// The timestamps of the commits that are changing pages.
+    /// The commits that are changing pages: a timestamp, and in the lowest byte a scope's tag.
     cells: Box<[CachePadded<AtomicU64>]>,
     cells_used: AtomicUsize,
     registry: CachePadded<Mutex<Registry>>,
@@ -76,7 +139,7 @@ impl Default for Clock {
 impl Clock {
     /// Stamps a commit, which may change pages until the guard is dropped.
     #[inline]
-    pub(crate) fn begin_changes(&self) -> Changing<'_> {
+    pub(crate) fn begin_changes(&self, scope: Scope) -> Changing<'_> {
         let mut backoff = Backoff::default();
         // The first cells come first, so that a snapshot has few to look at.
         let mut index = thread_index() & (thread_slots() - 1);
@@ -86,7 +149,12 @@ impl Clock {
             }
             let (cell, word) = (&self.cells[index], self.word.load(Relaxed));
             if cell
-                .compare_exchange(IDLE, word / 2, SeqCst, Relaxed)
+                .compare_exchange(
+                    IDLE,
+                    (word / 2) << 8 | u64::from(scope.tag()),
+                    SeqCst,
+                    Relaxed,
+                )
                 .is_ok()
             {
                 store_load_order();
@@ -112,50 +180,87 @@ impl Clock {
         self.word.load(SeqCst) % 2 == 1
     }
 
-    pub(crate) fn open_snapshot(&self) -> Timestamp {
+    pub(crate) fn open_snapshot(&self, scope: Scope) -> Timestamp {
+        let open = Open {
+            since: Instant::now(),
+            keepers: SmallVec::new(),
+        };
         let timestamp = {
             let mut registry = self.registry.lock();
             let timestamp = Timestamp(self.word.load(Relaxed) / 2);
-            registry.open.push_back(timestamp);
+            registry.insert((scope, timestamp), open);
             self.word.store(2 * (timestamp.0 + 1) + 1, SeqCst);
             timestamp
         };
         store_load_order();
-        let mut backoff = Backoff::default();
+        let (tag, mut backoff) = (scope.tag(), Backoff::default());
+        let is_seen = |commit: u64| {
+            let may_overlap = tag == 0 || [0, tag].contains(&(commit as u8));
+            commit >> 8 <= timestamp.0 && may_overlap
+        };
         for cell in &self.cells[..self.cells_used.load(SeqCst)] {
-            while cell.load(SeqCst) <= timestamp.0 {
+            while is_seen(cell.load(SeqCst)) {
                 backoff.wait();
             }
         }
         timestamp
     }
 
-    pub(crate) fn close_snapshot(&self, timestamp: Timestamp) {
+    /// Commits no longer save for the snapshot. The caller must release what it kept.
+    pub(crate) fn close_snapshot(&self, scope: Scope, timestamp: Timestamp) -> Kept {
         let mut registry = self.registry.lock();
-        if let Ok(index) = registry.open.binary_search(&timestamp) {
-            registry.open.remove(index);
-        }
-        let oldest = registry.open.front().copied().unwrap_or(Timestamp::LATEST);
-        if oldest == Timestamp::LATEST {
+        let closed = registry.remove(&(scope, timestamp));
+        if registry.is_empty() {
             self.word.store(self.word.load(Relaxed) & !1, Release);
         }
-        let due = registry
-            .deferred
-            .partition_point(|(timestamp, _)| *timestamp <= oldest);
-        let due = Vec::from_iter(registry.deferred.drain(..due));
         drop(registry);
-        due.into_iter().for_each(|(_, work)| work(self));
+        Kept(
+            timestamp,
+            closed.map(|closed| closed.keepers).unwrap_or_default(),
+        )
     }
 
-    /// Runs `work` once the snapshots that are open now have closed.
-    pub(crate) fn defer(&self, work: impl FnOnce(&Self) + Send + 'static) {
+    /// The newest open snapshot that may read `table`, among those of the timestamps `within`.
+    pub(crate) fn newest_reader(
+        &self,
+        table: ObjectId,
+        within: Range<Timestamp>,
+    ) -> Option<Timestamp> {
+        newest_reader(&self.registry.lock(), table, within).map(|open| open.1)
+    }
+
+    /// As [`Clock::newest_reader`]. Unless that is `served` or older, `keeper` is attached to it.
+    pub(crate) fn attach(
+        &self,
+        keeper: &Arc<impl Keeper + 'static>,
+        (table, within): (ObjectId, Range<Timestamp>),
+        served: Option<Timestamp>,
+    ) -> Option<Timestamp> {
         let mut registry = self.registry.lock();
-        if registry.open.is_empty() {
-            drop(registry);
-            return work(self);
+        let newest = newest_reader(&registry, table, within)?;
+        if Some(newest.1) > served {
+            let keeper: Weak<_> = Arc::downgrade(keeper);
+            registry.get_mut(&newest)?.keepers.push(keeper);
         }
-        let timestamp = Timestamp(self.word.load(Relaxed) / 2);
-        registry.deferred.push_back((timestamp, Box::new(work)));
+        Some(newest.1)
+    }
+
+    pub(crate) fn stats(&self) -> SnapshotStats {
+        let registry = self.registry.lock();
+        let oldest = registry.values().map(|open| open.since).min();
+        let keepers = Vec::from_iter(registry.iter().flat_map(|(&(_, timestamp), open)| {
+            (open.keepers.iter()).map(move |keeper| (timestamp, Weak::clone(keeper)))
+        }));
+        let open = registry.len() as u64;
+        drop(registry);
+        let bytes = |(timestamp, keeper): (_, Weak<dyn Keeper>)| {
+            Some(keeper.upgrade()?.kept_bytes(timestamp))
+        };
+        SnapshotStats {
+            open,
+            oldest_age: oldest.map(|since| since.elapsed()).unwrap_or_default(),
+            kept_bytes: keepers.into_iter().filter_map(bytes).sum(),
+        }
     }
 }
 

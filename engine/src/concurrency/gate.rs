@@ -8,7 +8,7 @@ use nought_sync::{
 use std::sync::atomic::Ordering::{Release, SeqCst};
 
 /// A count of the threads that are inside something, spread over cache lines.
-pub(super) struct ShardedCount(Box<[CachePadded<AtomicUsize>]>);
+pub(crate) struct ShardedCount(Box<[CachePadded<AtomicUsize>]>);
 
 impl Default for ShardedCount {
     fn default() -> Self {
@@ -24,14 +24,14 @@ impl ShardedCount {
     /// Counts the caller in. Either what the caller reads next shows a flag that was raised before
     /// [`ShardedCount::wait_until_empty`], or that call waits for the caller.
     #[inline]
-    pub(super) fn join(&self) -> Entered<'_> {
+    pub(crate) fn join(&self) -> Entered<'_> {
         let count = &self.0[thread_index() & (self.0.len() - 1)];
         count.fetch_add(1, SeqCst);
         store_load_order();
         Entered(count)
     }
 
-    pub(super) fn wait_until_empty(&self) {
+    pub(crate) fn wait_until_empty(&self) {
         store_load_order();
         let mut backoff = Backoff::default();
         for count in &self.0 {

@@ -1,6 +1,7 @@
 //! Loom models of the real clock and gate, with atomics standing for latched pages.
 
-use super::{Clock, Gate, Timestamp};
+use super::{Clock, Gate, Keeper, Scope, Timestamp};
+use crate::format::ObjectId;
 use loom::sync::atomic::AtomicU64;
 use loom::thread;
 use std::sync::Arc;
@@ -32,31 +33,83 @@ impl Row {
 
 #[test]
 fn loom_a_snapshot_sees_a_racing_commit_whole_or_not_at_all() {
-    model(|| {
-        let shared = Arc::new((Clock::default(), [Row::default(), Row::default()]));
-        let committer = thread::spawn({
-            let shared = Arc::clone(&shared);
-            move || {
-                let changing = shared.0.begin_changes();
-                for row in &shared.1 {
-                    if changing.stamp.saves {
-                        row.saved_in.store(changing.stamp.timestamp.0, Release);
-                    }
-                    row.value.store(1, Release);
+    model(|| race(Scope::Database, TABLE));
+    model(|| race(TABLE, Scope::Database));
+    model(|| race(TABLE, TABLE));
+}
+
+const TABLE: Scope = Scope::Table(ObjectId(1));
+
+fn race(read: Scope, written: Scope) {
+    let shared = Arc::new((Clock::default(), [Row::default(), Row::default()]));
+    let committer = thread::spawn({
+        let shared = Arc::clone(&shared);
+        move || {
+            let changing = shared.0.begin_changes(written);
+            for row in &shared.1 {
+                if changing.stamp.saves {
+                    row.saved_in.store(changing.stamp.timestamp.0, Release);
                 }
+                row.value.store(1, Release);
+            }
+        }
+    });
+    let (clock, rows) = &*shared;
+    let timestamp = clock.open_snapshot(read);
+    let first = [rows[0].read_at(timestamp), rows[1].read_at(timestamp)];
+    committer.join().unwrap();
+    assert_eq!(first[0], first[1]);
+    assert_eq!(
+        [rows[0].read_at(timestamp), rows[1].read_at(timestamp)],
+        first
+    );
+    clock.close_snapshot(read, timestamp).release(clock);
+    assert!(!clock.begin_changes(written).stamp.saves);
+}
+
+/// Something that was replaced at the timestamp 3, and the snapshot that it is attached to.
+#[derive(Default)]
+struct Old(loom::sync::Mutex<Option<Timestamp>>);
+
+impl Old {
+    fn attach(self: &Arc<Self>, clock: &Clock) {
+        let mut reader = self.0.lock().unwrap();
+        *reader = clock.attach(self, (ObjectId(1), Timestamp::ORIGIN..Timestamp(3)), None);
+    }
+}
+
+impl Keeper for Old {
+    fn release(self: Arc<Self>, clock: &Clock, _: Timestamp) {
+        self.attach(clock);
+    }
+
+    fn kept_bytes(&self, _: Timestamp) -> u64 {
+        0
+    }
+}
+
+#[test]
+fn loom_what_is_saved_goes_with_its_last_reader_and_no_sooner() {
+    model(|| {
+        let (clock, old) = (Arc::new(Clock::default()), Arc::new(Old::default()));
+        let readers = [Scope::Database, TABLE].map(|scope| {
+            let (timestamp, clock, old) = (
+                clock.open_snapshot(scope),
+                Arc::clone(&clock),
+                Arc::clone(&old),
+            );
+            move || {
+                let attached = *old.0.lock().unwrap();
+                assert!(attached.is_none_or(|reader| reader >= timestamp));
+                clock.close_snapshot(scope, timestamp).release(&clock);
             }
         });
-        let (clock, rows) = &*shared;
-        let timestamp = clock.open_snapshot();
-        let first = [rows[0].read_at(timestamp), rows[1].read_at(timestamp)];
-        committer.join().unwrap();
-        assert_eq!(first[0], first[1]);
-        assert_eq!(
-            [rows[0].read_at(timestamp), rows[1].read_at(timestamp)],
-            first
-        );
-        clock.close_snapshot(timestamp);
-        assert!(!clock.begin_changes().stamp.saves);
+        let readers = readers.map(thread::spawn);
+        old.attach(&clock);
+        readers
+            .into_iter()
+            .for_each(|reader| reader.join().unwrap());
+        assert_eq!(*old.0.lock().unwrap(), None);
     });
 }
 

@@ -8,10 +8,9 @@ use nought_indexes::Anchor;
 use nought_pagecache::{Owner, PageId};
 use std::collections::BTreeSet;
 
-/// Tables have write buffers.
 const MAGIC: &[u8] = b"nD";
 /// The catalog of format 1, which a moved database has until its next checkpoint.
-const UNBUFFERED_MAGIC: &[u8] = b"nC";
+const FORMAT_1_MAGIC: &[u8] = b"nC";
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct StoredCatalog {
@@ -88,12 +87,40 @@ impl IndexDefinition {
             },
         }
     }
+
+    /// Whether a table of this kind can have the index. A keyless one needs a heap.
+    pub(crate) fn suits(&self, table: Kind) -> bool {
+        table.has_heap() || !self.storage.kind.has_heap()
+    }
+
+    pub(super) fn encode(&self, out: &mut Vec<u8>) {
+        let mut field = Vec::new();
+        self.field.encode(&mut field);
+        put_varint(out, self.id.0);
+        put_bytes(out, self.name.as_bytes());
+        put_bytes(out, &field);
+        put_varint(out, self.is_unique.into());
+        put_table_options(out, self.storage);
+    }
+
+    pub(super) fn decode(decoder: &mut Decoder<'_>) -> Result<Self, Malformed> {
+        Ok(Self {
+            id: get_id(decoder)?,
+            name: get_text(decoder)?.to_owned(),
+            field: Field::decode(get_bytes(decoder, usize::MAX)?)
+                .ok_or(Malformed("an unknown field"))?,
+            is_unique: decoder.length(1)? == 1,
+            storage: get_table_options(decoder)?,
+        })
+    }
 }
 
 #[derive(Clone, Debug)]
 pub(crate) struct StoredIndex {
     pub(crate) definition: IndexDefinition,
     pub(crate) anchor: Anchor,
+    /// The tree of the entries of large rows, if there has been one.
+    pub(crate) copies: Option<Anchor>,
 }
 
 /// Why replay set a table aside, and the tree of the records that it could not apply.
@@ -136,15 +163,15 @@ impl StoredCatalog {
 
     pub(crate) fn decode(bytes: &[u8]) -> Result<Self, Malformed> {
         let mut decoder = Decoder::new(bytes);
-        let has_buffers = match decoder.raw(MAGIC.len())? {
+        let is_current = match decoder.raw(MAGIC.len())? {
             MAGIC => true,
-            UNBUFFERED_MAGIC => false,
+            FORMAT_1_MAGIC => false,
             _ => return Err(Malformed("a wrong magic number")),
         };
         let last_id = get_id(&mut decoder)?.0;
         let mut reader = Reader {
             decoder,
-            has_buffers,
+            is_current,
             last_id,
             ids: BTreeSet::new(),
             owners: BTreeSet::new(),
@@ -164,7 +191,8 @@ impl StoredCatalog {
 impl StoredTable {
     /// The owners of all of the table's pages.
     pub(crate) fn owners(&self) -> impl Iterator<Item = Owner> {
-        let anchors = self.indexes.iter().map(|index| index.anchor);
+        let anchors =
+            (self.indexes.iter()).flat_map(|index| index.copies.into_iter().chain([index.anchor]));
         let anchors = anchors
             .chain(self.aside.iter().map(|aside| aside.anchor))
             .chain(self.buffer.runs.iter().map(|run| run.anchor))
@@ -180,15 +208,11 @@ impl StoredTable {
         put_anchor(out, self.anchor);
         self.heap.inspect(|heap| put_varint(out, heap.0.into()));
         put_varint(out, self.indexes.len() as u64);
-        for StoredIndex { definition, anchor } in &self.indexes {
-            let mut field = Vec::new();
-            definition.field.encode(&mut field);
-            put_varint(out, definition.id.0);
-            put_bytes(out, definition.name.as_bytes());
-            put_bytes(out, &field);
-            put_varint(out, definition.is_unique.into());
-            put_table_options(out, definition.storage);
-            put_anchor(out, *anchor);
+        for index in &self.indexes {
+            index.definition.encode(out);
+            put_anchor(out, index.anchor);
+            put_varint(out, index.copies.is_some().into());
+            index.copies.inspect(|&copies| put_anchor(out, copies));
         }
         put_varint(out, self.aside.is_some().into());
         if let Some(aside) = &self.aside {
@@ -218,15 +242,14 @@ impl StoredTable {
 /// Decodes, and sees that no id or owner is used twice.
 struct Reader<'a> {
     decoder: Decoder<'a>,
-    has_buffers: bool,
+    is_current: bool,
     last_id: u64,
     ids: BTreeSet<ObjectId>,
     owners: BTreeSet<Owner>,
 }
 
 impl Reader<'_> {
-    fn id(&mut self) -> Result<ObjectId, Malformed> {
-        let id = get_id(&mut self.decoder)?;
+    fn unused(&mut self, id: ObjectId) -> Result<ObjectId, Malformed> {
         (id.0 <= self.last_id && self.ids.insert(id))
             .then_some(id)
             .ok_or(Malformed("an id is used twice"))
@@ -248,7 +271,8 @@ impl Reader<'_> {
     }
 
     fn table(&mut self) -> Result<StoredTable, Malformed> {
-        let (id, name) = (self.id()?, get_text(&mut self.decoder)?.to_owned());
+        let id = get_id(&mut self.decoder).and_then(|id| self.unused(id))?;
+        let name = get_text(&mut self.decoder)?.to_owned();
         let options = get_table_options(&mut self.decoder)?;
         let (rows, anchor) = (self.decoder.varint()?, self.anchor()?);
         let heap = options.kind.has_heap().then(|| self.owner()).transpose()?;
@@ -259,9 +283,11 @@ impl Reader<'_> {
         let aside = (self.decoder.length(1)? == 1)
             .then(|| self.aside())
             .transpose()?;
-        let buffer = self.has_buffers.then(|| self.buffer()).transpose()?;
+        let buffer = self.is_current.then(|| self.buffer()).transpose()?;
         let buffer = buffer.unwrap_or_default();
-        if !(buffer.runs.is_empty() || options.kind.may_buffer() && indexes.is_empty()) {
+        // Damage may keep replay from sweeping a table before it gets an index.
+        let may_have_runs = options.kind.may_buffer() && (indexes.is_empty() || aside.is_some());
+        if !(buffer.runs.is_empty() || may_have_runs) {
             return Err(Malformed("a table that cannot have runs has some"));
         }
         Ok(StoredTable {
@@ -278,24 +304,17 @@ impl Reader<'_> {
     }
 
     fn index(&mut self, table: Kind) -> Result<StoredIndex, Malformed> {
-        let (id, name) = (self.id()?, get_text(&mut self.decoder)?.to_owned());
-        let field = Field::decode(get_bytes(&mut self.decoder, usize::MAX)?)
-            .ok_or(Malformed("an unknown field"))?;
-        let is_unique = self.decoder.length(1)? == 1;
-        let storage = get_table_options(&mut self.decoder)?;
-        if storage.kind.has_heap() && !table.has_heap() {
+        let definition = IndexDefinition::decode(&mut self.decoder)?;
+        self.unused(definition.id)?;
+        if !definition.suits(table) {
             return Err(Malformed("a keyless index has no heap"));
         }
-        let definition = IndexDefinition {
-            id,
-            name,
-            field,
-            is_unique,
-            storage,
-        };
+        let anchor = self.anchor()?;
+        let has_copies = self.is_current && self.decoder.length(1)? == 1;
         Ok(StoredIndex {
             definition,
-            anchor: self.anchor()?,
+            anchor,
+            copies: has_copies.then(|| self.anchor()).transpose()?,
         })
     }
 

@@ -8,7 +8,7 @@ pub(crate) use catalog::{
     Aside, IndexDefinition, StoredBuffer, StoredCatalog, StoredIndex, StoredRun, StoredTable,
     SweepPosition,
 };
-pub(crate) use record::{Change, Record, RowChanges};
+pub(crate) use record::{Change, ChangeParts, Record, RowChanges};
 pub(crate) use superblock::{FORMAT_VERSION, Superblock};
 
 use nought_coding::{Decoder, Malformed, put_varint};

@@ -1,6 +1,6 @@
 //! What one commit writes to the log.
 
-use super::catalog::{get_table_options, put_table_options};
+use super::catalog::{IndexDefinition, get_table_options, put_table_options};
 use super::{ObjectId, get_bytes, get_id, get_text, put_bytes, put_varint};
 use crate::model::TableOptions;
 use crate::model::limits::{MAX_LONG_KEY, MAX_VALUE};
@@ -16,6 +16,8 @@ const RENAME_TABLE: u8 = 6;
 const DROP_TABLE: u8 = 7;
 const DROP_INDEX: u8 = 8;
 const PUBLISHED: u8 = 9;
+const CREATE_INDEX: u8 = 10;
+const LOAD: u8 = 11;
 
 /// A new value for a key, or its removal.
 #[derive(Clone, Copy, Debug)]
@@ -32,9 +34,23 @@ impl<'a> Change<'a> {
         OVERHEAD + key.len() + value.map_or(0, <[u8]>::len)
     }
 
+    /// The bytes that it does add.
+    #[inline]
+    pub(crate) fn encoded_bytes(self) -> usize {
+        let varint = |number: u64| (number | 1).ilog2() as usize / 7 + 1;
+        let string = |bytes: &[u8]| varint(bytes.len() as u64) + bytes.len();
+        1 + varint(self.table.0) + string(self.key) + self.value.map_or(0, string)
+    }
+
+    /// The first change of `bytes`, which were encoded here. Its key may be of any length.
+    #[inline(always)]
+    pub(crate) fn first_of(bytes: &'a [u8]) -> Self {
+        Self::decode_up_to(&mut Decoder::new(bytes), usize::MAX).expect("it was encoded here")
+    }
+
     #[inline]
     pub(crate) fn append_to(self, record: &mut Vec<u8>) {
-        record.reserve(Self::size_bytes(self.key, self.value));
+        record.reserve(self.encoded_bytes());
         record.push(if self.value.is_some() { PUT } else { REMOVE });
         put_varint(record, self.table.0);
         put_bytes(record, self.key);
@@ -46,8 +62,13 @@ impl<'a> Change<'a> {
     /// A commit passes over its changes several times.
     #[inline(always)]
     fn decode(decoder: &mut Decoder<'a>) -> Result<Self, Malformed> {
+        Self::decode_up_to(decoder, MAX_LONG_KEY)
+    }
+
+    #[inline(always)]
+    fn decode_up_to(decoder: &mut Decoder<'a>, longest_key: usize) -> Result<Self, Malformed> {
         let tag = decoder.raw(1)?[0];
-        let (table, key) = (get_id(decoder)?, get_bytes(decoder, MAX_LONG_KEY)?);
+        let (table, key) = (get_id(decoder)?, get_bytes(decoder, longest_key)?);
         let value = match tag {
             PUT => Some(get_bytes(decoder, MAX_VALUE)?),
             REMOVE => None,
@@ -68,6 +89,13 @@ impl<'a> RowChanges<'a> {
         std::iter::from_fn(move || Change::decode(&mut decoder).ok())
     }
 
+    pub(crate) fn pop_first(&mut self) -> Option<Change<'a>> {
+        let mut decoder = Decoder::new(self.0);
+        let first = Change::decode(&mut decoder).ok();
+        self.0 = decoder.rest();
+        first
+    }
+
     /// The changes, each with the offset at which it starts.
     #[inline]
     pub(crate) fn with_offsets(self) -> impl Iterator<Item = (usize, Change<'a>)> + Clone {
@@ -79,7 +107,29 @@ impl<'a> RowChanges<'a> {
     }
 }
 
-#[derive(Clone, Copy, Debug)]
+/// Such a record in parts, each of whole changes, so that a large one need not be copied together.
+#[derive(Clone, Copy)]
+pub(crate) struct ChangeParts<'a>(pub(crate) &'a [&'a [u8]]);
+
+impl<'a> ChangeParts<'a> {
+    #[inline]
+    pub(crate) fn iter(self) -> impl Iterator<Item = Change<'a>> + Clone {
+        let (mut parts, mut decoder) = (self.0.iter(), Decoder::new(&[]));
+        std::iter::from_fn(move || {
+            while decoder.is_empty() {
+                decoder = Decoder::new(parts.next()?);
+            }
+            Change::decode(&mut decoder).ok()
+        })
+    }
+
+    #[inline]
+    pub(crate) fn size_bytes(self) -> usize {
+        self.0.iter().map(|part| part.len()).sum()
+    }
+}
+
+#[derive(Clone, Debug)]
 pub(crate) enum Record<'a> {
     Rows(RowChanges<'a>),
     RemoveRange(ObjectId, KeyRange<'a>),
@@ -87,6 +137,13 @@ pub(crate) enum Record<'a> {
     CreateTable(ObjectId, &'a str, TableOptions),
     RenameTable(ObjectId, &'a str),
     DropTable(ObjectId),
+    CreateIndex(ObjectId, IndexDefinition),
+    /// The table is built anew from `rows`, which ascend, and with `keeps_old` from its own as well.
+    Load {
+        table: ObjectId,
+        keeps_old: bool,
+        rows: RowChanges<'a>,
+    },
     DropIndex {
         table: ObjectId,
         index: ObjectId,
@@ -100,13 +157,13 @@ pub(crate) enum Record<'a> {
 }
 
 impl<'a> Record<'a> {
-    pub(crate) fn encode(self) -> Vec<u8> {
+    pub(crate) fn encode(&self) -> Vec<u8> {
         let mut out = Vec::new();
         let mut start = |tag, table: ObjectId| {
             out.push(tag);
             put_varint(&mut out, table.0);
         };
-        match self {
+        match *self {
             Self::Rows(changes) => out.extend_from_slice(changes.0),
             Self::RemoveRange(table, range) => {
                 start(REMOVE_RANGE, table);
@@ -125,6 +182,19 @@ impl<'a> Record<'a> {
                 put_bytes(&mut out, name.as_bytes());
             }
             Self::DropTable(table) => start(DROP_TABLE, table),
+            Self::CreateIndex(table, ref definition) => {
+                start(CREATE_INDEX, table);
+                definition.encode(&mut out);
+            }
+            Self::Load {
+                table,
+                keeps_old,
+                rows,
+            } => {
+                start(LOAD, table);
+                put_varint(&mut out, keeps_old.into());
+                out.extend_from_slice(rows.0);
+            }
             Self::DropIndex { table, index } => {
                 start(DROP_INDEX, table);
                 put_varint(&mut out, index.0);
@@ -168,6 +238,12 @@ impl<'a> Record<'a> {
             ),
             RENAME_TABLE => Self::RenameTable(table, get_text(&mut decoder)?),
             DROP_TABLE => Self::DropTable(table),
+            CREATE_INDEX => Self::CreateIndex(table, IndexDefinition::decode(&mut decoder)?),
+            LOAD => Self::Load {
+                table,
+                keeps_old: decoder.length(1)? == 1,
+                rows: sorted_rows(&mut decoder, table)?,
+            },
             DROP_INDEX => Self::DropIndex {
                 table,
                 index: get_id(&mut decoder)?,
@@ -180,4 +256,19 @@ impl<'a> Record<'a> {
         };
         decoder.finish().map(|()| record)
     }
+}
+
+/// Reads the rest of a record as the rows of a load.
+fn sorted_rows<'a>(
+    decoder: &mut Decoder<'a>,
+    table: ObjectId,
+) -> Result<RowChanges<'a>, Malformed> {
+    let (rows, mut last) = (RowChanges(decoder.rest()), None);
+    while !decoder.is_empty() {
+        let row = Change::decode(decoder)?;
+        if row.table != table || row.value.is_none() || last.replace(row.key) >= Some(row.key) {
+            return Err(Malformed("the rows of a load are not in order"));
+        }
+    }
+    Ok(rows)
 }

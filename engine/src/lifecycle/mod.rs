@@ -68,7 +68,7 @@ impl Engine {
         let records = if engine.environment.has_spare_core() {
             engine.replay().run_in_parallel(&mut reader, &durable)?
         } else {
-            engine.replay().run(&mut reader, &durable, |_| {})?
+            engine.replay().run(&mut reader, &durable, |_| true)?
         };
         if engine.options.read_only {
             engine.unstored_log_bytes = reader.position().0 - durable.position.0;
@@ -124,16 +124,18 @@ impl Engine {
         } else {
             8
         };
+        let committer = Committer::new(&log, &checkpointer, &clock, environment.has_threads);
         let engine = Self {
-            committer: Committer::new(&log, &checkpointer, &clock, environment.has_threads),
             schema: Schema::new(
                 &catalog,
                 &clock,
                 &log,
                 &checkpointer,
+                &committer.reservations,
                 options.durability,
                 step,
             ),
+            committer,
             sorters: Sorters::default(),
             unstored_log_bytes: 0,
             options,

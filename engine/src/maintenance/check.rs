@@ -94,7 +94,7 @@ fn check_table(
     let is_valid = checked.is_ok();
     report.note(Some(&name), None, checked)?;
     for index in version.indexes.load_full().iter().filter(|_| is_valid) {
-        report.pages += index.pages().count();
+        report.pages += index.all_pages().map(|pages| pages.count()).sum::<u64>();
         report.note(
             Some(&name),
             Some(&index.definition.name),

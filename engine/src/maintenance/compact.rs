@@ -1,11 +1,14 @@
 //! Gives space back, in steps short enough for readers and writers to go on between them.
 
 use crate::commit::sweep_if;
+use crate::concurrency::Timestamp;
 use crate::error::Result;
+use crate::format::ObjectId;
 use crate::lifecycle::Engine;
-use crate::store::{Need, TableState, Version};
-use nought_indexes::Heap;
-use nought_pagecache::Effort;
+use crate::model::Span;
+use crate::store::{Need, TableState, Version, View};
+use nought_indexes::{Direction, Heap};
+use nought_pagecache::{Effort, Pages};
 use std::sync::Arc;
 
 pub(crate) fn compact(engine: &Engine) -> Result<()> {
@@ -68,30 +71,54 @@ fn repack(engine: &Engine, table: &TableState, version: &Arc<Version>) -> Result
     if let Some(heap) = version.base.heap() {
         empty_sparse_pages(engine, table, version, heap)?;
     }
-    in_steps(engine, table, version, |from| {
-        Ok(version.base.store().repack(from)?)
-    })?;
+    in_steps(
+        engine,
+        table,
+        version,
+        (None, version.base.store().pages()),
+        |from| Ok(version.base.store().repack(from)?),
+    )?;
     for index in version.indexes.load_full().iter() {
-        in_steps(engine, table, version, |from| {
-            if index.is_dropped() {
-                Ok(None)
-            } else {
-                index.repack(from)
-            }
-        })?;
+        in_steps(
+            engine,
+            table,
+            version,
+            (Some(index.definition.id), index.pages()),
+            |from| {
+                if index.is_dropped() {
+                    Ok(None)
+                } else {
+                    index.repack(from)
+                }
+            },
+        )?;
     }
     Ok(())
 }
 
-/// Runs `repack` from the first key, and again from each key that it returns.
+/// Runs `repack` on a table, or on its `index`, from the first key and again from each key that it
+/// returns. Writers may add keys as fast as it passes them, so it stops at what was the last key, or
+/// when it has had steps enough for the `pages` that there were.
 fn in_steps(
     engine: &Engine,
     table: &TableState,
     version: &Arc<Version>,
+    (index, pages): (Option<ObjectId>, &Pages),
     repack: impl Fn(&[u8]) -> Result<Option<Vec<u8>>>,
 ) -> Result<()> {
+    let view = View::of_table(table, Timestamp::LATEST).ok();
+    let view = view.and_then(|view| match index {
+        Some(index) => view.through(index),
+        None => Some(view),
+    });
+    // A failure here shows in a step, unless the table or the index has been dropped.
+    let last = view.and_then(|view| view.last_key(&Span::default(), Direction::Forward).ok()?);
     let mut from = Some(Vec::new());
-    while let Some(key) = from {
+    for _ in 0..=2 * pages.count() {
+        let Some(key) = from.filter(|key| last.as_ref().is_none_or(|last| key[..] <= last[..]))
+        else {
+            break;
+        };
         from = step(engine, table, version, || repack(&key))?.flatten();
     }
     Ok(())

@@ -79,16 +79,22 @@ fn rescue(copy: &Engine, table: &TableState, losses: &mut Vec<Loss>) -> Result<(
     as_loss(replayed, Some(&name), "later commits are lost", losses)
 }
 
-/// Replays the log of `source` on its copy. The indexes that the log drops leave `indexes`.
+/// Replays the log of `source` on its copy. What it does to indexes is done to `indexes` instead.
 fn replay_log_of(copy: &Engine, source: &Engine, indexes: &mut Indexes) -> Result<()> {
     let durable = source.checkpointer.durable();
     let disk = Arc::clone(&source.environment.disk);
     let mut reader = Reader::open(disk, durable.log, durable.position)?;
     let replayed = copy.replay().run(&mut reader, &durable, |record| {
-        if let Record::DropIndex { table, index } = record {
-            let definitions = indexes.entry(table).or_default();
-            definitions.retain(|definition| definition.id != index);
+        match record {
+            Record::CreateIndex(table, definition) => {
+                indexes.entry(*table).or_default().push(definition.clone())
+            }
+            Record::DropIndex { table, index } => {
+                (indexes.entry(*table).or_default()).retain(|definition| definition.id != *index)
+            }
+            _ => return true,
         }
+        false
     });
     replayed.map(drop)
 }

@@ -80,13 +80,9 @@ impl Stats {
         let tables = engine.catalog.tables();
         for version in tables.iter().filter_map(|table| table.current().ok()) {
             usages.extend(usages_of(&version));
-            usages.extend(
-                version
-                    .indexes
-                    .load()
-                    .iter()
-                    .map(|index| index.pages().usage()),
-            );
+            for index in version.indexes.load().iter() {
+                usages.extend(index.all_pages().map(|pages| pages.usage()));
+            }
         }
         let mut stats = Self::from_parts(&cache, log, &usages);
         if directory.is_some_and(|directory| directory.backend() == Backend::Uring) {
@@ -94,6 +90,7 @@ impl Stats {
         }
         stats.io.direct = directory.is_some_and(|directory| directory.is_direct());
         stats.log.replay_bytes = engine.checkpointer.backlog() + engine.unstored_log_bytes;
+        stats.snapshots = engine.clock.stats();
         stats.log.checkpoints = engine.checkpointer.count();
         stats
     }
@@ -138,6 +135,7 @@ impl Stats {
                 file_bytes: log.disk_bytes,
                 checkpoints: 0,
             },
+            snapshots: Default::default(),
             codecs: by_codec(usages),
             vector_search: nought_indexes::vector_search(),
         }

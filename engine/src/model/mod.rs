@@ -13,5 +13,7 @@ pub use field::Field;
 pub use kind::{Compression, Kind};
 pub use options::{Durability, IndexOptions, IoMode, Options, TableOptions};
 pub use reports::{CheckReport, Loss, Problem, SalvageReport};
-pub(crate) use span::{Key, Span};
-pub use stats::{CacheStats, CodecStats, IoRequests, IoStats, LogStats, Stats, TableStats};
+pub(crate) use span::{Key, Span, successor};
+pub use stats::{
+    CacheStats, CodecStats, IoRequests, IoStats, LogStats, SnapshotStats, Stats, TableStats,
+};

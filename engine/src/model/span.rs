@@ -21,6 +21,15 @@ pub(crate) struct Span {
     pub(crate) end: Option<Key>,
 }
 
+impl From<KeyRange<'_>> for Span {
+    fn from(KeyRange { start, end }: KeyRange<'_>) -> Self {
+        Self {
+            start: Key::from_slice(start),
+            end: end.map(Key::from_slice),
+        }
+    }
+}
+
 impl Span {
     pub(crate) fn new<K: AsRef<[u8]>>(range: &impl RangeBounds<K>) -> Self {
         let start = match range.start_bound() {
@@ -96,6 +105,13 @@ impl Span {
             Some(key) => self.pass(key, direction),
             None => self.make_empty(),
         }
+    }
+
+    /// The part that a scan has accounted for: the keys up to `reached`, or else all.
+    pub(crate) fn up_to(&self, reached: Option<&[u8]>, direction: Direction) -> Self {
+        let mut part = self.clone();
+        reached.inspect(|key| part.stop_at(key, direction));
+        part
     }
 
     /// Leaves out all that a scan in `direction` meets after `key`.

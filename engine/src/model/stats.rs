@@ -1,6 +1,7 @@
 //! Where the bytes are, and what has been done with them.
 
 use super::options::IoMode;
+use std::time::Duration;
 
 /// The state of a database, and its work since it was opened.
 #[derive(Clone, Debug)]
@@ -12,6 +13,8 @@ pub struct Stats {
     pub io: IoStats,
     /// The write-ahead log.
     pub log: LogStats,
+    /// The open snapshots, and what is kept for them.
+    pub snapshots: SnapshotStats,
     /// The stored pages of all tables and indexes, by their main coding.
     pub codecs: Vec<CodecStats>,
     /// The instructions that [`Kind::C0`](crate::Kind::C0) searches with: `"avx2"` or
@@ -87,6 +90,18 @@ pub struct LogStats {
     pub file_bytes: u64,
     /// The count of checkpoints.
     pub checkpoints: u64,
+}
+
+/// The snapshots that are open, counting those of transactions and iterators.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct SnapshotStats {
+    /// Their count.
+    pub open: u64,
+    /// How long the oldest has been open, or zero.
+    pub oldest_age: Duration,
+    /// The old rows and tables that are kept for them, before compression.
+    pub kept_bytes: u64,
 }
 
 /// The pages whose main coding is one codec.

@@ -110,19 +110,20 @@ impl CommitLog {
         self.log.get().map(Log::stats).unwrap_or_default()
     }
 
-    /// Logs a record and then makes its changes to `tables`, which the caller has locked.
+    /// Logs a record, which comes in parts, and then makes its changes to `tables`, which the caller has locked.
     #[inline]
     pub(crate) fn log_and_apply<T>(
         &self,
         tables: &[&TableState],
-        record: &[u8],
+        record: &[&[u8]],
         durability: Durability,
         apply: impl FnOnce() -> Result<T>,
     ) -> Result<T> {
-        let _large = (record.len() >= LARGE_RECORD).then(|| self.large_commits.enter());
+        let size_bytes = record.iter().map(|part| part.len()).sum::<usize>();
+        let _large = (size_bytes >= LARGE_RECORD).then(|| self.large_commits.enter());
         let _inside = self.commits.enter();
         let log = self.writable()?;
-        match log.commit(record, durability.for_log()) {
+        match log.commit_parts(record, durability.for_log()) {
             Ok(_) => self
                 .or_poison(tables, apply)
                 .map_err(Error::outcome_unknown),

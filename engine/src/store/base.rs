@@ -1,7 +1,9 @@
 //! The rows of a table, in a heap or in the pages of their index, and ways to pass over rows.
 
 use crate::error::Result;
+use crate::format::RowChanges;
 use crate::model::{Key, Span};
+use crate::work;
 use nought_indexes::{
     Direction, Heap, HeapTable, KeyRange, Progress, RowBuffer, RowId, Source, Store,
 };
@@ -69,6 +71,7 @@ impl Base {
         rows: &mut RowBuffer,
     ) -> Result<Option<Key>> {
         let progress = self.store().scan(span.keys(), direction, rows)?;
+        work::count(1 + rows.len());
         Ok(reached(progress, rows))
     }
 
@@ -123,6 +126,18 @@ pub(crate) struct NoRows;
 impl Source for NoRows {
     fn next(&mut self) -> nought_pagecache::Result<Option<(&[u8], &[u8])>> {
         Ok(None)
+    }
+}
+
+/// The rows of a record, which ascend.
+pub(crate) struct Logged<'a>(pub(crate) RowChanges<'a>);
+
+impl Source for Logged<'_> {
+    fn next(&mut self) -> nought_pagecache::Result<Option<(&[u8], &[u8])>> {
+        Ok(self
+            .0
+            .pop_first()
+            .map(|row| (row.key, row.value.unwrap_or_default())))
     }
 }
 

@@ -8,14 +8,16 @@
 
 use super::base::NoRows;
 use super::buffer::Policy;
+use super::merged::Merged;
 use super::row_cache::RowCache;
 use super::secondary::Secondary;
 use super::table::{SetAside, TableState};
 use super::version::{Resources, Version};
-use crate::concurrency::Clock;
+use super::view::{Pairs, View};
+use crate::concurrency::{Clock, Timestamp};
 use crate::error::Result;
 use crate::format::{IndexDefinition, ObjectId, StoredCatalog, StoredTable};
-use crate::model::TableOptions;
+use crate::model::{Span, TableOptions};
 use nought_coding::Compression;
 use nought_indexes::{BTree, Sorter, Source};
 use nought_pagecache::PageCache;
@@ -216,6 +218,33 @@ impl Catalog {
         self.build_version(&table.name(), table.options, &mut NoRows, indexes)
     }
 
+    /// A version with the sorted `rows`, and with `keeps_old` also the table's present rows under
+    /// other keys. No one is changing those.
+    pub(crate) fn loaded(
+        &self,
+        table: &TableState,
+        rows: &mut dyn Source,
+        keeps_old: bool,
+    ) -> Result<Version> {
+        let view = View::of_table(table, Timestamp::LATEST)?;
+        let mut span = Span::default();
+        if !keeps_old {
+            span.make_empty();
+        }
+        let mut rows = Merged::new(Pairs::new(&view, span), rows);
+        let built = self.build_version(&table.name(), table.options, &mut rows, view.definitions());
+        rows.finish().and(built)
+    }
+
+    /// An index with no entries, which is not yet one of the version's.
+    pub(crate) fn new_index(
+        &self,
+        version: &Version,
+        definition: IndexDefinition,
+    ) -> Result<Secondary> {
+        Secondary::open(self.cache(), &version.base, definition, None)
+    }
+
     /// Builds an index of rows that no one is changing. It is not yet one of the version's.
     pub(crate) fn build_index(
         &self,
@@ -223,7 +252,7 @@ impl Catalog {
         version: &Version,
         definition: IndexDefinition,
     ) -> Result<Arc<Secondary>> {
-        let index = Secondary::open(self.cache(), &version.base, definition, None)?;
+        let index = self.new_index(version, definition)?;
         index.build(table, &version.base, self.sorter())?;
         Ok(Arc::new(index))
     }

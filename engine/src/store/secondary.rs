@@ -1,16 +1,17 @@
 //! A secondary index: the same structure as a primary one, over [entries](super::entry).
 
 use super::base::{Base, scan_all};
+use super::copies::{Copies, is_large};
 use super::entry::{append_entry, field_of, split_entry};
-use super::history::History;
+use super::history::{History, Trees};
 use crate::concurrency::Timestamp;
 use crate::error::{Error, Result};
 use crate::format::{IndexDefinition, StoredIndex};
 use crate::model::Span;
 use crate::model::limits::MAX_KEY;
 use nought_indexes::{
-    Anchor, BTree, Direction, KeyRange, Progress, RowBuffer, RowId, RowIndex, RowKeys, Shape,
-    Sorter, Source, Store, Structure,
+    BTree, Direction, KeyRange, Progress, RowBuffer, RowId, RowIndex, RowKeys, Shape, Sorter,
+    Source, Store, Structure,
 };
 use nought_pagecache::{PageCache, PageId, Pages};
 use std::sync::Arc;
@@ -26,6 +27,7 @@ enum Entries {
 pub(crate) struct Secondary {
     pub(crate) definition: IndexDefinition,
     entries: Entries,
+    pub(super) copies: Arc<Copies>,
     /// Whether each entry was present. Every change to a row counts as a change to its entries.
     pub(super) history: Arc<History>,
     /// The timestamp at which the index appeared.
@@ -35,13 +37,18 @@ pub(crate) struct Secondary {
 }
 
 impl Secondary {
-    /// Opens the index at `anchor`, or creates an empty one.
+    /// Opens a stored index, or creates an empty one.
     pub(crate) fn open(
         cache: &Arc<PageCache>,
         rows: &Base,
         definition: IndexDefinition,
-        anchor: Option<Anchor>,
+        stored: Option<&StoredIndex>,
     ) -> Result<Self> {
+        let (anchor, copies) = (
+            stored.map(|stored| stored.anchor),
+            stored.and_then(|stored| stored.copies),
+        );
+        let copies = Arc::new(Copies::open(cache, definition.field.clone(), copies)?);
         let pages = anchor.map_or_else(|| cache.create(), |anchor| cache.claim(anchor.owner));
         let (root, compression) = (
             anchor.map(|anchor| anchor.root),
@@ -49,11 +56,7 @@ impl Secondary {
         );
         let entries = match (definition.storage.kind.descriptor().structure, rows) {
             (Structure::Keyless(open), Base::Heap(table)) => {
-                let field = definition.field.clone();
-                let derive = move |key: &_, value: &_, out: &mut _| {
-                    append_entry(&field, key, value, out).is_some()
-                };
-                let keys = RowKeys::derived(Arc::clone(table.heap()), Arc::new(derive));
+                let keys = RowKeys::derived(Arc::clone(table.heap()), copies.clone());
                 Entries::Keyless(open(pages, root, compression, keys.clone())?, keys)
             }
             (Structure::Clustered(open), _) => Entries::Clustered(open(pages, root, compression)?),
@@ -68,7 +71,11 @@ impl Secondary {
         Ok(Self {
             definition,
             entries,
-            history: History::new(cache, BTree::open_boxed),
+            copies,
+            history: History::new(Trees {
+                cache: Arc::clone(cache),
+                open: BTree::open_boxed,
+            }),
             since: AtomicU64::new(Timestamp::ORIGIN.0),
             is_dropped: AtomicBool::new(false),
         })
@@ -86,6 +93,28 @@ impl Secondary {
         StoredIndex {
             definition: self.definition.clone(),
             anchor,
+            copies: self.copies.tree().map(BTree::anchor),
+        }
+    }
+
+    /// The pages of the index, and then those of its copies.
+    pub(crate) fn all_pages(&self) -> impl Iterator<Item = &Pages> {
+        [self.pages()]
+            .into_iter()
+            .chain(self.copies.tree().map(BTree::pages))
+    }
+
+    /// Keeps a copy of the entry of a row that is about to get `value`, if that is large.
+    #[inline]
+    pub(super) fn copy_if_large(
+        &self,
+        key: &[u8],
+        value: &[u8],
+        entry: Option<&[u8]>,
+    ) -> Result<()> {
+        match is_large(value) {
+            true => self.copies.put(self.pages().cache(), key, entry),
+            false => Ok(()),
         }
     }
 
@@ -187,9 +216,9 @@ impl Secondary {
     /// Fills an empty index from rows that no one is changing.
     pub(crate) fn build(&self, table: &str, rows: &Base, mut sorter: Sorter) -> Result<()> {
         rows.for_each(|row, key, value| {
-            let Some(entry) = self.entry(|| table.to_owned(), key, value)? else {
-                return Ok(());
-            };
+            let entry = self.entry(|| table.to_owned(), key, value)?;
+            self.copy_if_large(key, value, entry.as_deref())?;
+            let Some(entry) = entry else { return Ok(()) };
             let row = row.filter(|_| self.is_keyless()).map(RowId::to_bytes);
             Ok(sorter.push(&entry, row.as_ref().map_or(&[], |row| row))?)
         })?;
@@ -222,10 +251,13 @@ impl Secondary {
             Entries::Keyless(index, _) => index.check()?,
             Entries::Clustered(store) => store.check()?,
         };
+        let mut unmatched_copies = self.copies.tree().map_or(Ok(0), BTree::check)?;
         rows.for_each(|row, key, value| {
-            let Some(entry) = self.entry(String::new, key, value)? else {
-                return Ok(());
-            };
+            let entry = self.entry(String::new, key, value)?;
+            if is_large(value) && self.copies.get(key)? == Some(entry.clone().unwrap_or_default()) {
+                unmatched_copies = unmatched_copies.wrapping_sub(1);
+            }
+            let Some(entry) = entry else { return Ok(()) };
             let is_filed = match &self.entries {
                 Entries::Keyless(index, _) => {
                     index.probe(&entry, &mut |found| Ok(Some(found) == row))?
@@ -241,6 +273,9 @@ impl Secondary {
         })?;
         if unmatched != 0 {
             return Err(wrong("the index has entries for no row"));
+        }
+        if unmatched_copies != 0 {
+            return Err(wrong("the index has a wrong copy of a large row's field"));
         }
         let mut last = Vec::new();
         let unique = self.definition.is_unique.then(Span::default);

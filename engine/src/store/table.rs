@@ -2,7 +2,7 @@
 
 use super::secondary::Secondary;
 use super::version::Version;
-use crate::concurrency::{Clock, Gate, Stamp, Timestamp};
+use crate::concurrency::{Clock, Gate, Keeper, Scope, Stamp, Timestamp};
 use crate::error::{Error, Result};
 use crate::format::{Aside, ObjectId, StoredTable};
 use crate::model::TableOptions;
@@ -12,7 +12,6 @@ use nought_coding::Compression;
 use nought_indexes::{BTree, Store};
 use nought_sync::Backoff;
 use parking_lot::{MappedMutexGuard, Mutex, MutexGuard};
-use std::collections::VecDeque;
 use std::ops::Deref;
 use std::path::PathBuf;
 use std::sync::atomic::Ordering::{Acquire, Release, SeqCst};
@@ -28,6 +27,14 @@ pub(crate) struct SetAside {
     pub(crate) records: BTree,
 }
 
+/// A version that has been replaced.
+struct OldVersion {
+    version: Arc<Version>,
+    ended: Timestamp,
+    /// The snapshot that it is attached to, once it has been.
+    reader: Option<Timestamp>,
+}
+
 pub(crate) struct TableState {
     pub(crate) id: ObjectId,
     pub(crate) options: TableOptions,
@@ -36,10 +43,11 @@ pub(crate) struct TableState {
     pub(crate) gate: Gate,
     /// There is none once the table is dropped or the database is closed.
     current: ArcSwapOption<Version>,
-    /// The versions that snapshots may still read, oldest first, each with the timestamp that ended it.
-    older: Mutex<VecDeque<(Arc<Version>, Timestamp)>>,
-    /// Odd during a *bulk change*: the removal of a range, or a change of version. Snapshots do not
-    /// wait for one when they begin, since it may be long, but when they read this table.
+    /// The versions that snapshots may still read, oldest first.
+    older: Mutex<Vec<OldVersion>>,
+    /// Odd during a *bulk change*: a commit of very many rows, the removal of a range, or a change of
+    /// version. Snapshots do not wait for one when they begin, since it may be long, but when they read
+    /// this table.
     bulk_changes: AtomicU64,
     bulk_change_timestamp: AtomicU64,
     is_closed: AtomicBool,
@@ -140,8 +148,8 @@ impl TableState {
             .older
             .lock()
             .iter()
-            .find(|(_, ended)| timestamp < *ended)
-            .map(|(version, _)| Arc::clone(version));
+            .find(|old| (old.version.since..old.ended).contains(&timestamp))
+            .map(|old| Arc::clone(&old.version));
         older
             .map(|version| read(&version))
             .ok_or_else(|| self.dropped())
@@ -159,15 +167,28 @@ impl TableState {
         }
     }
 
-    /// Stamps a bulk change, and makes readers wait for it until the guard is dropped. They are
-    /// warned first, since the stamp is the moment at which the change takes effect.
-    pub(crate) fn begin_bulk_change(&self, clock: &Clock) -> (Stamp, BulkChange<'_>) {
-        self.bulk_change_timestamp
-            .store(Timestamp::ORIGIN.0, Release);
-        self.bulk_changes.fetch_add(1, SeqCst);
-        let stamp = clock.begin_changes().stamp;
-        self.bulk_change_timestamp.store(stamp.timestamp.0, Release);
-        (stamp, BulkChange(self))
+    /// Stamps a bulk change of `tables`, and makes their readers wait for it until the guards are
+    /// dropped. They are warned first, since the stamp is the moment at which the change takes effect.
+    pub(crate) fn begin_bulk_change<'a>(
+        tables: &[&'a Self],
+        clock: &Clock,
+    ) -> (Stamp, Vec<BulkChange<'a>>) {
+        for table in tables {
+            table
+                .bulk_change_timestamp
+                .store(Timestamp::ORIGIN.0, Release);
+            table.bulk_changes.fetch_add(1, SeqCst);
+        }
+        let stamp = clock.begin_changes(Scope::Database).stamp;
+        for table in tables {
+            table
+                .bulk_change_timestamp
+                .store(stamp.timestamp.0, Release);
+        }
+        (
+            stamp,
+            tables.iter().map(|table| BulkChange(table)).collect(),
+        )
     }
 
     /// Fails if the table is half changed or set aside. Readers ask after they have read.
@@ -220,11 +241,14 @@ impl TableState {
 
     /// Gives the table a new version, or none to drop it. Its gate is closed.
     pub(crate) fn replace(self: &Arc<Self>, clock: &Clock, version: Option<Version>) {
-        let (stamp, changing) = self.begin_bulk_change(clock);
+        let (stamp, changing) = Self::begin_bulk_change(&[self], clock);
         let since = stamp.timestamp;
-        self.older
-            .lock()
-            .extend(self.current.load_full().map(|old| (old, since)));
+        let old = self.current.load_full().map(|version| OldVersion {
+            version,
+            ended: since,
+            reader: None,
+        });
+        self.older.lock().extend(old);
         self.current.store(version.map(|mut version| {
             version.since = since;
             Arc::new(version)
@@ -233,11 +257,20 @@ impl TableState {
         // A new version owes nothing to the damaged one.
         *self.aside.lock() = None;
         self.is_aside.store(false, Release);
-        let table = Arc::clone(self);
-        clock.defer(move |_| {
-            let oldest = table.older.lock().pop_front();
-            drop(oldest);
-        });
+        self.pass_on(clock, None);
+    }
+
+    /// Attaches each old version that `reader` had to the newest snapshot that sees it, or drops it.
+    fn pass_on(self: &Arc<Self>, clock: &Clock, reader: Option<Timestamp>) {
+        let mut older = self.older.lock();
+        let unseen = Vec::from_iter(older.extract_if(.., |old| {
+            old.reader == reader && {
+                old.reader = clock.attach(self, (self.id, old.version.since..old.ended), None);
+                old.reader.is_none()
+            }
+        }));
+        drop(older);
+        drop(unseen);
     }
 
     /// Sets the table aside for `damage`, unless it has been. Any other error is passed on.
@@ -288,7 +321,7 @@ impl TableState {
 
     /// Adds a built index to the current version. The table's gate is closed.
     pub(crate) fn add_index(&self, clock: &Clock, index: Arc<Secondary>) -> Result<()> {
-        let (version, changing) = (self.current()?, clock.begin_changes());
+        let (version, changing) = (self.current()?, clock.begin_changes(Scope::Table(self.id)));
         index.since.store(changing.stamp.timestamp.0, Release);
         version
             .indexes
@@ -335,5 +368,17 @@ impl TableState {
                 anchor: aside.records.anchor(),
             }),
         }
+    }
+}
+
+impl Keeper for TableState {
+    fn release(self: Arc<Self>, clock: &Clock, snapshot: Timestamp) {
+        self.pass_on(clock, Some(snapshot));
+    }
+
+    fn kept_bytes(&self, snapshot: Timestamp) -> u64 {
+        let older = self.older.lock();
+        let kept = older.iter().filter(|old| old.reader == Some(snapshot));
+        kept.map(|old| old.version.size_bytes()).sum()
     }
 }

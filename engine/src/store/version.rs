@@ -3,49 +3,23 @@
 
 use super::base::{Base, Counted};
 use super::buffer::{Pattern, Policy, Sweep, Sweeper, WriteBuffer};
-use super::history::History;
+use super::copies::is_large;
+use super::history::{History, Saving, Trees};
+use super::refiling::{Refiled, Refiling};
 use super::row_cache::{Lookup, RowCache, VersionId};
 use super::secondary::Secondary;
 use crate::concurrency::{Clock, Stamp, Timestamp};
 use crate::error::Result;
-use crate::format::{Change, IndexDefinition, StoredBuffer, StoredTable};
+use crate::format::{Change, IndexDefinition, ObjectId, StoredBuffer, StoredTable};
 use crate::model::{Key, Span, TableOptions};
 use arc_swap::ArcSwap;
 use nought_indexes::{
-    BTree, Direction, Heap, HeapTable, OpenClustered, RowBuffer, RowId, RowKeys, Source, Structure,
+    BTree, Direction, Heap, HeapTable, OpenClustered, RowBuffer, RowId, RowKeys, Source, Store,
+    Structure,
 };
-use nought_pagecache::{PageCache, images_read_by_thread};
+use nought_pagecache::{PAGE_SIZE, PageCache, images_read_by_thread};
 use std::sync::Arc;
-
-/// A change to one row, and what follows from it for each index.
-pub(crate) struct RowUpdate<'a> {
-    pub(crate) key: &'a [u8],
-    pub(crate) new: Option<&'a [u8]>,
-    /// For each index, the row's entry before and after.
-    pub(crate) entries: Vec<[Option<Vec<u8>>; 2]>,
-}
-
-impl<'a> RowUpdate<'a> {
-    pub(crate) fn new(
-        indexes: &[Arc<Secondary>],
-        table: impl Fn() -> String,
-        key: &'a [u8],
-        old: Option<&[u8]>,
-        new: Option<&'a [u8]>,
-    ) -> Result<Self> {
-        let entry = |index: &Secondary, value: Option<&[u8]>| {
-            value.map_or(Ok(None), |value| index.entry(&table, key, value))
-        };
-        let entries = indexes
-            .iter()
-            .map(|index| Ok([entry(index, old)?, entry(index, new)?]));
-        Ok(Self {
-            key,
-            new,
-            entries: entries.collect::<Result<_>>()?,
-        })
-    }
-}
+use std::sync::atomic::Ordering::Acquire;
 
 /// What the versions of all tables share.
 pub(crate) struct Resources {
@@ -113,7 +87,7 @@ impl Version {
                 cache,
                 &base,
                 index.definition.clone(),
-                Some(index.anchor),
+                Some(index),
             )?));
         }
         let empty = StoredBuffer::default();
@@ -127,7 +101,10 @@ impl Version {
             row_cache: Arc::clone(&resources.rows),
             id: resources.rows.new_version(),
             indexes: ArcSwap::from_pointee(indexes),
-            history: History::new(cache, open_history),
+            history: History::new(Trees {
+                cache: Arc::clone(cache),
+                open: open_history,
+            }),
         })
     }
 
@@ -145,6 +122,14 @@ impl Version {
             .iter()
             .map(|index| index.definition.clone())
             .collect()
+    }
+
+    /// The size of its rows and indexes, before compression.
+    pub(crate) fn size_bytes(&self) -> u64 {
+        let indexes = self.indexes.load();
+        let pages = (self.base.pages()).chain(indexes.iter().flat_map(|index| index.all_pages()));
+        let runs = self.buffer.map_runs(|run| run.pages().count());
+        pages.map(|pages| pages.count()).chain(runs).sum::<u64>() * PAGE_SIZE as u64
     }
 
     /// The exact count of rows. No commit and no sweep is under way.
@@ -237,112 +222,131 @@ impl Version {
         self.history.since(timestamp).is_some()
     }
 
-    /// Changes a locked row and its entries in `indexes`, and returns the count of rows that this is
-    /// known to add.
+    /// What a commit to this version of `table` needs in order to save, if any snapshot wants that.
+    #[inline]
+    pub(crate) fn saving<'a>(
+        &self,
+        clock: &'a Clock,
+        stamp: Stamp,
+        table: ObjectId,
+    ) -> Option<Saving<'a>> {
+        Saving::of(clock, stamp, table, self.since)
+    }
+
+    /// Changes a locked row, and its entries as `refiled` says for each of `indexes`. Returns the
+    /// count of rows that this is known to add.
     #[inline]
     pub(crate) fn apply(
         &self,
-        clock: &Clock,
-        stamp: Stamp,
-        indexes: &[Arc<Secondary>],
-        update: &RowUpdate<'_>,
+        saving: Option<Saving<'_>>,
+        (key, new): (&[u8], Option<&[u8]>),
+        (indexes, refiled): (&[Arc<Secondary>], &[Refiled<'_>]),
         pattern: Pattern,
     ) -> Result<i64> {
-        if stamp.saves {
-            self.save(clock, stamp.timestamp, indexes, update)?;
+        if let Some(saving) = saving {
+            self.save(saving, key, indexes, refiled)?;
         }
         let added = if !indexes.is_empty() {
-            self.write_with_entries(indexes, update)?
+            self.write_with_entries(key, new, indexes, refiled)?
         } else if self.may_buffer {
-            self.buffer
-                .write(&self.base, update.key, update.new, pattern)?
+            self.buffer.write(&self.base, key, new, pattern)?
         } else {
-            self.base.write(update.key, update.new)?
+            self.base.write(key, new)?
         };
         if let Some(id) = self.id.filter(|_| self.row_cache.is_started()) {
-            self.row_cache.forget(id, update.key);
+            self.row_cache.forget(id, key);
         }
         Ok(added)
+    }
+
+    /// As [`Version::apply`], for a change that is already logged, and so cannot be refused.
+    pub(crate) fn apply_logged(
+        &self,
+        saving: Option<Saving<'_>>,
+        (key, new): (&[u8], Option<&[u8]>),
+        pattern: Pattern,
+    ) -> Result<i64> {
+        let (indexes, mut refiling) = (self.indexes.load(), Refiling::default());
+        refiling.push((String::new, &indexes), (key, new), || {
+            self.get_uncached(key)
+        })?;
+        let refiled = refiling.rows(indexes.len()).next().unwrap_or_default();
+        self.apply(saving, (key, new), (&indexes, &refiled), pattern)
     }
 
     /// A keyless index reads its keys from the rows. So an entry that changes is unlinked before its
     /// row is touched, and a row that moves is freed only when nothing points at it.
     fn write_with_entries(
         &self,
+        key: &[u8],
+        new: Option<&[u8]>,
         indexes: &[Arc<Secondary>],
-        update: &RowUpdate<'_>,
+        refiled: &[Refiled<'_>],
     ) -> Result<i64> {
-        let entries = || indexes.iter().zip(&update.entries);
-        for (index, [old, new]) in entries() {
-            old.as_ref()
-                .filter(|_| old != new)
-                .map_or(Ok(()), |old| index.unlink(old))?;
+        let entries =
+            || (indexes.iter().zip(refiled)).map(|(index, refiled)| (index, refiled.entries(key)));
+        for (index, [old, entry]) in entries() {
+            (old.filter(|old| Some(old) != entry.as_ref()))
+                .map_or(Ok(()), |old| index.unlink(&old))?;
+            new.map_or(Ok(()), |value| {
+                index.copy_if_large(key, value, entry.as_deref())
+            })?;
         }
-        let Some(value) = update.new else {
-            return Ok(-i64::from(self.base.store().remove(update.key)?));
-        };
-        let (is_new, row, left_behind) = match &self.base {
-            Base::Heap(table) => {
-                let placed = table.place(update.key, value)?;
+        let (added, row, left_behind) = match (&self.base, new) {
+            (Base::Heap(table), Some(value)) => {
+                let placed = table.place(key, value)?;
                 (
-                    placed.before.is_none(),
+                    placed.before.is_none().into(),
                     Some(placed.row),
                     placed.left_behind(),
                 )
             }
-            Base::Clustered(store) => (store.put(update.key, value)?, None, None),
+            (base, _) => (base.write(key, new)?, None, None),
         };
-        for (index, [old, new]) in entries() {
-            let needs_link = old != new || (left_behind.is_some() && index.is_keyless());
-            new.as_ref()
-                .filter(|_| needs_link)
-                .map_or(Ok(()), |new| index.link(new, row))?;
+        for (index, [old, entry]) in entries() {
+            let needs_link = old != entry || (left_behind.is_some() && index.is_keyless());
+            (entry.filter(|_| needs_link)).map_or(Ok(()), |entry| index.link(&entry, row))?;
+            if !new.is_some_and(is_large) {
+                index.copies.remove(key)?;
+            }
         }
         if let Some((heap, row)) = self.base.heap().zip(left_behind) {
             heap.remove(row)?;
         }
-        Ok(is_new.into())
+        Ok(added)
     }
 
     /// Applies changes to a table without indexes, and returns the count of rows that they added.
     #[inline]
     pub(crate) fn apply_unindexed<'a>(
         &self,
-        clock: &Clock,
-        stamp: Stamp,
+        saving: Option<Saving<'_>>,
         changes: impl Iterator<Item = Change<'a>>,
     ) -> Result<i64> {
-        let apply = |Change { key, value, .. }| {
-            let update = RowUpdate {
-                key,
-                new: value,
-                entries: Vec::new(),
-            };
-            self.apply(clock, stamp, &[], &update, Pattern::Any)
-        };
+        let apply =
+            |Change { key, value, .. }| self.apply(saving, (key, value), (&[], &[]), Pattern::Any);
         changes.map(apply).sum()
     }
 
     #[inline(never)]
     fn save(
         &self,
-        clock: &Clock,
-        timestamp: Timestamp,
+        saving: Saving<'_>,
+        key: &[u8],
         indexes: &[Arc<Secondary>],
-        update: &RowUpdate<'_>,
+        refiled: &[Refiled<'_>],
     ) -> Result<()> {
-        self.history.save(
-            clock,
-            timestamp,
-            update.key,
-            self.get_uncached(update.key)?.as_deref(),
-        )?;
-        for (index, [old, new]) in indexes.iter().zip(&update.entries) {
+        self.history.save(saving, key, || self.get_uncached(key))?;
+        for (index, refiled) in indexes.iter().zip(refiled) {
+            let Some(saving) = saving.for_index(Timestamp(index.since.load(Acquire))) else {
+                continue;
+            };
+            let [old, new] = refiled.entries(key);
             if let Some(old) = old {
-                index.history.save(clock, timestamp, old, Some(&[]))?;
+                index.history.save(saving, &old, || Ok(Some(Vec::new())))?;
             }
-            if let Some(new) = new.as_ref().filter(|_| old != new) {
-                index.history.save(clock, timestamp, new, None)?;
+            if let Some(new) = new.filter(|_| refiled.has_moved()) {
+                index.history.save(saving, &new, || Ok(None))?;
             }
         }
         Ok(())
@@ -352,17 +356,15 @@ impl Version {
     /// their count. What remains to be removed is left in `span`.
     pub(crate) fn remove_front(
         &self,
-        clock: &Clock,
-        stamp: Stamp,
+        saving: Option<Saving<'_>>,
         span: &mut Span,
         limit: usize,
     ) -> Result<u64> {
-        let (indexes, mut rows) = (self.indexes.load_full(), RowBuffer::with_limit(limit));
+        let mut rows = RowBuffer::for_keys(limit);
         let reached = (self.buffer).scan(&self.base, span, Direction::Forward, &mut rows)?;
         let mut removed = 0;
-        for (key, value) in rows.iter() {
-            let update = RowUpdate::new(&indexes, String::new, key, Some(value), None)?;
-            removed -= self.apply(clock, stamp, &indexes, &update, Pattern::InOrder)?;
+        for (key, _) in rows.iter() {
+            removed -= self.apply_logged(saving, (key, None), Pattern::InOrder)?;
         }
         span.pass_all(reached.as_deref(), Direction::Forward);
         self.buffer.add_to_count(-removed);

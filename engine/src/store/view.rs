@@ -1,9 +1,8 @@
 //! A table or an index as it was at one timestamp.
 
 use super::base::reached;
-use super::entry::split_entry;
-use super::history::Since;
-use super::overlay::{Overlay, lay_over};
+use super::entry::{entry_of, split_entry};
+use super::history::History;
 use super::secondary::Secondary;
 use super::table::TableState;
 use super::version::Version;
@@ -11,6 +10,7 @@ use crate::concurrency::Timestamp;
 use crate::error::{Error, Result};
 use crate::format::{IndexDefinition, ObjectId};
 use crate::model::{Key, Span};
+use crate::work;
 use nought_indexes::{Direction, RowBuffer};
 use nought_pagecache::ReadAhead;
 use std::sync::Arc;
@@ -19,34 +19,38 @@ use std::sync::atomic::Ordering::Acquire;
 /// How many keys have their pages read together.
 const OVERLAPPED_KEYS: usize = 64;
 
+/// A scan that finds nothing to give takes more rows each time, up to so many.
+const MOST_SKIPPED: usize = 1024;
+
 #[inline]
-fn get_from(
+fn read_from(
     table: &TableState,
     version: &Version,
     timestamp: Timestamp,
     key: &[u8],
-) -> Result<Option<Vec<u8>>> {
+    mut value: Option<&mut Vec<u8>>,
+) -> Result<bool> {
     if key.len() > table.max_key() {
-        return Ok(None);
+        return Ok(false);
     }
-    let value = version.get(key);
+    let is_present = version.read(key, value.as_deref_mut());
     table.check_valid()?;
-    let saved = version
-        .history
-        .since(timestamp)
-        .map_or(Ok(None), |history| history.value(key))?;
-    saved.map_or(value, Ok)
+    let history = version.history.since(timestamp);
+    let was_present = history.map_or(Ok(None), |history| history.find(key, value))?;
+    was_present.map_or(is_present, Ok)
 }
 
-/// As [`View::get`], without the shared reference counts that making a view touches.
+/// Whether `key` was present at `timestamp`. If so, its value replaces the contents of `value`. It
+/// spares the shared reference counts that making a view touches.
 #[inline]
-pub(crate) fn get_at(
+pub(crate) fn read_at(
     table: &TableState,
     timestamp: Timestamp,
     key: &[u8],
-) -> Result<Option<Vec<u8>>> {
+    value: Option<&mut Vec<u8>>,
+) -> Result<bool> {
     table.with_version_at(timestamp, |version| {
-        get_from(table, version, timestamp, key)
+        read_from(table, version, timestamp, key, value)
     })?
 }
 
@@ -59,12 +63,15 @@ pub(crate) fn is_key_unchanged(
     let Ok(version) = table.current() else {
         return Ok(false);
     };
-    let then = match version.history.since(timestamp) {
-        _ if version.since > timestamp => Some(get_at(table, timestamp, key)?),
-        Some(history) => history.value(key)?,
+    let mut then = Vec::new();
+    let was_present = match version.history.since(timestamp) {
+        _ if version.since > timestamp => Some(read_at(table, timestamp, key, Some(&mut then))?),
+        Some(history) => history.find(key, Some(&mut then))?,
         None => None,
     };
-    then.map_or(Ok(true), |then| Ok(then == version.get(key)?))
+    was_present.map_or(Ok(true), |was_present| {
+        Ok(was_present.then_some(then) == version.get(key)?)
+    })
 }
 
 /// It is right for as long as a snapshot of its timestamp is open. It keeps the cache alive, so no
@@ -121,7 +128,15 @@ impl<'a> View<'a> {
 
     /// The value of the table's `key`.
     pub(crate) fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>> {
-        get_from(self.table, &self.version, self.timestamp, key)
+        let mut value = Vec::new();
+        let is_present = read_from(
+            self.table,
+            &self.version,
+            self.timestamp,
+            key,
+            Some(&mut value),
+        )?;
+        Ok(is_present.then_some(value))
     }
 
     /// Calls `get` on each of the table's `keys`, having read their pages in overlapping groups.
@@ -147,9 +162,66 @@ impl<'a> View<'a> {
             .read_ahead(&Vec::from_iter(possible.take(OVERLAPPED_KEYS)))
     }
 
+    fn history(&self) -> &History {
+        (self.index.as_ref()).map_or(&self.version.history, |index| &index.history)
+    }
+
     /// Fills `buffer` with the pairs at one end of `span`. Returns the key up to which the span is
-    /// then accounted for, unless all of it is. The buffer may be empty either way.
+    /// then accounted for, unless all of it is.
+    #[inline]
     pub(crate) fn scan(
+        &self,
+        span: &Span,
+        direction: Direction,
+        buffer: &mut RowBuffer,
+    ) -> Result<Option<Key>> {
+        match self.scan_once(span, direction, buffer)? {
+            Some(reached) if buffer.is_empty() => {
+                let mut rest = span.clone();
+                rest.pass(&reached, direction);
+                self.scan_past_unseen(rest, direction, buffer)
+            }
+            reached => Ok(reached),
+        }
+    }
+
+    /// Goes on until there is a pair to give. Its end is fixed first, since others may be adding
+    /// rows that the view does not see as fast as they are passed.
+    #[inline(never)]
+    fn scan_past_unseen(
+        &self,
+        mut rest: Span,
+        direction: Direction,
+        buffer: &mut RowBuffer,
+    ) -> Result<Option<Key>> {
+        match self.last_key(&rest, direction)? {
+            Some(last) if rest.keys().contains(&last) => rest.stop_at(&last, direction),
+            Some(_) => {}
+            None => return Ok(None),
+        }
+        loop {
+            buffer.reset(MOST_SKIPPED.min(2 * buffer.limit()));
+            match self.scan_once(&rest, direction, buffer)? {
+                Some(reached) if buffer.is_empty() => rest.pass(&reached, direction),
+                reached => return Ok(reached),
+            }
+        }
+    }
+
+    /// A key beyond which a scan of `span` in `direction` finds nothing, unless it finds nothing at all.
+    pub(crate) fn last_key(&self, span: &Span, direction: Direction) -> Result<Option<Key>> {
+        let back = match direction {
+            Direction::Forward => Direction::Backward,
+            Direction::Backward => Direction::Forward,
+        };
+        let mut last = RowBuffer::for_keys(1);
+        let reached = self.scan_once(span, back, &mut last)?;
+        let last = last.iter().next().map(|(key, _)| Key::from_slice(key));
+        Ok(last.or(reached))
+    }
+
+    /// As [`View::scan`], but the buffer may be empty although the span is not accounted for.
+    fn scan_once(
         &self,
         span: &Span,
         direction: Direction,
@@ -157,6 +229,7 @@ impl<'a> View<'a> {
     ) -> Result<Option<Key>> {
         let scanned = match &self.index {
             Some(index) => (index.scan(span.keys(), direction, buffer))
+                .inspect(|_| work::count(1 + buffer.len()))
                 .map(|progress| reached(progress, buffer)),
             None => self.version.scan(span, direction, buffer),
         };
@@ -165,44 +238,41 @@ impl<'a> View<'a> {
             return Err(no_such_index(self.table, &index.definition));
         }
         let mut reached = scanned?;
-        let Some(index) = &self.index else {
-            if let Some(history) = self.version.history.since(self.timestamp) {
-                lay_over(&history, span, direction, &mut reached, buffer)?;
-            }
-            return Ok(reached);
-        };
-        if !index.is_keyless() {
-            self.add_values(span, &mut reached, buffer)?;
+        let index = self.index.as_ref().filter(|_| buffer.wants_values());
+        let has_rows = index.map(|index| index.is_keyless());
+        if let Some(history) = self.history().since(self.timestamp) {
+            let changed = history.gather((span, direction), reached, buffer)?;
+            reached = match has_rows {
+                Some(true) => {
+                    changed.lay_over_with(buffer, |out, entry, _| self.push_row(entry, out))?
+                }
+                _ => changed.lay_over(buffer)?,
+            };
         }
-        if let Some(history) = index.history.since(self.timestamp) {
-            lay_over(
-                &WithRows {
-                    history,
-                    view: self,
-                },
-                span,
-                direction,
-                &mut reached,
-                buffer,
-            )?;
+        if has_rows == Some(false) {
+            self.add_values(span, &mut reached, buffer)?;
         }
         Ok(reached)
     }
 
-    /// Gives entries the values of their rows. An entry with no row is newer than the timestamp.
+    /// Adds an entry with the value of its row.
+    fn push_row(&self, entry: &[u8], out: &mut RowBuffer) -> Result<()> {
+        let value = self.get(split_entry(entry).1)?;
+        value.inspect(|value| out.push(entry, value));
+        Ok(())
+    }
+
+    /// Gives entries the values of their rows.
     fn add_values(
         &self,
         span: &Span,
         reached: &mut Option<Key>,
         buffer: &mut RowBuffer,
     ) -> Result<()> {
-        let entries =
-            std::mem::replace(buffer, RowBuffer::with_limit(buffer.len() + buffer.room()));
+        let entries = buffer.take();
         let _ahead = self.read_ahead(entries.iter().map(|(entry, _)| split_entry(entry).1));
         for (index, (entry, _)) in entries.iter().enumerate() {
-            if let Some(value) = self.get(split_entry(entry).1)? {
-                buffer.push(entry, &value);
-            }
+            self.push_row(entry, buffer)?;
             // A damaged index may give an entry outside the span, from which no scan can go on.
             if buffer.is_full() && index + 1 < entries.len() && span.keys().contains(entry) {
                 *reached = Some(Key::from_slice(entry));
@@ -212,6 +282,35 @@ impl<'a> View<'a> {
         Ok(())
     }
 
+    /// Whether each key of `span` that the history has holds again what it did in the view.
+    fn are_changes_undone(&self, mut span: Span) -> Result<bool> {
+        let Some(history) = self.history().since(self.timestamp) else {
+            return Ok(true);
+        };
+        while !span.is_empty() {
+            let like = RowBuffer::with_limit(16);
+            let changed = history.gather((&span, Direction::Forward), None, &like)?;
+            for (key, then) in changed.entries() {
+                let is_same = match &self.index {
+                    None => self.version.get(key)?.as_deref() == then,
+                    Some(index) => {
+                        let (field, row) = (&index.definition.field, split_entry(key).1);
+                        let is_filed = |value: &Vec<u8>| {
+                            entry_of(field, row, value).is_some_and(|now| now == key)
+                        };
+                        let then = then.map_or(Ok(None), |_| self.get(row))?;
+                        self.version.get(row)?.filter(is_filed) == then
+                    }
+                };
+                if !is_same {
+                    return Ok(false);
+                }
+            }
+            span.pass_all(changed.reached.as_deref(), Direction::Forward);
+        }
+        Ok(true)
+    }
+
     /// Whether `span` holds the same pairs now as it did in the view. No one changes it meanwhile.
     pub(crate) fn is_unchanged(&self, span: &Span) -> Result<bool> {
         let Ok(version) = self.table.current() else {
@@ -219,16 +318,7 @@ impl<'a> View<'a> {
         };
         let is_dropped = self.index.as_ref().is_some_and(|index| index.is_dropped());
         if Arc::ptr_eq(&version, &self.version) && !is_dropped {
-            let history = self
-                .index
-                .as_ref()
-                .map_or(&self.version.history, |index| &index.history);
-            if !history
-                .since(self.timestamp)
-                .map_or(Ok(false), |history| history.touches(span))?
-            {
-                return Ok(true);
-            }
+            return self.are_changes_undone(span.clone());
         }
         let mut now = Some(Self::of_table(self.table, Timestamp::LATEST)?);
         if let Some(index) = &self.index {
@@ -253,25 +343,6 @@ fn no_such_index(table: &TableState, index: &IndexDefinition) -> Error {
     Error::NoSuchIndex {
         table: table.name(),
         index: index.name.clone(),
-    }
-}
-
-/// An index's history, with the values that the rows had.
-struct WithRows<'a> {
-    history: Since<'a>,
-    view: &'a View<'a>,
-}
-
-impl Overlay for WithRows<'_> {
-    fn first_key(&self, span: &Span, direction: Direction) -> Result<Option<Key>> {
-        self.history.first_key(span, direction)
-    }
-
-    fn value(&self, entry: &[u8]) -> Result<Option<Option<Vec<u8>>>> {
-        match self.history.value(entry)? {
-            Some(Some(_)) => self.view.get(split_entry(entry).1).map(Some),
-            other => Ok(other),
-        }
     }
 }
 

@@ -126,6 +126,6 @@ impl Cosb {
             return Err(self.corrupt("its keys are out of order"));
         }
         out.push(key, &[]);
-        out.extend_value(|bytes| value.append_to(&self.pages, bytes))
+        value.complete(&self.pages, out)
     }
 }

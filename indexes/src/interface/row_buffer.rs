@@ -17,6 +17,7 @@ pub struct RowBuffer {
     pairs: Vec<Pair>,
     limit: usize,
     full_bytes: usize,
+    wants_values: bool,
 }
 
 impl Default for RowBuffer {
@@ -38,7 +39,42 @@ impl RowBuffer {
             pairs: Vec::new(),
             limit,
             full_bytes: bytes.clamp(1, FULL_BYTES),
+            wants_values: true,
         }
+    }
+
+    /// An empty buffer that does not [want values](RowBuffer::wants_values).
+    pub fn for_keys(limit: usize) -> Self {
+        Self {
+            wants_values: false,
+            ..Self::with_limit(limit)
+        }
+    }
+
+    /// If not, a scan leaves empty each value that has pages of its own, and reads none of those.
+    #[inline]
+    pub fn wants_values(&self) -> bool {
+        self.wants_values
+    }
+
+    /// Sets [`RowBuffer::wants_values`].
+    pub fn want_values(&mut self, wants_values: bool) {
+        self.wants_values = wants_values;
+    }
+
+    /// The count of pairs that fills it.
+    pub fn limit(&self) -> usize {
+        self.limit
+    }
+
+    /// Returns the buffer, and leaves an empty one that wants the same.
+    pub fn take(&mut self) -> Self {
+        let empty = Self {
+            bytes: Vec::with_capacity(self.bytes.len()),
+            pairs: Vec::with_capacity(self.pairs.len()),
+            ..*self
+        };
+        std::mem::replace(self, empty)
     }
 
     /// Empties the buffer, keeping its memory, and sets the count of pairs that fills it.
@@ -131,6 +167,11 @@ impl RowBuffer {
         }
         let (value, end) = (key + key_length, self.bytes.len());
         self.pairs.push(Pair { key, value, end });
+    }
+
+    /// Drops the pairs whose keys `keep` refuses. Their bytes stay until the next reset.
+    pub fn retain(&mut self, mut keep: impl FnMut(&[u8]) -> bool) {
+        (self.pairs).retain(|pair| keep(&self.bytes[pair.key..pair.value]));
     }
 
     /// Keeps only the first `count` of pairs that are in the order in which they were added.

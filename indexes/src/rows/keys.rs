@@ -8,15 +8,21 @@ use crate::interface::{
 use nought_pagecache::{Access, Error, Result};
 use std::sync::Arc;
 
-/// Given a row's key and value, appends its key in a secondary index, or returns false if it has
-/// none. It runs under latches, and its answer for a row never changes.
-pub type DeriveKey = Arc<dyn Fn(&[u8], &[u8], &mut Vec<u8>) -> bool + Send + Sync>;
+/// The keys of rows in a secondary index. Its methods run under latches, and their answers for a
+/// row never change while the index points at it.
+pub trait DerivedKeys: Send + Sync {
+    /// Appends the key that a row has in the index, or returns false if it has none.
+    fn derive(&self, key: &[u8], value: &[u8], out: &mut Vec<u8>) -> bool;
+
+    /// Sets `out` to that key without the row's value, which has `length` bytes, if a copy is kept.
+    fn recall(&self, key: &[u8], length: usize, out: &mut Vec<u8>) -> Result<bool>;
+}
 
 /// The rows of a heap, under their own keys or under derived ones.
 #[derive(Clone)]
 pub struct RowKeys {
     pub(crate) heap: Arc<Heap>,
-    derive: Option<DeriveKey>,
+    derive: Option<Arc<dyn DerivedKeys>>,
 }
 
 impl RowKeys {
@@ -26,45 +32,37 @@ impl RowKeys {
     }
 
     /// The rows under the keys that `derive` gives them.
-    pub fn derived(heap: Arc<Heap>, derive: DeriveKey) -> Self {
+    pub fn derived(heap: Arc<Heap>, derive: Arc<dyn DerivedKeys>) -> Self {
         Self {
             heap,
             derive: Some(derive),
         }
     }
 
-    /// Lends `visit` the key that this index files a row under, and the row's whole value.
-    fn with_pair<R>(
-        &self,
-        id: RowId,
-        row: Row<'_>,
-        visit: impl FnOnce(&[u8], &[u8]) -> R,
-    ) -> Result<R> {
-        let mut large = Vec::new();
-        if row.value.is_chain {
-            row.value.append_to(self.heap.pages(), &mut large)?;
-        }
-        let value = if row.value.is_chain {
-            &large
-        } else {
-            row.value.bytes
-        };
-        let Some(derive) = &self.derive else {
-            return Ok(visit(row.key, value));
-        };
+    /// The key that `keys` gives a row. It reads a large value only if there is no copy of that.
+    fn derived_key(&self, keys: &dyn DerivedKeys, id: RowId, row: Row<'_>) -> Result<Vec<u8>> {
         let mut key = Vec::with_capacity(128);
-        if !derive(row.key, value, &mut key) || key.len() > MAX_TREE_KEY {
+        let has_key = match row.value.chain() {
+            None => keys.derive(row.key, row.value.bytes, &mut key),
+            Some(chain) if keys.recall(row.key, chain.length(), &mut key)? => !key.is_empty(),
+            Some(_) => {
+                let mut value = Vec::new();
+                row.value.append_to(self.heap.pages(), &mut value)?;
+                keys.derive(row.key, &value, &mut key)
+            }
+        };
+        if !has_key || key.len() > MAX_TREE_KEY {
             return Err(self.misfiled(id));
         }
-        Ok(visit(&key, value))
+        Ok(key)
     }
 
     /// Lends `visit` the key of a row.
     #[inline]
     pub(crate) fn with_key<R>(&self, id: RowId, visit: impl FnOnce(&[u8]) -> R) -> Result<R> {
-        self.heap.read(id, Access::Point, |row| match self.derive {
+        self.heap.read(id, Access::Point, |row| match &self.derive {
             None => Ok(visit(row.key)),
-            Some(_) => self.with_pair(id, row, |key, _| visit(key)),
+            Some(keys) => Ok(visit(&self.derived_key(&**keys, id, row)?)),
         })
     }
 
@@ -101,15 +99,15 @@ impl RowKeys {
 
     #[inline]
     fn push_row(&self, id: RowId, row: Row<'_>, out: &mut RowBuffer) -> Result<()> {
-        match self.derive {
-            None if !row.value.is_chain => out.push(row.key, row.value.bytes),
-            None => {
-                out.push(row.key, &[]);
-                out.extend_value(|bytes| row.value.append_to(self.heap.pages(), bytes))?;
+        match &self.derive {
+            None if !row.value.is_chain => {
+                out.push(row.key, row.value.bytes);
+                return Ok(());
             }
-            Some(_) => self.with_pair(id, row, |key, value| out.push(key, value))?,
+            None => out.push(row.key, &[]),
+            Some(keys) => out.push(&self.derived_key(&**keys, id, row)?, &[]),
         }
-        Ok(())
+        row.value.complete(self.heap.pages(), out)
     }
 
     /// As [`Store::scan`](crate::Store::scan), for an index over these keys.

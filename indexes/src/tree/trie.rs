@@ -60,11 +60,13 @@ impl Wanted<'_> {
 
 type Decoded<T> = std::result::Result<T, Malformed>;
 
+type ScanImage = fn(&[u8], &Wanted<'_>, &dyn ReadKey) -> Decoded<Result<Rows>>;
+
 /// How to read the image of a leaf without loading it.
 pub(crate) struct ImageReader {
     /// As [`TrieLeaf::candidate`].
     pub(crate) search: fn(&[u8], &KeyBits) -> Decoded<Option<RowId>>,
-    pub(crate) scan: fn(&[u8], &Wanted<'_>, &dyn ReadKey) -> Decoded<Result<Rows>>,
+    pub(crate) scan: ScanImage,
 }
 
 /// A leaf that holds a trie of its keys and, at *positions* in key order, their rows. A position

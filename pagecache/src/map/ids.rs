@@ -38,6 +38,8 @@ pub(crate) struct Ids {
     /// Chunks that may have a free id. The lowest id goes first, so that the map stays dense.
     open: BTreeSet<ChunkId>,
     owners: BTreeMap<Owner, Holding>,
+    /// The count of the pages of all owners.
+    pub(crate) total: u64,
     last_owner: Owner,
     last_temporary: Owner,
 }
@@ -49,6 +51,7 @@ impl Ids {
             fresh: ChunkId(0),
             open: BTreeSet::new(),
             owners: BTreeMap::new(),
+            total: 0,
             last_owner: Owner::NOBODY,
             last_temporary: Owner::FIRST_TEMPORARY,
         };
@@ -89,6 +92,7 @@ impl Ids {
                 .fold(0, |bits, (page, _)| bits | 1 << (page.0 % 64));
             taken[run[0].0.0 as usize % CHUNK_PAGES / 64] |= bits;
         }
+        self.total += pages.len() as u64;
         // A chunk's few owners tend to alternate.
         let mut counts = SmallVec::<[(Owner, u16); 4]>::new();
         for run in pages.chunk_by(|(_, a), (_, b)| a == b) {
@@ -125,6 +129,7 @@ impl Ids {
         self.open.insert(chunk);
         let holding = self.owners.entry(owner).or_default();
         holding.total -= 1;
+        self.total -= 1;
         let count = holding.by_chunk.entry(chunk).or_default();
         *count -= 1;
         if *count == 0 {

@@ -60,6 +60,11 @@ impl PageCache {
         pages.filter(move |&id| self.slots.of(id).1.owner() == owner)
     }
 
+    /// The count of all pages. It may be too low unless [`PageCache::read_map`] has succeeded.
+    pub fn page_count(&self) -> u64 {
+        self.map.lock().ids.total
+    }
+
     /// Every owner that is claimed or has pages.
     pub fn owners(&self) -> Vec<Owner> {
         self.try_read_map();

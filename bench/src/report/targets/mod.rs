@@ -1,6 +1,7 @@
 //! The figures that nought is to reach, and those of the papers.
 
 mod beyond;
+mod transactions;
 
 use super::compare::Against::{self, BestPeer, BestPeerAt, Engine, Limit, Measure, Paper};
 use super::compare::Cell;
@@ -113,6 +114,7 @@ fn all() -> Vec<Target<'static>> {
     list.reads();
     list.writes();
     list.eighth();
+    list.transactions();
     list.confined();
     list.variants();
     list.large();
@@ -182,21 +184,6 @@ impl List {
         for name in YCSB {
             self.add(name, &[Kv], BOTH, BestPeer, Nothing);
         }
-        self.suite = Suite::Transfers;
-        self.add(
-            "transfer, 2 threads",
-            &[Accounts],
-            BOTH,
-            BestPeer,
-            AtLeast(2.0),
-        );
-        self.add(
-            "synced transfer, 2 threads",
-            &[Accounts],
-            BOTH,
-            BestPeer,
-            AtLeast(2.0),
-        );
     }
 
     fn sizes(&mut self) {

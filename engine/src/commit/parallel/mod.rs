@@ -28,6 +28,7 @@ const POLLS: usize = 200;
 struct Job {
     /// Weak, so that a worker that comes late keeps no pages from being freed.
     version: Weak<Version>,
+    table: ObjectId,
     stamp: Stamp,
     /// It is made while the worker wakes.
     partition: OnceLock<Partition>,
@@ -47,9 +48,10 @@ impl Job {
         let Some(version) = self.version.upgrade() else {
             return Ok(0);
         };
+        let saving = version.saving(clock, self.stamp, self.table);
         let added = parts
             .take_while(|_| self.taken.fetch_add(1, Relaxed) < partition.parts())
-            .map(|part| version.apply_unindexed(clock, self.stamp, partition.part(part)))
+            .map(|part| version.apply_unindexed(saving, partition.part(part)))
             .sum();
         self.taken.store(ENDED, Relaxed);
         added
@@ -95,6 +97,7 @@ impl ParallelApply {
             .filter(Sample::is_worth_splitting)?;
         let job = Arc::new(Job {
             version: Arc::downgrade(version),
+            table,
             stamp,
             partition: OnceLock::new(),
             taken: AtomicUsize::new(0),

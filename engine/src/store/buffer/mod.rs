@@ -26,6 +26,5 @@ mod runs;
 mod sweep;
 
 pub(crate) use policy::Policy;
-pub(crate) use run::decode as decode_entry;
 pub(crate) use runs::{Pattern, WriteBuffer};
 pub(crate) use sweep::{Need, Sweep, Sweeper, Turn};

@@ -8,38 +8,18 @@ use crate::error::Result;
 use crate::format::StoredRun;
 use crate::model::Span;
 use crate::store::base::scan_all;
+use crate::store::overlay::{decode, encode};
 use crossbeam::utils::CachePadded;
 use nought_coding::Compression;
 use nought_indexes::{BTree, Direction, Store};
 use nought_pagecache::{PAGE_SIZE, PageCache};
 use parking_lot::RwLock;
-use std::borrow::Cow;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64};
 use std::sync::{Arc, OnceLock};
 
-/// Alone, this byte stands for a removal. A value that starts with it gets another in front.
-const ESCAPE: u8 = 0xff;
-
 /// What an entry takes in a page beyond its key and value.
 const ENTRY_OVERHEAD: u64 = 10;
-
-fn encode(new: Option<&[u8]>) -> Cow<'_, [u8]> {
-    match new {
-        None => Cow::Borrowed(&[ESCAPE]),
-        Some(value @ [ESCAPE, ..]) => Cow::Owned([&[ESCAPE], value].concat()),
-        Some(value) => Cow::Borrowed(value),
-    }
-}
-
-/// The value that an entry gives its key, or `None` if it removes the key.
-#[inline]
-pub(crate) fn decode(stored: &[u8]) -> Option<&[u8]> {
-    match stored {
-        [ESCAPE] => None,
-        [ESCAPE, value @ ..] | value => Some(value),
-    }
-}
 
 /// The memory that a change takes in a run. Pages that are filled at random end about 70% full.
 pub(super) fn footprint(key: &[u8], new: Option<&[u8]>) -> u64 {
@@ -218,19 +198,6 @@ impl Run {
         if scanned.is_ok() {
             self.filter.get_or_init(|| filter);
         }
-    }
-
-    /// Whether the run has an entry for `key`, and if so whether the key is present. Its value then
-    /// replaces the contents of `value`.
-    pub(super) fn get(&self, key: &[u8], value: &mut Vec<u8>) -> Result<Option<bool>> {
-        if !self.tree.get(key, Some(value))? {
-            return Ok(None);
-        }
-        let is_present = decode(value).is_some();
-        if value.first() == Some(&ESCAPE) {
-            value.remove(0);
-        }
-        Ok(Some(is_present))
     }
 
     /// Visits the entries of `span` in order.

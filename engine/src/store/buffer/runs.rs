@@ -1,17 +1,18 @@
 //! A table's runs, and the reads and writes that go through them.
 
 use super::filter::Probe;
-use super::merge::Gathered;
+use super::merge::gather;
 use super::policy::{Policy, Switch};
 use super::run::{Run, footprint};
 use crate::error::Result;
 use crate::format::{StoredBuffer, SweepPosition};
 use crate::model::{Key, Span};
 use crate::store::base::Base;
+use crate::store::overlay::find_in;
 use arc_swap::ArcSwap;
 use crossbeam::utils::CachePadded;
 use nought_coding::Compression;
-use nought_indexes::{BTree, Direction, RowBuffer};
+use nought_indexes::{BTree, Direction, RowBuffer, Store};
 use nought_pagecache::images_read_by_thread;
 use parking_lot::Mutex;
 use std::sync::Arc;
@@ -190,7 +191,14 @@ impl WriteBuffer {
             return Ok(reached);
         };
         let (limit, scanned) = (rows.len() + rows.room(), rows.len());
-        let reached = Gathered::new(&runs, span, direction, reached, |_| limit)?.lay_over(rows);
+        let gathered = gather(
+            &runs,
+            (span, direction),
+            reached,
+            rows.wants_values(),
+            |_| limit,
+        )?;
+        let reached = gathered.lay_over(rows)?;
         let removed = scanned.saturating_sub(rows.len()) / 16;
         self.scan_waste
             .fetch_add((runs.len() + removed) as u64, Relaxed);
@@ -222,7 +230,13 @@ impl WriteBuffer {
 
     #[inline(never)]
     fn is_waiting(&self, key: &[u8]) -> Result<bool> {
-        Ok(find(&self.runs.load(), Probe::of(key), key, None)?.is_some())
+        let probe = Probe::of(key);
+        for run in self.runs.load().iter().rev() {
+            if run.may_have(probe) && run.tree.get(key, None)? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     #[inline(never)]
@@ -324,7 +338,7 @@ fn find(
     mut value: Option<&mut Vec<u8>>,
 ) -> Result<Option<bool>> {
     for run in runs.iter().rev().filter(|run| run.may_have(probe)) {
-        let found = run.get(key, value.as_deref_mut().unwrap_or(&mut Vec::new()))?;
+        let found = find_in(&run.tree, key, value.as_deref_mut())?;
         if found.is_some() {
             return Ok(found);
         }
@@ -336,7 +350,7 @@ fn find(
 fn rows_added(runs: &[Arc<Run>], older: &[Arc<Run>], base: &Base, mut span: Span) -> Result<i64> {
     let mut added = 0;
     while !span.is_empty() {
-        let gathered = Gathered::new(runs, &span, Direction::Forward, None, |_| 256)?;
+        let gathered = gather(runs, (&span, Direction::Forward), None, false, |_| 256)?;
         for (key, new) in gathered.entries() {
             let was_present = match find(older, Probe::of(key), key, None)? {
                 Some(was_present) => was_present,

@@ -1,13 +1,14 @@
 //! The sweep: applies a table's sealed runs to it in key order, a step at a time, and drops them.
 //! On a table with a heap it also sorts the rows that it passes, and so does a sweep of no runs.
 
-use super::merge::{Entry, Gathered};
+use super::merge::gather;
 use super::run::Run;
 use super::runs::WriteBuffer;
 use crate::error::Result;
 use crate::format::SweepPosition;
 use crate::model::Span;
 use crate::store::base::Base;
+use crate::store::overlay::Entry;
 use crossbeam::utils::CachePadded;
 use nought_indexes::{Direction, HeapTable};
 use nought_pagecache::{PAGE_SIZE, images_read_by_thread};
@@ -221,7 +222,7 @@ impl<'a> Sweep<'a> {
             end: None,
         };
         let share = |run: &Run| (step as u64 * run.entries() / total) as usize + 8;
-        let gathered = Gathered::new(runs, &rest, Direction::Forward, None, share)?;
+        let gathered = gather(runs, (&rest, Direction::Forward), None, true, share)?;
         let entries = gathered.entries();
         let (done, added) = self.apply(&entries, total, gathered.reached.as_deref())?;
         let last = match entries[..done].last() {

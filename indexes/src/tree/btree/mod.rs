@@ -105,7 +105,7 @@ impl BTree {
             let key_length = prefix.1 + suffix_length;
             if value.is_chain {
                 out.push_padded([prefix, (cell, suffix_length)], key_length);
-                out.extend_value(|bytes| value.append_to(&self.0.pages, bytes))?;
+                value.complete(&self.0.pages, out)?;
             } else {
                 out.push_padded(
                     [prefix, (cell, suffix_length + value.bytes.len())],

@@ -1,0 +1,96 @@
+//! Copies of the entries that large rows have in one index, so that neither a comparison with such a
+//! row nor its removal reads its value.
+//!
+//! A large row's copy is written before the row, and removed after it. A row with no copy, as in an
+//! index of format 1, is read.
+
+use super::entry::append_entry;
+use crate::error::Result;
+use crate::model::Field;
+use nought_coding::Compression;
+use nought_indexes::{Anchor, BTree, DerivedKeys, Store};
+use nought_pagecache::PageCache;
+use std::sync::{Arc, OnceLock};
+
+/// A longer value is large. Reading a shorter one costs little more than reading a copy would.
+const LARGE_VALUE: usize = 16 << 10;
+
+pub(super) fn is_large(value: &[u8]) -> bool {
+    value.len() > LARGE_VALUE
+}
+
+pub(super) struct Copies {
+    field: Field,
+    /// Maps a row's key to its entry, which is empty if it has none. It comes with the first copy.
+    tree: OnceLock<BTree>,
+}
+
+impl Copies {
+    pub(super) fn open(
+        cache: &Arc<PageCache>,
+        field: Field,
+        anchor: Option<Anchor>,
+    ) -> Result<Self> {
+        let open =
+            |Anchor { owner, root }| BTree::open(cache.claim(owner), Some(root), Compression::Auto);
+        let tree = anchor.map(open).transpose()?;
+        Ok(Self {
+            field,
+            tree: tree.map(OnceLock::from).unwrap_or_default(),
+        })
+    }
+
+    pub(super) fn tree(&self) -> Option<&BTree> {
+        self.tree.get()
+    }
+
+    /// The copy for a row, if there is one.
+    pub(super) fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>> {
+        let mut entry = Vec::new();
+        Ok(self.recall(key, usize::MAX, &mut entry)?.then_some(entry))
+    }
+
+    pub(super) fn put(
+        &self,
+        cache: &Arc<PageCache>,
+        key: &[u8],
+        entry: Option<&[u8]>,
+    ) -> Result<()> {
+        let tree = match self.tree() {
+            Some(tree) => tree,
+            None => {
+                let new = BTree::open(cache.create(), None, Compression::Auto)?;
+                self.tree.get_or_init(|| new)
+            }
+        };
+        tree.put(key, entry.unwrap_or_default())?;
+        Ok(())
+    }
+
+    #[inline]
+    pub(super) fn remove(&self, key: &[u8]) -> Result<()> {
+        // Looked for first, so that writers of small rows share the tree's latches.
+        if let Some(tree) = self.tree()
+            && tree.get(key, None)?
+        {
+            tree.remove(key)?;
+        }
+        Ok(())
+    }
+}
+
+impl DerivedKeys for Copies {
+    fn derive(&self, key: &[u8], value: &[u8], out: &mut Vec<u8>) -> bool {
+        append_entry(&self.field, key, value, out).is_some()
+    }
+
+    fn recall(
+        &self,
+        key: &[u8],
+        length: usize,
+        out: &mut Vec<u8>,
+    ) -> nought_pagecache::Result<bool> {
+        let tree = self.tree().filter(|_| length > LARGE_VALUE);
+        tree.map_or(Ok(false), |tree| tree.get(key, Some(out)))
+    }
+}
