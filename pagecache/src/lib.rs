@@ -60,7 +60,7 @@ pub use open::CacheOptions;
 pub use page::{Codec, Directory, Label, MAX_IMAGE, MAX_SLICES, Owner, PAGE_SIZE, Page, PageId};
 pub use pages::{Pages, Part, ReadGuard, Slice, WriteGuard};
 pub use pool::Access;
-pub use prefetch::prefetch;
+pub use prefetch::{prefetch, prefetch_value};
 pub use reclaim::{Effort, Packing};
 pub use slices::ReadAhead;
 pub use stats::{CacheStats, Tally, Usage};

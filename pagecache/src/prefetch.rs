@@ -21,7 +21,7 @@ pub(crate) fn prefetch_lines(range: Range<*const u8>) {
 
 /// Starts moving the first line of `value` into the processor's cache.
 #[inline]
-pub(crate) fn prefetch_value<T>(value: &T) {
+pub fn prefetch_value<T>(value: &T) {
     prefetch_address(std::ptr::from_ref(value).cast());
 }
 

@@ -87,10 +87,11 @@ impl Batch {
             return self.db.health().check_open();
         }
         let tables = SmallVec::<[_; 2]>::from_iter(self.tables.iter().map(|table| &**table));
-        drop_repeats(&mut self.record);
+        let most_changes = drop_repeats(&mut self.record);
         let commit = Commit {
             tables: &tables,
             changes: ChangeParts(&[&self.record]),
+            most_changes,
             durability,
             reads: None,
         };
@@ -99,8 +100,8 @@ impl Batch {
 }
 
 /// Drops the changes that later ones replace. Were they applied, a plain read could return a value
-/// that no commit left behind.
-fn drop_repeats(record: &mut Vec<u8>) {
+/// that no commit left behind. Returns the count of the others.
+fn drop_repeats(record: &mut Vec<u8>) -> usize {
     let hash = |change: Change<'_>| FixedState::with_seed(change.table.0).hash_one(change.key);
     // Each is half a hash and an offset, which makes for a quick sort in little memory.
     let changes = RowChanges(record).with_offsets();
@@ -113,7 +114,8 @@ fn drop_repeats(record: &mut Vec<u8>) {
         (table, key)
     };
     let mut replaced = Vec::new();
-    for alike in order.chunk_by_mut(|a, b| a >> 32 == b >> 32) {
+    let alike = order.chunk_by_mut(|a, b| a >> 32 == b >> 32);
+    for alike in alike.filter(|alike| alike.len() > 1) {
         alike.sort_unstable_by_key(|&item| (name(item), item));
         let repeats = alike
             .windows(2)
@@ -131,6 +133,7 @@ fn drop_repeats(record: &mut Vec<u8>) {
         dropped += size;
     }
     record.truncate(record.len() - dropped);
+    order.len() - replaced.len()
 }
 
 /// Checks a write for a commit that already holds `size_bytes`, and says whether it can have any

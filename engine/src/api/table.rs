@@ -109,6 +109,7 @@ impl Table {
         thread_local!(static RECORD: Cell<Vec<u8>> = const { Cell::new(Vec::new()) });
         let table = &*self.state;
         table.check_limits(key, value.unwrap_or_default())?;
+        self.db.keys().prefetch(Stripe::of(table.id, key));
         let engine = self.db.engine()?;
         let mut record = RECORD.try_with(Cell::take).unwrap_or_default();
         record.clear();
@@ -121,6 +122,7 @@ impl Table {
         let added = engine.committer.commit(Commit {
             tables: &[table],
             changes: ChangeParts(&[&record]),
+            most_changes: 1,
             durability: engine.options.durability,
             reads: reads.map(|reads| reads as _),
         });

@@ -226,6 +226,7 @@ impl Transaction {
         let commit = Commit {
             tables: &tables,
             changes: ChangeParts(&record),
+            most_changes: self.size_bytes / Change::size_bytes(&[], None),
             durability,
             reads: Some(&mut validation),
         };

@@ -92,6 +92,11 @@ impl<'a> Plan<'a> {
         })
     }
 
+    #[inline]
+    pub(super) fn has_indexes(&self) -> bool {
+        !self.indexed.is_empty()
+    }
+
     /// The fields that rows give up or take in unique indexes.
     #[inline]
     pub(crate) fn unique_fields(&self) -> impl Iterator<Item = Stripe> {

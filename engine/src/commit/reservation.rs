@@ -10,6 +10,7 @@
 
 use super::read_set::ReadSet;
 use crate::work;
+use crossbeam::utils::CachePadded;
 use nought_sync::Backoff;
 use parking_lot::Mutex;
 use std::sync::Arc;
@@ -51,7 +52,8 @@ impl Reservation {
 
 #[derive(Default)]
 pub(crate) struct Reservations {
-    count: AtomicUsize,
+    /// Every commit reads it.
+    count: CachePadded<AtomicUsize>,
     /// Oldest first.
     list: Mutex<Vec<Reservation>>,
 }

@@ -42,25 +42,23 @@ pub(crate) struct Commit<'a> {
     pub(crate) tables: &'a [&'a TableState],
     /// No key is changed twice.
     pub(crate) changes: ChangeParts<'a>,
+    /// There are no more changes than this.
+    pub(crate) most_changes: usize,
     pub(crate) durability: Durability,
     pub(crate) reads: Option<&'a mut dyn Reads>,
 }
 
 impl<'a> Commit<'a> {
     /// The tables that it writes, if it changes more than so many keys.
-    #[inline]
+    #[inline(never)]
     fn tables_to_close(&self, most_keys: usize) -> Vec<&'a TableState> {
-        if self.changes.size_bytes() <= most_keys || self.changes.iter().nth(most_keys).is_none() {
-            return Vec::new();
+        let (mut written, mut count) = (BTreeSet::new(), 0);
+        for change in self.changes.iter() {
+            written.insert(change.table);
+            count += 1;
         }
-        let mut written = BTreeSet::new();
-        written.extend(self.changes.iter().map(|change| change.table));
-        (self
-            .tables
-            .iter()
-            .copied()
-            .filter(|table| written.contains(&table.id)))
-        .collect()
+        let is_closed = |table: &&TableState| count > most_keys && written.contains(&table.id);
+        self.tables.iter().copied().filter(is_closed).collect()
     }
 }
 
@@ -69,6 +67,9 @@ struct Applied {
     /// Whether a table's write buffer has grown enough to be looked at.
     needs_review: bool,
 }
+
+/// A commit that meets reservations changes nothing, and returns those instead.
+type Outcome = ControlFlow<Applied, Vec<Reservation>>;
 
 pub(crate) struct Committer {
     log: Arc<CommitLog>,
@@ -116,7 +117,12 @@ impl Committer {
     pub(crate) fn commit(&self, mut commit: Commit<'_>) -> Result<i64> {
         let mut reservations = Some(&*self.reservations);
         let applied = loop {
-            match self.commit_under_locks(&mut commit, reservations.take())? {
+            let outcome = if commit.most_changes > self.most_locked_keys {
+                self.commit_many(&mut commit, reservations.take())
+            } else {
+                self.commit_few(&mut commit, reservations.take())
+            };
+            match outcome? {
                 Continue(in_the_way) => in_the_way.iter().for_each(Reservation::wait),
                 Break(applied) => break applied,
             }
@@ -141,38 +147,68 @@ impl Committer {
         }
     }
 
-    /// Changes nothing if some of `reservations` are in the way, and returns those instead.
-    fn commit_under_locks(
+    #[inline(never)]
+    fn commit_few(
         &self,
         commit: &mut Commit<'_>,
         reservations: Option<&Reservations>,
-    ) -> Result<ControlFlow<Applied, Vec<Reservation>>> {
+    ) -> Result<Outcome> {
         self.log.writable()?;
+        let _gates =
+            SmallVec::<[_; 2]>::from_iter(commit.tables.iter().map(|table| table.gate.enter()));
+        self.commit_within_gates(commit, &[], reservations)
+    }
+
+    #[cold]
+    fn commit_many(
+        &self,
+        commit: &mut Commit<'_>,
+        reservations: Option<&Reservations>,
+    ) -> Result<Outcome> {
+        self.log.writable()?;
+        let closed = commit.tables_to_close(self.most_locked_keys);
+        let (mut entered, mut closers) = (Vec::new(), Vec::new());
+        for table in commit.tables {
+            match closed.binary_search_by_key(&table.id, |table| table.id) {
+                Ok(_) => closers.push(table.gate.close()),
+                Err(_) => entered.push(table.gate.enter()),
+            }
+        }
+        self.commit_within_gates(commit, &closed, reservations)
+    }
+
+    /// `closed` has either all the tables that are written, or none. It is inlined so that the
+    /// usual commit, which closes none, pays nothing for the other.
+    #[inline(always)]
+    fn commit_within_gates(
+        &self,
+        commit: &mut Commit<'_>,
+        closed: &[&TableState],
+        reservations: Option<&Reservations>,
+    ) -> Result<Outcome> {
         let Commit {
             tables,
             changes,
             durability,
             ..
         } = *commit;
-        let closed = commit.tables_to_close(self.most_locked_keys);
-        let (mut entered, mut closers) = (SmallVec::<[_; 2]>::new(), Vec::new());
-        for table in tables {
-            match closed.binary_search_by_key(&table.id, |table| table.id) {
-                Ok(_) => closers.push(table.gate.close()),
-                Err(_) => entered.push(table.gate.enter()),
-            }
-        }
         let mut targets = Targets::new();
         for table in tables {
             targets.push(Target::new(table)?);
         }
-        let locked = if closed.is_empty() { usize::MAX } else { 0 };
-        let keys = changes
-            .iter()
-            .map(|change| Stripe::of(change.table, change.key));
-        let mut keys = self.keys.lock(keys.take(locked));
+        let locked = if closed.is_empty() {
+            changes
+        } else {
+            ChangeParts(&[])
+        };
+        let mut keys = (self.keys).lock(
+            locked
+                .iter()
+                .map(|change| Stripe::of(change.table, change.key)),
+        );
         let plan = Plan::new(&targets, changes)?;
-        let _unique_fields = self.unique_fields.lock(plan.unique_fields().take(locked));
+        let _unique_fields = (closed.is_empty() && plan.has_indexes())
+            .then(|| self.unique_fields.lock(plan.unique_fields()));
 
         let in_the_way = reservations.map_or_else(Vec::new, |all| {
             all.in_the_way(|reads| {
@@ -196,7 +232,9 @@ impl Committer {
             .reads
             .as_mut()
             .map_or(Ok(()), |reads| reads.validate())?;
-        plan.check_uniqueness()?;
+        if plan.has_indexes() {
+            plan.check_uniqueness()?;
+        }
 
         // These outlast the poisoning of a commit that fails, so that no reader slips between.
         let (mut _changing, mut _bulk) = (None, None);
@@ -210,7 +248,7 @@ impl Committer {
                 _changing.insert(self.clock.begin_changes(scope)).stamp
             } else {
                 _bulk
-                    .insert(TableState::begin_bulk_change(&closed, &self.clock))
+                    .insert(TableState::begin_bulk_change(closed, &self.clock))
                     .0
             };
             plan.apply(&self.clock, &self.parallel, stamp)

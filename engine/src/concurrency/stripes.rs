@@ -11,6 +11,7 @@
 use crate::format::ObjectId;
 use crossbeam::utils::CachePadded;
 use foldhash::fast::FixedState;
+use nought_pagecache::prefetch_value;
 use nought_sync::Backoff;
 use smallvec::SmallVec;
 use std::hash::{BuildHasher, Hasher};
@@ -52,6 +53,12 @@ impl Default for Stripes {
 
 impl Stripes {
     const COUNT: u32 = 1 << 17;
+
+    /// Starts to bring in a lock that is about to be taken.
+    #[inline]
+    pub(crate) fn prefetch(&self, Stripe(index): Stripe) {
+        prefetch_value(&self.words[index as usize]);
+    }
 
     #[inline]
     pub(crate) fn lock(&self, stripes: impl Iterator<Item = Stripe>) -> Held<'_> {

@@ -46,6 +46,7 @@ pub(crate) struct StoredBuffer {
 pub(crate) struct StoredRun {
     pub(crate) anchor: Anchor,
     pub(crate) entries: u64,
+    pub(crate) filter: Option<Anchor>,
 }
 
 /// How far a sweep has come.
@@ -152,6 +153,11 @@ fn put_anchor(out: &mut Vec<u8>, anchor: Anchor) {
     put_varint(out, anchor.root.0.into());
 }
 
+fn put_optional_anchor(out: &mut Vec<u8>, anchor: Option<Anchor>) {
+    put_varint(out, anchor.is_some().into());
+    anchor.inspect(|&anchor| put_anchor(out, anchor));
+}
+
 impl StoredCatalog {
     pub(crate) fn encode(&self) -> Vec<u8> {
         let mut out = MAGIC.to_vec();
@@ -196,6 +202,7 @@ impl StoredTable {
         let anchors = anchors
             .chain(self.aside.iter().map(|aside| aside.anchor))
             .chain(self.buffer.runs.iter().map(|run| run.anchor))
+            .chain(self.buffer.runs.iter().filter_map(|run| run.filter))
             .chain([self.anchor]);
         anchors.map(|anchor| anchor.owner).chain(self.heap)
     }
@@ -211,8 +218,7 @@ impl StoredTable {
         for index in &self.indexes {
             index.definition.encode(out);
             put_anchor(out, index.anchor);
-            put_varint(out, index.copies.is_some().into());
-            index.copies.inspect(|&copies| put_anchor(out, copies));
+            put_optional_anchor(out, index.copies);
         }
         put_varint(out, self.aside.is_some().into());
         if let Some(aside) = &self.aside {
@@ -224,6 +230,7 @@ impl StoredTable {
         for run in &self.buffer.runs {
             put_anchor(out, run.anchor);
             put_varint(out, run.entries);
+            put_optional_anchor(out, run.filter);
         }
         put_varint(
             out,
@@ -270,6 +277,11 @@ impl Reader<'_> {
         })
     }
 
+    fn optional_anchor(&mut self) -> Result<Option<Anchor>, Malformed> {
+        let is_there = self.is_current && self.decoder.length(1)? == 1;
+        is_there.then(|| self.anchor()).transpose()
+    }
+
     fn table(&mut self) -> Result<StoredTable, Malformed> {
         let id = get_id(&mut self.decoder).and_then(|id| self.unused(id))?;
         let name = get_text(&mut self.decoder)?.to_owned();
@@ -310,11 +322,10 @@ impl Reader<'_> {
             return Err(Malformed("a keyless index has no heap"));
         }
         let anchor = self.anchor()?;
-        let has_copies = self.is_current && self.decoder.length(1)? == 1;
         Ok(StoredIndex {
             definition,
             anchor,
-            copies: has_copies.then(|| self.anchor()).transpose()?,
+            copies: self.optional_anchor()?,
         })
     }
 
@@ -322,7 +333,12 @@ impl Reader<'_> {
         let mut runs = Vec::new();
         for _ in 0..self.decoder.varint()? {
             let (anchor, entries) = (self.anchor()?, self.decoder.varint()?);
-            runs.push(StoredRun { anchor, entries });
+            let filter = self.optional_anchor()?;
+            runs.push(StoredRun {
+                anchor,
+                entries,
+                filter,
+            });
         }
         let sweep = match self.decoder.length(runs.len())? {
             0 => None,

@@ -50,7 +50,10 @@ impl<'a> Change<'a> {
 
     #[inline]
     pub(crate) fn append_to(self, record: &mut Vec<u8>) {
-        record.reserve(self.encoded_bytes());
+        // A buffer that was made to measure must not grow.
+        if record.capacity() - record.len() < Self::size_bytes(self.key, self.value) {
+            record.reserve(self.encoded_bytes());
+        }
         record.push(if self.value.is_some() { PUT } else { REMOVE });
         put_varint(record, self.table.0);
         put_bytes(record, self.key);
@@ -111,16 +114,32 @@ impl<'a> RowChanges<'a> {
 #[derive(Clone, Copy)]
 pub(crate) struct ChangeParts<'a>(pub(crate) &'a [&'a [u8]]);
 
+/// The changes that are left of some [`ChangeParts`].
+#[derive(Clone)]
+pub(crate) struct Changes<'a> {
+    part: Decoder<'a>,
+    rest: &'a [&'a [u8]],
+}
+
+impl<'a> Iterator for Changes<'a> {
+    type Item = Change<'a>;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<Change<'a>> {
+        while self.part.is_empty() {
+            self.part = Decoder::new(self.rest.split_off_first()?);
+        }
+        Change::decode(&mut self.part).ok()
+    }
+}
+
 impl<'a> ChangeParts<'a> {
     #[inline]
-    pub(crate) fn iter(self) -> impl Iterator<Item = Change<'a>> + Clone {
-        let (mut parts, mut decoder) = (self.0.iter(), Decoder::new(&[]));
-        std::iter::from_fn(move || {
-            while decoder.is_empty() {
-                decoder = Decoder::new(parts.next()?);
-            }
-            Change::decode(&mut decoder).ok()
-        })
+    pub(crate) fn iter(self) -> Changes<'a> {
+        Changes {
+            part: Decoder::new(&[]),
+            rest: self.0,
+        }
     }
 
     #[inline]

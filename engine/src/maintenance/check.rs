@@ -4,7 +4,6 @@ use crate::error::{Error, Result};
 use crate::lifecycle::Engine;
 use crate::model::{CheckReport, Problem};
 use crate::store::TableState;
-use nought_indexes::Store;
 use nought_pagecache::Owner;
 use std::collections::BTreeMap;
 
@@ -74,7 +73,7 @@ fn check_table(
     );
     report.tables += 1;
     report.pages += version.base.pages().map(|pages| pages.count()).sum::<u64>();
-    let run_pages = version.buffer.map_runs(|run| run.pages().count());
+    let run_pages = version.buffer.map_pages(|pages| pages.count());
     report.pages += run_pages.iter().sum::<u64>();
     let mut rows = version.buffer.known_count();
     let store = version.base.store();
@@ -85,9 +84,7 @@ fn check_table(
                 .corrupt(store.anchor().root, "the count of rows is wrong")
                 .into());
         }
-        for checked in version.buffer.map_runs(|run| run.check()) {
-            checked?;
-        }
+        version.buffer.check()?;
         rows = version.count()?;
         Ok(())
     });

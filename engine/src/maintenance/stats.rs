@@ -8,7 +8,7 @@ use crate::model::{
 use crate::store::Version;
 use nought_coding::Coding;
 use nought_disk::{Backend, Purpose};
-use nought_indexes::{Shape, Store};
+use nought_indexes::Shape;
 use nought_pagecache::{PAGE_SIZE, Usage};
 
 const PAGE_BYTES: u64 = PAGE_SIZE as u64;
@@ -39,7 +39,7 @@ fn by_codec(usages: &[Usage]) -> Vec<CodecStats> {
 fn usages_of(version: &Version) -> Vec<Usage> {
     let mut usages = vec![version.base.store().pages().usage()];
     usages.extend(version.base.heap().map(|heap| heap.pages().usage()));
-    usages.extend(version.buffer.map_runs(|run| run.pages().usage()));
+    usages.extend(version.buffer.map_pages(|pages| pages.usage()));
     usages
 }
 

@@ -14,8 +14,7 @@ use crate::format::{Change, IndexDefinition, ObjectId, StoredBuffer, StoredTable
 use crate::model::{Key, Span, TableOptions};
 use arc_swap::ArcSwap;
 use nought_indexes::{
-    BTree, Direction, Heap, HeapTable, OpenClustered, RowBuffer, RowId, RowKeys, Source, Store,
-    Structure,
+    BTree, Direction, Heap, HeapTable, OpenClustered, RowBuffer, RowId, RowKeys, Source, Structure,
 };
 use nought_pagecache::{PAGE_SIZE, PageCache, images_read_by_thread};
 use std::sync::Arc;
@@ -128,7 +127,7 @@ impl Version {
     pub(crate) fn size_bytes(&self) -> u64 {
         let indexes = self.indexes.load();
         let pages = (self.base.pages()).chain(indexes.iter().flat_map(|index| index.all_pages()));
-        let runs = self.buffer.map_runs(|run| run.pages().count());
+        let runs = self.buffer.map_pages(|pages| pages.count());
         pages.map(|pages| pages.count()).chain(runs).sum::<u64>() * PAGE_SIZE as u64
     }
 
@@ -235,7 +234,7 @@ impl Version {
 
     /// Changes a locked row, and its entries as `refiled` says for each of `indexes`. Returns the
     /// count of rows that this is known to add.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn apply(
         &self,
         saving: Option<Saving<'_>>,

@@ -1,6 +1,7 @@
 //! What the engine chooses to do by itself, measured in pages and bytes.
 
 use super::{key, loaded, pages_read_by, scattered, simulated, unforced, value, wait_until, write};
+use crate::support::open;
 use nought::testing::{swept_runs, waiting_runs};
 use nought::{Db, Kind};
 use nought_tests::{Fixture, for_c0_and_b_tree};
@@ -88,4 +89,27 @@ fn a_buffer_that_one_table_has_filled_does_not_slow_another() {
     let (alone, second) = (written_after(0), written_after(3000));
     println!("{alone} bytes alone, and {second} after the other table");
     assert!(second < alone * 3 / 2);
+}
+
+#[test]
+fn after_a_reopening_neither_a_get_nor_a_count_pays_for_each_run() {
+    const GETS: u64 = 20;
+    let (disk, db) = simulated(unforced(1 << 20));
+    write(
+        &loaded(&db, "t", Kind::BTree, ROWS),
+        scattered(ROWS).take(20_000),
+        1,
+    );
+    let pages = db.table("t").unwrap().stats().unwrap().memory_bytes / PAGE_BYTES;
+    db.close().unwrap();
+    let db = open(&disk, unforced(1 << 20).read_only(true)).unwrap();
+    assert!(waiting_runs(&db) >= 5);
+    let (table, mut unchanged) = (db.table("t").unwrap(), scattered(ROWS).skip(20_000));
+    let get = |number| assert_eq!(table.get(key(number)).unwrap().unwrap(), value(number, 0));
+    unchanged.by_ref().take(2).for_each(get);
+    let read = pages_read_by(&db, || unchanged.take(GETS as usize).for_each(get));
+    assert!(read < 3 * GETS, "{read}");
+    let read = pages_read_by(&db, || assert_eq!(table.len().unwrap(), u64::from(ROWS)));
+    println!("{read} reads to count, of {pages} pages");
+    assert!(read < 20_000 * 3 / 4, "{read}");
 }

@@ -11,7 +11,7 @@ use crate::store::base::scan_all;
 use crate::store::overlay::{decode, encode};
 use crossbeam::utils::CachePadded;
 use nought_coding::Compression;
-use nought_indexes::{BTree, Direction, Store};
+use nought_indexes::{Anchor, BTree, Direction, Store};
 use nought_pagecache::{PAGE_SIZE, PageCache};
 use parking_lot::RwLock;
 use std::sync::atomic::Ordering::Relaxed;
@@ -40,8 +40,11 @@ struct Totals {
 
 pub(super) struct Run {
     pub(super) tree: BTree,
-    /// A run of an earlier open gets one when it has been probed often enough to pay for that.
+    /// A run of an earlier open loads it when it is first probed. If none was stored, it makes one
+    /// when it has been probed often enough to pay for that.
     filter: OnceLock<Filter>,
+    /// It is written when the run is sealed.
+    pub(super) stored_filter: OnceLock<BTree>,
     /// The count of keys that the filter was made for.
     capacity: u64,
     probes: AtomicU64,
@@ -62,6 +65,7 @@ impl Run {
         Ok(Self {
             tree: BTree::open(cache.create(), None, compression)?,
             filter: Filter::new(cache, capacity as usize).into(),
+            stored_filter: OnceLock::new(),
             capacity,
             probes: AtomicU64::new(0),
             is_counted: AtomicBool::new(true),
@@ -80,12 +84,16 @@ impl Run {
         stored: &StoredRun,
     ) -> Result<Self> {
         let pages = cache.claim(stored.anchor.owner);
+        let filter = stored.filter.map(|Anchor { owner, root }| {
+            BTree::open(cache.claim(owner), Some(root), Compression::Auto)
+        });
         let most_bytes = pages.most_pages() * PAGE_SIZE as u64;
         // The count sizes the filter, so it is held to what the pages can have.
         let entries = stored.entries.min(most_bytes / ENTRY_OVERHEAD);
         Ok(Self {
             tree: BTree::open(pages, Some(stored.anchor.root), compression)?,
             filter: OnceLock::new(),
+            stored_filter: filter.transpose()?.map(OnceLock::from).unwrap_or_default(),
             capacity: entries,
             probes: AtomicU64::new(0),
             is_counted: AtomicBool::new(false),
@@ -101,6 +109,7 @@ impl Run {
         StoredRun {
             anchor: self.tree.anchor(),
             entries: self.entries(),
+            filter: self.stored_filter.get().map(BTree::anchor),
         }
     }
 
@@ -142,6 +151,34 @@ impl Run {
     /// Waits for its writers, and says whether it was open.
     pub(super) fn seal(&self) -> bool {
         std::mem::take(&mut *self.totals.is_open.write())
+    }
+
+    /// Stores the filter of a run that has just been sealed, so that a later open need not read it all.
+    pub(super) fn store_filter(&self) -> Result<()> {
+        if let Some(filter) = self.filter.get() {
+            let tree = filter.store(self.tree.pages().cache())?;
+            self.stored_filter.get_or_init(|| tree);
+        }
+        Ok(())
+    }
+
+    /// Checks its tree, and that its stored filter passes every key.
+    pub(super) fn check(&self) -> Result<()> {
+        self.tree.check()?;
+        let Some(tree) = self.stored_filter.get() else {
+            return Ok(());
+        };
+        tree.check()?;
+        let filter = Filter::load(tree)?;
+        self.for_each(Span::default(), |key, _| {
+            match filter.may_have(Probe::of(key)) {
+                true => Ok(()),
+                false => Err(tree
+                    .pages()
+                    .corrupt(tree.anchor().root, "a filter lacks a key")
+                    .into()),
+            }
+        })
     }
 
     /// Enters a change that adds so many rows, if that is known. Returns the count of the run's
@@ -186,9 +223,18 @@ impl Run {
 
     #[cold]
     fn note_unfiltered_probe(&self) {
-        if self.probes.fetch_add(1, Relaxed) != self.bytes() / PAGE_SIZE as u64 {
-            return;
+        let probes = self.probes.fetch_add(1, Relaxed);
+        // A filter that cannot be read is as good as none.
+        if let (0, Some(tree)) = (probes, self.stored_filter.get())
+            && let Ok(filter) = Filter::load(tree)
+        {
+            self.filter.get_or_init(|| filter);
+        } else if probes == self.bytes() / PAGE_SIZE as u64 {
+            self.make_filter();
         }
+    }
+
+    fn make_filter(&self) {
         let filter = Filter::new(self.tree.pages().cache(), self.capacity as usize);
         let scanned = self.for_each(Span::default(), |key, _| {
             filter.add(Probe::of(key));

@@ -13,7 +13,7 @@ use arc_swap::ArcSwap;
 use crossbeam::utils::CachePadded;
 use nought_coding::Compression;
 use nought_indexes::{BTree, Direction, RowBuffer, Store};
-use nought_pagecache::images_read_by_thread;
+use nought_pagecache::{Pages, images_read_by_thread};
 use parking_lot::Mutex;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
@@ -141,6 +141,20 @@ impl WriteBuffer {
         runs.iter().map(|run| describe(&run.tree)).collect()
     }
 
+    /// What `describe` says of the pages of each run, and of each stored filter.
+    pub(crate) fn map_pages<T>(&self, describe: impl Fn(&Pages) -> T) -> Vec<T> {
+        let runs = self.runs.load_full();
+        let trees = runs
+            .iter()
+            .flat_map(|run| [&run.tree].into_iter().chain(run.stored_filter.get()));
+        trees.map(|tree| describe(tree.pages())).collect()
+    }
+
+    /// Checks each run, while no writer runs.
+    pub(crate) fn check(&self) -> Result<()> {
+        self.runs.load_full().iter().try_for_each(|run| run.check())
+    }
+
     /// The count of runs that have been swept since the database was opened, and that with the rest.
     pub(crate) fn swept_and_total_runs(&self) -> (usize, usize) {
         let state = self.state.lock();
@@ -257,7 +271,7 @@ impl WriteBuffer {
             {
                 if writes == 1 || writes.is_multiple_of(policy.review_interval()) {
                     if run.is_full(policy.run_bytes()) {
-                        self.seal(run);
+                        self.seal(run)?;
                     }
                     self.needs_review.store(true, Relaxed);
                 }
@@ -268,11 +282,13 @@ impl WriteBuffer {
     }
 
     /// Ends a run. The next writes try the table itself, since they may have become local.
-    pub(super) fn seal(&self, run: &Run) {
+    pub(super) fn seal(&self, run: &Run) -> Result<()> {
         if run.seal() {
             self.switch.turn_off();
             self.is_count_wanted.store(false, Relaxed);
+            run.store_filter()?;
         }
+        Ok(())
     }
 
     /// Adds an open run, unless the runs are no longer those `seen`.
@@ -320,10 +336,19 @@ impl WriteBuffer {
                 self.add_to_count(run.set_counted(std::mem::take(&mut added)));
             }
         }
-        for at in (swept..runs.len()).filter(|&at| !runs[at].is_counted()) {
-            let added = rows_added(&runs[at..=at], &runs[..at], base, Span::default())?;
-            let _state = self.state.lock();
-            self.add_to_count(runs[at].set_counted(added));
+        // Sealed runs never change and are swept together, so one pass over the table counts several.
+        let mut at = swept;
+        while at < runs.len() {
+            let sealed = runs[at..runs.len() - 1].iter();
+            let end = at + sealed.take_while(|run| !run.is_counted()).count().max(1);
+            if !runs[at].is_counted() {
+                let mut added = rows_added(&runs[at..end], &runs[..at], base, Span::default())?;
+                let _state = self.state.lock();
+                for run in &runs[at..end] {
+                    self.add_to_count(run.set_counted(std::mem::take(&mut added)));
+                }
+            }
+            at = end;
         }
         Ok(self.known_count())
     }

@@ -199,22 +199,22 @@ impl<'a> Sweep<'a> {
     }
 
     /// Seals the runs and has the sweep take them, unless one is under way.
-    fn begin(self) -> (Arc<Vec<Arc<Run>>>, SweepPosition) {
+    fn begin(self) -> Result<(Arc<Vec<Arc<Run>>>, SweepPosition)> {
         let mut state = self.buffer.state.lock();
         let runs = self.buffer.runs.load_full();
-        let position = state.sweep.get_or_insert_with(|| {
-            runs.last().inspect(|run| self.buffer.seal(run));
-            SweepPosition {
-                runs: runs.len(),
-                entries: 0,
-                next_key: Vec::new(),
-            }
+        if let (None, Some(last)) = (&state.sweep, runs.last()) {
+            self.buffer.seal(last)?;
+        }
+        let position = state.sweep.get_or_insert_with(|| SweepPosition {
+            runs: runs.len(),
+            entries: 0,
+            next_key: Vec::new(),
         });
-        (runs, position.clone())
+        Ok((runs, position.clone()))
     }
 
     fn sweep_step(self) -> Result<()> {
-        let (runs, mut position) = self.begin();
+        let (runs, mut position) = self.begin()?;
         let (runs, step) = (&runs[..position.runs], self.buffer.policy().step_entries());
         let total = entries_of(runs).max(1);
         let rest = Span {
