@@ -96,7 +96,7 @@ impl Transaction {
     }
 
     /// For a table, the value of `key`, as [`Table::get`] gives it. For an index, the rows whose
-    /// field is `key`, as [`Index::get`] gives them.
+    /// field is `key`, as [`Index::get`](crate::Index::get) gives them.
     pub fn get<S: Readable>(&self, source: &S, key: impl AsRef<[u8]>) -> S::Found {
         let key = key.as_ref();
         S::either(
