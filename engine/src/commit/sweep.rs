@@ -38,7 +38,7 @@ pub(crate) fn sweep_within_gate(
 }
 
 /// Takes one step of a database that is closing, if there are runs and `has_time` agrees for a table
-/// that is or is not growing. Says whether it did.
+/// that is or is not growing. Says whether it did. If not, the runs that stay are all sealed.
 pub(crate) fn sweep_at_close(
     log: &CommitLog,
     table: &TableState,
@@ -47,15 +47,15 @@ pub(crate) fn sweep_at_close(
     let _entered = table.gate.enter();
     table.check_valid()?;
     let version = table.current()?;
-    let sweep = version
-        .sweep()
-        .filter(|sweep| version.buffer.has_runs() && has_time(sweep.is_growing()));
-    let Some(sweep) = sweep else {
+    let Some(sweep) = version.sweep().filter(|_| version.buffer.has_runs()) else {
         return Ok(false);
     };
     let mut turn = sweep.turn();
     log.check_unpoisoned()?;
-    log.apply_although_closed(table, || step(table, sweep, &mut turn))
+    log.apply_although_closed(table, || match has_time(sweep.is_growing()) {
+        true => step(table, sweep, &mut turn),
+        false => version.buffer.seal_last().map(|()| false),
+    })
 }
 
 fn step(table: &TableState, sweep: Sweep<'_>, turn: &mut Turn) -> Result<bool> {

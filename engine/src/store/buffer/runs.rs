@@ -291,6 +291,11 @@ impl WriteBuffer {
         Ok(())
     }
 
+    /// Ends the open run, if there is one, so that its filter is stored.
+    pub(crate) fn seal_last(&self) -> Result<()> {
+        (self.runs.load().last()).map_or(Ok(()), |run| self.seal(run))
+    }
+
     /// Adds an open run, unless the runs are no longer those `seen`.
     #[cold]
     fn start_run(&self, seen: &Arc<Vec<Arc<Run>>>, footprint: u64) -> Result<()> {

@@ -98,7 +98,7 @@ impl<'a> Sweep<'a> {
         self.buffer.switch.is_growing()
     }
 
-    /// Notes whether writes have stopped, and whether gets need the disk. The background thread looks at regular intervals.
+    /// Notes, at regular intervals, whether writes have stopped and whether gets need the disk.
     pub(crate) fn look(self) {
         let writes = self.buffer.runs.load().iter().map(|run| run.writes()).sum();
         let (seen, looks) = &mut *self.sweeper.quiet.lock();
@@ -202,8 +202,8 @@ impl<'a> Sweep<'a> {
     fn begin(self) -> Result<(Arc<Vec<Arc<Run>>>, SweepPosition)> {
         let mut state = self.buffer.state.lock();
         let runs = self.buffer.runs.load_full();
-        if let (None, Some(last)) = (&state.sweep, runs.last()) {
-            self.buffer.seal(last)?;
+        if state.sweep.is_none() {
+            self.buffer.seal_last()?;
         }
         let position = state.sweep.get_or_insert_with(|| SweepPosition {
             runs: runs.len(),
