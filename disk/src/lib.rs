@@ -9,16 +9,19 @@
 // requests   why reads and writes are made, which way they go, and their counts
 // interface  what every disk offers: a directory, its files, and batches of reads and writes
 // os/        a real directory, through io_uring or positional I/O
+// memory     a directory in memory, for a database with no files
 // sim/       a directory in memory, for tests
 
 mod error;
 mod interface;
+mod memory;
 mod os;
 mod requests;
 mod sim;
 
 pub use error::{Error, Result};
 pub use interface::{BLOCK_SIZE, Disk, File, Mapping, OpenMode, ReadRequest, Usage, WriteRequest};
+pub use memory::MemoryDisk;
 pub use os::{OsDisk, OsOptions, Process, sync_directory};
 pub use requests::{Backend, Purpose, RequestCounts};
 pub use sim::{Call, CallKind, Fault, PendingSync, SECTOR_SIZE, SimDisk};

@@ -175,7 +175,16 @@ impl Checkpointer {
 
     /// Checkpoints and gives back space that is plainly wasted.
     pub(crate) fn checkpoint(&self) -> Result<()> {
-        self.turn()?.run_and_reclaim(Effort::Routine)
+        self.turn()?.run_and_reclaim(Effort::Routine)?;
+        self.release_memory();
+        Ok(())
+    }
+
+    /// In a database in memory, lets the system have what removed rows took in the cache.
+    pub(crate) fn release_memory(&self) {
+        if self.environment.is_in_memory {
+            self.cache().release_memory();
+        }
     }
 
     /// Makes `table`, whose gate is closed, durable as given, and then has `install` show it.
@@ -310,7 +319,7 @@ impl Checkpointer {
     /// Stores everything and ends all writing, once no change is under way.
     pub(crate) fn close(&self) -> Result<()> {
         let state = self.state.lock();
-        let Some(log) = self.log.get() else {
+        let Some(log) = self.log.get().filter(|_| !self.environment.is_in_memory) else {
             self.cache().close();
             return Ok(());
         };
@@ -417,6 +426,7 @@ impl Turn<'_> {
         let owner = self.owner;
         if let Some(running) = &mut self.state.running
             && owner.environment.has_spare_core()
+            && owner.cache().page_count() > 0
         {
             owner
                 .log

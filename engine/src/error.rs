@@ -193,9 +193,33 @@ pub enum Error {
         /// What does not fit the type.
         reason: String,
     },
+
+    /// A [`Watcher`](crate::watch::Watcher) has fallen behind, and missed commits. It gets those
+    /// from now on.
+    #[error(
+        "a watcher of table {table:?} has fallen behind and missed commits; read the rows again, and go on receiving"
+    )]
+    #[non_exhaustive]
+    Lagged {
+        /// The table's name.
+        table: String,
+    },
 }
 
 impl Error {
+    /// Makes an [`Error::Encoding`], for a [`Codec`](crate::codec::Codec) that meets what it cannot
+    /// write or read.
+    ///
+    /// ```
+    /// let error = nought::Error::encoding("a point has 8 bytes");
+    /// assert!(matches!(error, nought::Error::Encoding { .. }));
+    /// ```
+    pub fn encoding(reason: impl std::fmt::Display) -> Self {
+        Self::Encoding {
+            reason: reason.to_string(),
+        }
+    }
+
     pub(crate) fn invalid(reason: impl Into<String>) -> Self {
         Self::InvalidArgument {
             reason: reason.into(),

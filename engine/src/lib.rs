@@ -29,9 +29,14 @@
 //! | read and then write, serializably | [`Db::transact`], [`Transaction`] |
 //! | put in any amount of rows | [`Loader`] |
 //! | find rows by a field of their value | [`Index`], [`Field`] |
-//! | use numbers, strings and tuples as keys | [`key`], [`TypedTable`] |
+//! | use types as keys and values | [`typed`], [`key`], [`codec`] |
+//! | count, or take jobs from a queue | [`Table::update`], [`Db::next_id`], [`Table::pop_first`] |
+//! | hear of changes | [`Table::watch`] |
+//! | commit from async code | [`Batch::commit_async`], [`Transaction::commit_async`] |
+//! | test without files | [`Db::in_memory`] |
 //!
-//! The `serde` feature lets a typed table hold any type that serde can write and read: see [`Value`].
+//! The `serde` feature lets a typed table hold any type that serde can write and read, as JSON: see
+//! [`Value`]. The `postcard` feature adds a more compact [`codec`].
 
 // Modules, in reading order. Each uses only those above it.
 //
@@ -49,10 +54,16 @@
 // lifecycle/    puts the parts together: opening, background threads, closing
 // maintenance/  check, compact, backup, salvage and statistics
 // api/          the handles that users hold
+// iter          names the iterator over keys
+// transaction   names savepoints
+// watch         receives the commits to a table
+// codec/        how typed values become bytes
+// typed/        the same handles, with types for keys and values
 // testing       hooks for nought's own tests
 
 mod api;
 mod checkpoint;
+pub mod codec;
 mod commit;
 mod concurrency;
 mod error;
@@ -67,15 +78,26 @@ mod store;
 #[cfg(feature = "internal-testing")]
 #[doc(hidden)]
 pub mod testing;
+pub mod typed;
+pub mod watch;
 mod work;
 
-pub use api::{
-    Batch, Db, Index, Iter, Loader, Readable, Snapshot, Table, Transaction, TypedIter, TypedTable,
-    Value, salvage,
-};
+/// What an [`Iter`] can turn into.
+pub mod iter {
+    pub use crate::api::Keys;
+}
+
+/// What a [`Transaction`] gives out.
+pub mod transaction {
+    pub use crate::api::Savepoint;
+}
+
+pub use api::{Batch, Db, Index, Iter, Loader, Readable, Snapshot, Table, Transaction, salvage};
+pub use codec::value::Value;
 pub use error::{Error, Result};
 pub use model::{
     CacheStats, CheckReport, CodecStats, Compression, Durability, Field, IndexOptions, IoMode,
     IoRequests, IoStats, Kind, LogStats, Loss, Options, Problem, SalvageReport, SnapshotStats,
     Stats, TableOptions, TableStats, key,
 };
+pub use typed::{TypedIter, TypedTable};

@@ -172,6 +172,10 @@ impl Replay<'_> {
             Record::RemoveRange(id, _) | Record::Clear(id) => {
                 self.replay_on(&self.logged_table(id)?, &record)?
             }
+            Record::Series(records) => {
+                (records.into_iter()).try_for_each(|record| self.replay_record(record))?
+            }
+            Record::DrawIds(last) => self.catalog.draw_ids(last),
             Record::Load { table, rows, .. } => {
                 self.find_tables(rows, &mut Tables::new())?;
                 match self.replay_on(&self.logged_table(table)?, &record) {
@@ -241,7 +245,7 @@ impl Replay<'_> {
     fn apply_rows(&self, table: &TableState, changes: RowChanges<'_>) -> Result<()> {
         let (target, version) = (Target::new(table)?, table.current()?);
         if version.indexes.load().is_empty() {
-            Plan::new(&[target], ChangeParts(&[changes.0]))?.apply(
+            Plan::new(&[target], ChangeParts(&[changes.0]), &[])?.apply(
                 self.clock,
                 self.parallel,
                 NO_SNAPSHOTS,

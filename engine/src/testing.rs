@@ -2,7 +2,7 @@
 
 use crate::api::Db;
 use crate::error::Result;
-use crate::format::{DATA_FILE, Record, StoredCatalog, Superblock};
+use crate::format::{Record, StoredCatalog, Superblock};
 use crate::lifecycle::Engine;
 use crate::model::{Field, Options, SalvageReport};
 use crate::storage::Environment;
@@ -34,12 +34,10 @@ impl Simulation {
             sort_bytes,
         } = self;
         Environment {
-            disk,
-            directory: None,
-            data_file: DATA_FILE,
             has_threads,
             log: LogOptions { segment_size },
             sort_bytes,
+            ..Environment::on(disk)
         }
     }
 

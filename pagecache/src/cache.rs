@@ -81,6 +81,11 @@ impl PageCache {
         drop(self.writers.write());
     }
 
+    /// Lets the system have the memory of the frames that have been freed.
+    pub fn release_memory(&self) {
+        self.pool.lock().release_free(&self.frames);
+    }
+
     /// The memory that pages may take when nothing is charged.
     pub fn size_bytes(&self) -> u64 {
         (self.capacity * PAGE_SIZE) as u64

@@ -1,17 +1,14 @@
 //! Blind writes that commit together.
 
 use super::{Db, Table};
-use crate::commit::Commit;
+use crate::commit::BatchWrites;
 use crate::error::{Error, Result};
-use crate::format::{Change, ChangeParts, RowChanges};
-use crate::model::Durability;
+use crate::format::Change;
+use crate::lifecycle::Engine;
 use crate::model::limits::MAX_COMMIT;
-use crate::store::TableState;
-use foldhash::fast::FixedState;
-use smallvec::SmallVec;
+use crate::model::{Durability, Span};
 use std::fmt;
-use std::hash::BuildHasher;
-use std::sync::Arc;
+use std::ops::RangeBounds;
 
 /// Writes to any tables of one database that commit together or not at all. A batch reads nothing,
 /// so it never conflicts. The last write to a key wins. Dropping it commits nothing.
@@ -20,9 +17,7 @@ use std::sync::Arc;
 #[must_use = "a batch does nothing until it is committed"]
 pub struct Batch {
     db: Db,
-    /// In the order of their ids.
-    tables: SmallVec<[Arc<TableState>; 2]>,
-    record: Vec<u8>,
+    pub(super) writes: BatchWrites,
     refusal: Option<Error>,
 }
 
@@ -30,47 +25,87 @@ impl Batch {
     pub(super) fn new(db: &Db) -> Self {
         Self {
             db: db.clone(),
-            tables: SmallVec::new(),
-            record: Vec::new(),
+            writes: BatchWrites::default(),
             refusal: None,
         }
     }
 
     /// Sets the value of `key`.
     pub fn insert(&mut self, table: &Table, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) {
-        self.write(table, key.as_ref(), Some(value.as_ref()));
+        let _the_commit_fails_too = self.write(table, key.as_ref(), Some(value.as_ref()));
     }
 
     /// Removes `key`, if it is present.
     pub fn remove(&mut self, table: &Table, key: impl AsRef<[u8]>) {
-        self.write(table, key.as_ref(), None);
+        let _the_commit_fails_too = self.write(table, key.as_ref(), None);
     }
 
-    fn write(&mut self, table: &Table, key: &[u8], value: Option<&[u8]>) {
-        if self.refusal.is_some() {
-            return;
+    /// Removes a range of keys, as [`Transaction::remove_range`](crate::Transaction::remove_range)
+    /// does. An error here makes the commit fail too.
+    ///
+    /// ```
+    /// # let db = nought::Db::in_memory()?;
+    /// let log = db.table("log")?;
+    /// log.insert("1", "old")?;
+    /// let mut batch = db.batch();
+    /// batch.remove_range(&log, .."5")?;
+    /// batch.insert(&log, "2", "new");
+    /// batch.commit()?;
+    /// assert_eq!(log.first()?.unwrap().0, b"2");
+    /// # Ok::<(), nought::Error>(())
+    /// ```
+    pub fn remove_range<K: AsRef<[u8]>, R: RangeBounds<K>>(
+        &mut self,
+        table: &Table,
+        range: R,
+    ) -> Result<()> {
+        self.remove_span(table, Span::new(&range))
+    }
+
+    /// Removes every row of a table, without reading any. An error here makes the commit fail too.
+    ///
+    /// ```
+    /// # let db = nought::Db::in_memory()?;
+    /// let cache = db.table("cache")?;
+    /// cache.insert("stale", "")?;
+    /// let mut batch = db.batch();
+    /// batch.clear(&cache)?;
+    /// batch.insert(&cache, "fresh", "");
+    /// batch.commit()?;
+    /// assert_eq!(cache.len()?, 1);
+    /// # Ok::<(), nought::Error>(())
+    /// ```
+    pub fn clear(&mut self, table: &Table) -> Result<()> {
+        self.remove_span(table, Span::default())
+    }
+
+    pub(crate) fn remove_span(&mut self, table: &Table, span: Span) -> Result<()> {
+        let (span, size_bytes) = (table.bounded(span), self.writes.size_bytes());
+        if self.admits(|db| admit_range(db, table, &span, size_bytes))? {
+            self.writes.remove_range(&table.state, span);
         }
-        match admit(&self.db, table, key, value, self.record.len()) {
-            Ok(true) => {
-                self.involve(&table.state);
-                Change {
-                    table: table.state.id,
-                    key,
-                    value,
-                }
-                .append_to(&mut self.record);
+        Ok(())
+    }
+
+    #[inline]
+    pub(crate) fn write(&mut self, table: &Table, key: &[u8], value: Option<&[u8]>) -> Result<()> {
+        let size_bytes = self.writes.size_bytes();
+        if self.admits(|db| admit(db, table, key, value, size_bytes))? {
+            self.writes.write(&table.state, key, value);
+        }
+        Ok(())
+    }
+
+    /// If `check` fails, it is asked again, since both the caller and the commit need its error.
+    #[inline]
+    fn admits(&mut self, check: impl Fn(&Db) -> Result<bool>) -> Result<bool> {
+        match check(&self.db) {
+            Ok(has_effect) => Ok(has_effect && self.refusal.is_none()),
+            Err(error) => {
+                self.refusal.get_or_insert(error);
+                self.writes = BatchWrites::default();
+                check(&self.db)
             }
-            Ok(false) => {}
-            Err(error) => (self.refusal, self.record) = (Some(error), Vec::new()),
-        }
-    }
-
-    fn involve(&mut self, table: &Arc<TableState>) {
-        if let Err(index) = self
-            .tables
-            .binary_search_by_key(&table.id, |table| table.id)
-        {
-            self.tables.insert(index, Arc::clone(table));
         }
     }
 
@@ -81,59 +116,39 @@ impl Batch {
     }
 
     /// Commits with the durability given.
-    pub fn commit_with(mut self, durability: Durability) -> Result<()> {
+    pub fn commit_with(self, durability: Durability) -> Result<()> {
         self.refusal.map_or(Ok(()), Err)?;
-        if self.record.is_empty() {
+        if self.writes.size_bytes() == 0 {
             return self.db.health().check_open();
         }
-        let tables = SmallVec::<[_; 2]>::from_iter(self.tables.iter().map(|table| &**table));
-        let most_changes = drop_repeats(&mut self.record);
-        let commit = Commit {
-            tables: &tables,
-            changes: ChangeParts(&[&self.record]),
-            most_changes,
-            durability,
-            reads: None,
-        };
-        self.db.engine()?.committer.commit(commit).map(drop)
+        (self.writes).commit(&self.db.engine()?.committer, durability)
     }
-}
 
-/// Drops the changes that later ones replace. Were they applied, a plain read could return a value
-/// that no commit left behind. Returns the count of the others.
-fn drop_repeats(record: &mut Vec<u8>) -> usize {
-    let hash = |change: Change<'_>| FixedState::with_seed(change.table.0).hash_one(change.key);
-    // Each is half a hash and an offset, which makes for a quick sort in little memory.
-    let changes = RowChanges(record).with_offsets();
-    let mut order = SmallVec::<[u64; 8]>::from_iter(
-        changes.map(|(offset, change)| hash(change) << 32 | offset as u64),
-    );
-    order.sort_unstable();
-    let name = |item: u64| {
-        let Change { table, key, .. } = Change::first_of(&record[item as u32 as usize..]);
-        (table, key)
-    };
-    let mut replaced = Vec::new();
-    let alike = order.chunk_by_mut(|a, b| a >> 32 == b >> 32);
-    for alike in alike.filter(|alike| alike.len() > 1) {
-        alike.sort_unstable_by_key(|&item| (name(item), item));
-        let repeats = alike
-            .windows(2)
-            .filter(|pair| name(pair[0]) == name(pair[1]));
-        replaced.extend(repeats.map(|pair| pair[0] as u32));
+    /// Commits as [`Batch::commit`] does, but waits on another thread. It needs no particular runtime.
+    ///
+    /// The commit begins when the future is first polled. If the future is dropped after that, the
+    /// commit happens whole or not at all.
+    ///
+    /// ```
+    /// # let db = nought::Db::in_memory()?;
+    /// # pollster::block_on(async {
+    /// let events = db.table("events")?;
+    /// let mut batch = db.batch();
+    /// batch.insert(&events, "1", "signed up");
+    /// batch.commit_async().await?;
+    /// assert!(events.contains_key("1")?);
+    /// # Ok::<(), nought::Error>(()) })?;
+    /// # Ok::<(), nought::Error>(())
+    /// ```
+    pub async fn commit_async(self) -> Result<()> {
+        self.refusal.map_or(Ok(()), Err)?;
+        let (writes, durability) = (self.writes, self.db.durability());
+        if writes.size_bytes() == 0 {
+            return self.db.health().check_open();
+        }
+        let work = move |engine: &Engine| writes.commit(&engine.committer, durability);
+        self.db.offload(Box::new(work))?.await
     }
-    replaced.sort_unstable();
-    let mut dropped = 0;
-    for (at, &start) in replaced.iter().enumerate() {
-        let size = Change::first_of(&record[start as usize..]).encoded_bytes();
-        let next = replaced
-            .get(at + 1)
-            .map_or(record.len(), |&next| next as usize);
-        record.copy_within(start as usize + size..next, start as usize - dropped);
-        dropped += size;
-    }
-    record.truncate(record.len() - dropped);
-    order.len() - replaced.len()
 }
 
 /// Checks a write for a commit that already holds `size_bytes`, and says whether it can have any
@@ -151,17 +166,29 @@ pub(super) fn admit(
         return Ok(false);
     }
     table.state.check_limits(key, value.unwrap_or_default())?;
-    if size_bytes + Change::size_bytes(key, value) > MAX_COMMIT {
+    check_size(size_bytes + Change::size_bytes(key, value)).map(|()| true)
+}
+
+/// The same for the removal of a range.
+pub(super) fn admit_range(db: &Db, table: &Table, span: &Span, size_bytes: usize) -> Result<bool> {
+    db.owns(table)?;
+    check_size(size_bytes + Change::size_bytes(&span.start, span.end.as_deref()))?;
+    Ok(!span.is_empty())
+}
+
+#[inline]
+fn check_size(size_bytes: usize) -> Result<()> {
+    if size_bytes > MAX_COMMIT {
         return Err(Error::TransactionTooLarge { limit: MAX_COMMIT });
     }
-    Ok(true)
+    Ok(())
 }
 
 impl fmt::Debug for Batch {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter
             .debug_struct("Batch")
-            .field("bytes", &self.record.len())
+            .field("bytes", &self.writes.size_bytes())
             .finish_non_exhaustive()
     }
 }

@@ -1,10 +1,10 @@
 //! The handle of an open database.
 
 use super::{Batch, Snapshot, Table, Transaction};
-use crate::commit::{Attempts, ReadSet, Reservations};
-use crate::concurrency::{Clock, Scope, Stripes};
+use crate::commit::Reservations;
+use crate::concurrency::{Clock, KeyQueues, Scope, Stripes};
 use crate::error::{Error, Result};
-use crate::lifecycle::{Engine, Workers};
+use crate::lifecycle::{Engine, Offload, Outcome, Work, Workers};
 use crate::maintenance;
 use crate::model::{CheckReport, Durability, Options, SalvageReport, Stats, TableOptions};
 use crate::storage::{Environment, Health};
@@ -13,7 +13,7 @@ use parking_lot::Mutex;
 use std::fmt;
 use std::ops::Deref;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Once, OnceLock};
 
 /// An open database.
 ///
@@ -36,7 +36,11 @@ struct Shared {
     keys: Arc<Stripes>,
     clock: Arc<Clock>,
     reservations: Arc<Reservations>,
+    queues: KeyQueues,
     workers: Mutex<Workers>,
+    offload: Arc<Offload>,
+    /// That a table was written beside a `transact`.
+    warning: Once,
     final_stats: OnceLock<Stats>,
 }
 
@@ -50,6 +54,7 @@ impl Shared {
         let mut workers = self.workers.lock();
         let engine = self.engine.load_full().filter(|_| self.health.close());
         let engine = engine.ok_or(Error::Closed)?;
+        self.offload.stop();
         workers.stop(&engine);
         let result = engine.close();
         if keeps_stats {
@@ -94,6 +99,20 @@ impl Options {
             self.clone(),
         )?)
     }
+
+    /// Opens a database in memory, as [`Db::in_memory`] does. Of the options, only
+    /// [`Options::cache_size`] has an effect.
+    ///
+    /// ```
+    /// let db = nought::Options::new().cache_size(8 << 20).open_in_memory()?;
+    /// assert!(db.table_names()?.is_empty());
+    /// # Ok::<(), nought::Error>(())
+    /// ```
+    pub fn open_in_memory(&self) -> Result<Db> {
+        // There is nothing to sync, and no log to keep short.
+        let options = (self.clone().durability(Durability::Buffered)).log_limit(u64::MAX >> 8);
+        Db::start(Engine::open(Environment::in_memory(self)?, options)?)
+    }
 }
 
 impl Db {
@@ -101,6 +120,24 @@ impl Db {
     /// directory is absent or empty.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         Options::new().open(path)
+    }
+
+    /// Opens an empty database that has no file, and ends when it is closed or dropped.
+    ///
+    /// It is the same engine, with every call. It may outgrow its cache: evicted pages stay in
+    /// memory, compressed. [`Db::backup`] writes it to a directory.
+    ///
+    /// ```
+    /// let db = nought::Db::in_memory()?;
+    /// db.table("notes")?.insert("today", "write a test")?;
+    /// # let directory = tempfile::tempdir()?;
+    /// # let path = directory.path().join("copy");
+    /// db.backup(&path)?;
+    /// assert_eq!(nought::Db::open(&path)?.table("notes")?.len()?, 1);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn in_memory() -> Result<Self> {
+        Options::new().open_in_memory()
     }
 
     pub(crate) fn start(engine: Engine) -> Result<Self> {
@@ -113,7 +150,10 @@ impl Db {
             keys: Arc::clone(&engine.committer.keys),
             clock: Arc::clone(&engine.clock),
             reservations: Arc::clone(&engine.committer.reservations),
+            queues: KeyQueues::default(),
             workers: Mutex::default(),
+            offload: Arc::default(),
+            warning: Once::new(),
             final_stats: OnceLock::new(),
         };
         shared.workers.lock().start(&engine)?;
@@ -132,12 +172,36 @@ impl Db {
         }
     }
 
+    /// Hands `work` to another thread.
+    pub(super) fn offload(&self, work: Work) -> Result<Outcome> {
+        let engine = self.engine()?;
+        (self.0.offload).run(engine.0.as_ref().ok_or(Error::Closed)?, work)
+    }
+
+    /// What tells this database from others that are open.
+    #[inline]
+    pub(super) fn address(&self) -> usize {
+        Arc::as_ptr(&self.0).addr()
+    }
+
+    pub(super) fn warning(&self) -> &Once {
+        &self.0.warning
+    }
+
+    pub(super) fn reservations(&self) -> &Reservations {
+        &self.0.reservations
+    }
+
+    pub(super) fn queues(&self) -> &KeyQueues {
+        &self.0.queues
+    }
+
     pub(super) fn durability(&self) -> Durability {
         self.0.durability
     }
 
     #[inline]
-    pub(super) fn health(&self) -> &Health {
+    pub(crate) fn health(&self) -> &Arc<Health> {
         &self.0.health
     }
 
@@ -147,7 +211,7 @@ impl Db {
     }
 
     #[inline]
-    pub(super) fn clock(&self) -> &Clock {
+    pub(super) fn clock(&self) -> &Arc<Clock> {
         &self.0.clock
     }
 
@@ -222,51 +286,45 @@ impl Db {
 
     /// Starts a serializable transaction. [`Db::transact`] also retries it.
     pub fn begin(&self) -> Transaction {
-        Transaction::new(self)
+        Transaction::new(self, Scope::Database)
     }
 
-    /// Runs `body` in a transaction and commits it, again and again while it conflicts. If `body`
-    /// fails, nothing is committed.
+    /// An id that is greater than every one that this database has given, even before a loss of
+    /// power. The first is 1. Ids are no part of a transaction, and a close or a crash leaves a gap.
     ///
-    /// It finishes whatever others write, unless `body` itself causes or awaits the write that it
-    /// conflicts with. After three conflicts, other threads' writes to what it has read wait for its
-    /// next attempt: for twice the time that an attempt takes, and 100 ms.
+    /// A backup or a salvaged copy never gives an id that was given before it was made.
     ///
     /// ```
-    /// # let directory = tempfile::tempdir()?;
-    /// # let db = nought::Db::open(directory.path())?;
-    /// let counters = db.table("counters")?;
-    /// let visits = db.transact(|tx| {
-    ///     let visits = tx.get(&counters, "visits")?.map_or(0, |value| value[0]) + 1;
-    ///     tx.insert(&counters, "visits", [visits])?;
-    ///     Ok::<_, nought::Error>(visits)
-    /// })?;
-    /// assert_eq!(visits, 1);
-    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// # let db = nought::Db::in_memory()?;
+    /// let orders = db.table("orders")?.typed::<u64, String>();
+    /// let id = db.next_id()?;
+    /// orders.insert(&id, &"two lamps".to_owned())?;
+    /// assert!(db.next_id()? > id);
+    /// # Ok::<(), nought::Error>(())
     /// ```
-    pub fn transact<T, E: From<Error>>(
-        &self,
-        mut body: impl FnMut(&mut Transaction) -> Result<T, E>,
-    ) -> Result<T, E> {
-        if self.health().is_forked() {
-            return Err(Error::Forked.into());
-        }
-        let (mut attempts, mut reads) = (None, ReadSet::default());
-        loop {
-            let mut transaction = self.begin();
-            let output = body(&mut transaction)?;
-            match transaction.commit_noting(self.durability(), &mut reads) {
-                Err(Error::Conflict) => attempts
-                    .get_or_insert_with(|| Attempts::new(&self.0.reservations))
-                    .note_loss(&reads),
-                outcome => return Ok(outcome.map(|()| output)?),
-            }
-        }
+    pub fn next_id(&self) -> Result<u64> {
+        let engine = self.engine()?;
+        engine.ids.next(&engine.log, &engine.catalog)
     }
 
     /// Makes every earlier commit durable. It fails if a file of the database has been removed.
     pub fn flush(&self) -> Result<()> {
         self.engine()?.log.flush()
+    }
+
+    /// Flushes as [`Db::flush`] does, but waits on another thread. It needs no particular runtime.
+    ///
+    /// ```
+    /// # let db = nought::Db::in_memory()?;
+    /// # pollster::block_on(async {
+    /// db.table("events")?.insert("1", "signed up")?;
+    /// db.flush_async().await?;
+    /// # Ok::<(), nought::Error>(()) })?;
+    /// # Ok::<(), nought::Error>(())
+    /// ```
+    pub fn flush_async(&self) -> impl Future<Output = Result<()>> + Send + use<> {
+        let db = self.clone();
+        async move { db.offload(Box::new(|engine| engine.log.flush()))?.await }
     }
 
     /// Stores every changed page, so that recovery has no log to replay. Checkpoints also run by

@@ -16,8 +16,8 @@ use std::sync::Arc;
 /// the moment of their creation. A row without the field is left out.
 #[derive(Clone)]
 pub struct Index {
-    pub(super) table: Table,
-    pub(super) definition: Arc<IndexDefinition>,
+    pub(crate) table: Table,
+    pub(crate) definition: Arc<IndexDefinition>,
 }
 
 impl Index {

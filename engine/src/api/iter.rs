@@ -1,12 +1,12 @@
 //! Iterators. They copy rows out into buffers of growing size, so between calls they hold no latch.
 
 use super::readable::stored_span;
-use super::{Readable, Snapshot};
+use super::{Keys, Readable, Snapshot};
 use crate::commit::ScannedRange;
 use crate::error::{Error, Result};
 use crate::format::IndexDefinition;
-use crate::model::Span;
-use crate::store::{OwnWrites, TableState, View, split_entry};
+use crate::model::{Key, Span};
+use crate::store::{OwnWrites, TableState, View, entry_span, split_entry};
 use nought_indexes::{Direction, RowBuffer};
 use parking_lot::Mutex;
 use std::cell::Cell;
@@ -63,7 +63,7 @@ thread_local! {
 }
 
 impl Iter {
-    pub(super) fn new(snapshot: Snapshot, source: &impl Readable, span: Span) -> Self {
+    pub(crate) fn new(snapshot: Snapshot, source: &impl Readable, span: Span) -> Self {
         Self::of_stored(snapshot, source, stored_span(source, span))
     }
 
@@ -90,7 +90,7 @@ impl Iter {
         }
     }
 
-    pub(super) fn failed(error: Error) -> Self {
+    pub(crate) fn failed(error: Error) -> Self {
         Self {
             ends: Default::default(),
             rest: None,
@@ -112,18 +112,87 @@ impl Iter {
         self
     }
 
-    pub(super) fn expecting_one(mut self) -> Self {
+    pub(crate) fn expecting_one(mut self) -> Self {
         if let Some(rest) = &mut self.rest {
             rest.buffer_rows = 1;
         }
         self
     }
 
-    pub(super) fn has_any(mut self) -> Result<bool> {
+    pub(crate) fn has_any(self) -> Result<bool> {
+        let mut keys = self.expecting_one().keys();
+        Ok(keys.next_ref().transpose()?.is_some())
+    }
+
+    /// The row at which a scan in `direction` begins.
+    pub(crate) fn into_end(self, direction: Direction) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
+        let mut rows = self.expecting_one();
+        rows.advance(direction).map(owned).transpose()
+    }
+
+    /// The keys of the remaining rows, without reading their values. Those of an index are the
+    /// rows' keys too, and not their fields.
+    ///
+    /// ```
+    /// # let db = nought::Db::in_memory()?;
+    /// let films = db.table("films")?;
+    /// films.insert("alien", vec![0; 1 << 20])?;
+    /// films.insert("brazil", vec![0; 1 << 20])?;
+    /// assert_eq!(films.iter().keys().next_back().unwrap()?, b"brazil");
+    /// # Ok::<(), nought::Error>(())
+    /// ```
+    pub fn keys(mut self) -> Keys {
+        self.skip_values();
+        Keys(self)
+    }
+
+    /// Later rows may come with empty values.
+    pub(crate) fn skip_values(&mut self) {
         if let Some(rest) = &mut self.rest {
             rest.wants_values = false;
         }
-        Ok(self.expecting_one().next_ref().transpose()?.is_some())
+    }
+
+    /// Skips the rows at the front whose keys, or for an index whose fields, are less than `key`. It
+    /// never goes back. In a transaction, what it skips does not count as read.
+    ///
+    /// ```
+    /// # let db = nought::Db::in_memory()?;
+    /// let words = db.table("words")?;
+    /// for word in ["ant", "moth", "wasp"] {
+    ///     words.insert(word, "")?;
+    /// }
+    /// let mut rows = words.iter();
+    /// rows.seek("m");
+    /// assert_eq!(rows.next().unwrap()?.0, b"moth");
+    /// # Ok::<(), nought::Error>(())
+    /// ```
+    pub fn seek(&mut self, key: impl AsRef<[u8]>) {
+        let mut from = Span {
+            start: Key::from_slice(key.as_ref()),
+            end: None,
+        };
+        if self.is_index {
+            from = entry_span(from);
+        } else if let Some(rest) = &self.rest {
+            from = from.for_keys_up_to(rest.table.max_key());
+        }
+        let [front, back] = &mut self.ends;
+        let is_skipped = |end: &End, index| end.buffer.get(index).0 < &from.start[..];
+        while !front.unread.is_empty() && is_skipped(front, front.unread.start) {
+            front.unread.start += 1;
+        }
+        while !back.unread.is_empty() && is_skipped(back, back.unread.end - 1) {
+            back.unread.end -= 1;
+        }
+        if let Some(scanned) = &self.scanned {
+            scanned.lock().note_seek(&from.start);
+        }
+        if let Some(rest) = (self.rest.as_mut()).filter(|rest| rest.span.start < from.start) {
+            rest.span.start = from.start;
+            // What follows one seek is often another.
+            rest.buffer_rows = *FIRST_BUFFER.start();
+        }
     }
 
     /// Lends the next key and value, without allocating for them.
@@ -139,7 +208,7 @@ impl Iter {
     }
 
     #[inline(always)]
-    fn advance(&mut self, direction: Direction) -> Option<Result<(&[u8], &[u8])>> {
+    pub(crate) fn advance(&mut self, direction: Direction) -> Option<Result<(&[u8], &[u8])>> {
         let near = usize::from(direction == Direction::Backward);
         let (end, index) = match self.ends[near].unread.next() {
             Some(index) => (near, index),

@@ -26,7 +26,7 @@ fn size_if_few(sorter: &Sorter) -> Option<u64> {
 pub struct Loader {
     // Dropped first, while the database is still open.
     sorter: Option<LentSorter>,
-    table: Table,
+    pub(crate) table: Table,
     /// Why the sorter may have lost rows.
     failure: Option<nought_pagecache::Error>,
 }
@@ -58,7 +58,7 @@ impl Loader {
         let sorter = self.usable()?;
         self.table.state.check_limits(key, value)?;
         for index in self.table.state.current()?.indexes.load().iter() {
-            index.entry(|| self.table.name(), key, value)?;
+            index.fields(|| self.table.name(), key, value)?;
         }
         Ok(sorter
             .push(key, value)
@@ -88,6 +88,7 @@ impl Loader {
         let Table { db, state } = &self.table;
         if is_small {
             let mut batch = db.batch();
+            batch.writes.is_load = true;
             while let Some((key, value)) = rows.next()? {
                 batch.insert(&self.table, key, value);
             }

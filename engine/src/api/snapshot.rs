@@ -5,6 +5,7 @@ use crate::concurrency::{Kept, Scope, Timestamp};
 use crate::error::Result;
 use crate::model::Span;
 use crate::store::{View, read_at};
+use nought_indexes::Direction;
 use std::fmt;
 use std::ops::RangeBounds;
 use std::sync::Arc;
@@ -37,7 +38,7 @@ impl Drop for Open {
 
 impl Snapshot {
     /// One that reads only `table`, and so keeps nothing of any other.
-    pub(super) fn of_table(table: &Table) -> Self {
+    pub(crate) fn of_table(table: &Table) -> Self {
         Self::new(&table.db, Scope::Table(table.state.id))
     }
 
@@ -78,7 +79,7 @@ impl Snapshot {
 
     /// Whether `key` is present. If so, its value replaces the contents of `value`.
     #[inline]
-    pub(super) fn read_into(
+    pub(crate) fn read_into(
         &self,
         table: &Table,
         key: &[u8],
@@ -128,6 +129,53 @@ impl Snapshot {
             Some(_) => Iter::new(self.clone(), source, Span::only(key.as_ref())).has_any(),
             None => self.read_into(source.table(), key.as_ref(), None),
         }
+    }
+
+    /// The count of a table's rows, at the cost that [`Table::len`] has.
+    ///
+    /// ```
+    /// # let db = nought::Db::in_memory()?;
+    /// let users = db.table("users")?;
+    /// let before = db.snapshot();
+    /// users.insert("ada", "")?;
+    /// assert_eq!((before.len(&users)?, db.snapshot().len(&users)?), (0, 1));
+    /// assert!(before.is_empty(&users)?);
+    /// # Ok::<(), nought::Error>(())
+    /// ```
+    pub fn len(&self, table: &Table) -> Result<u64> {
+        self.may_read(table)?;
+        table.state.len_at(self.timestamp())
+    }
+
+    /// Whether a table has no rows. [`Snapshot::len`] shows it in use.
+    pub fn is_empty(&self, table: &Table) -> Result<bool> {
+        self.may_read(table)?;
+        // One row settles it, where a count would look up every key that is waiting.
+        if (table.state).with_version_at(self.timestamp(), |it| it.buffer.has_runs())? {
+            return Ok(!self.iter(table).has_any()?);
+        }
+        Ok(self.len(table)? == 0)
+    }
+
+    /// The first row of a table or index.
+    ///
+    /// ```
+    /// # let db = nought::Db::in_memory()?;
+    /// let days = db.table("days")?;
+    /// days.insert("03-01", "rain")?;
+    /// days.insert("03-02", "sun")?;
+    /// let snapshot = db.snapshot();
+    /// assert_eq!(snapshot.first(&days)?.unwrap().1, b"rain");
+    /// assert_eq!(snapshot.last(&days)?.unwrap().1, b"sun");
+    /// # Ok::<(), nought::Error>(())
+    /// ```
+    pub fn first(&self, source: &impl Readable) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
+        self.iter(source).into_end(Direction::Forward)
+    }
+
+    /// The last row of a table or index. [`Snapshot::first`] shows it in use.
+    pub fn last(&self, source: &impl Readable) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
+        self.iter(source).into_end(Direction::Backward)
     }
 
     /// Every row of a table or index.

@@ -1,13 +1,14 @@
 //! The handle of a table.
 
-use super::{Db, Index, Iter, Loader, Snapshot, TypedTable, Value};
-use crate::commit::{Commit, ReadSet, Reads, conflict_unless};
+use super::{Db, Index, Iter, Loader, Snapshot};
+use crate::commit::{Commit, ReadSet, Reads, Removal, Written, conflict_unless};
 use crate::concurrency::{Stripe, Timestamp};
 use crate::error::{Error, Result};
 use crate::format::{Change, ChangeParts};
-use crate::model::key::{Decode, Encode};
 use crate::model::{Compression, IndexOptions, Kind, Span, TableStats};
+use crate::sorted::RangeSet;
 use crate::store::TableState;
+use nought_indexes::Direction;
 use std::cell::Cell;
 use std::fmt;
 use std::ops::RangeBounds;
@@ -20,8 +21,8 @@ use std::sync::Arc;
 /// with no index) and a value 1 GiB; a longer key is never found.
 #[derive(Clone)]
 pub struct Table {
-    pub(super) db: Db,
-    pub(super) state: Arc<TableState>,
+    pub(crate) db: Db,
+    pub(crate) state: Arc<TableState>,
 }
 
 impl Table {
@@ -47,7 +48,7 @@ impl Table {
         self.state.options.compression
     }
 
-    fn read(&self, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<bool> {
+    pub(crate) fn read(&self, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<bool> {
         let table = &*self.state;
         self.db.health().check_open()?;
         table.wait_for_bulk_change(Timestamp::LATEST);
@@ -111,6 +112,7 @@ impl Table {
         table.check_limits(key, value.unwrap_or_default())?;
         self.db.keys().prefetch(Stripe::of(table.id, key));
         let engine = self.db.engine()?;
+        self.warn_if_transacting();
         let mut record = RECORD.try_with(Cell::take).unwrap_or_default();
         record.clear();
         Change {
@@ -121,7 +123,11 @@ impl Table {
         .append_to(&mut record);
         let added = engine.committer.commit(Commit {
             tables: &[table],
-            changes: ChangeParts(&[&record]),
+            written: Written {
+                changes: ChangeParts(&[&record]),
+                removals: &[],
+                is_load: false,
+            },
             most_changes: 1,
             durability: engine.options.durability,
             reads: reads.map(|reads| reads as _),
@@ -182,53 +188,70 @@ impl Table {
     /// Removes a range of keys, of any size, in one commit, and returns their count. Other users of
     /// the table wait meanwhile.
     pub fn remove_range<K: AsRef<[u8]>, R: RangeBounds<K>>(&self, range: R) -> Result<u64> {
-        self.db
-            .engine()?
-            .schema
-            .remove_range(&self.state, self.bounded(Span::new(&range)))
+        self.remove_span(Span::new(&range))
+    }
+
+    pub(crate) fn remove_span(&self, span: Span) -> Result<u64> {
+        self.commit_removal(self.bounded(span), false)
     }
 
     /// Removes every row in one commit, without reading any. The indexes remain.
     pub fn clear(&self) -> Result<()> {
-        self.db.engine()?.schema.clear(&self.state)
+        self.commit_removal(Span::default(), true).map(drop)
+    }
+
+    /// Returns the count of rows removed, unless it is a clear.
+    fn commit_removal(&self, span: Span, is_clear: bool) -> Result<u64> {
+        self.check_writable()?;
+        let mut ranges = RangeSet::default();
+        if !ranges.add(span) {
+            return Ok(0);
+        }
+        let removal = Removal {
+            table: self.state.id,
+            ranges,
+            is_clear,
+        };
+        let added = self.db.engine()?.committer.commit(Commit {
+            tables: &[&self.state],
+            written: Written {
+                changes: ChangeParts(&[]),
+                removals: &[removal],
+                is_load: false,
+            },
+            most_changes: 0,
+            durability: self.db.durability(),
+            reads: None,
+        });
+        added.map(i64::unsigned_abs)
+    }
+
+    /// Begins a call that writes, although it may find nothing to.
+    pub(crate) fn check_writable(&self) -> Result<()> {
+        self.db.engine()?.log.writable()?;
+        self.warn_if_transacting();
+        self.state.current().and(self.state.check_valid())
     }
 
     /// The count of rows, in constant time. The exception is a table far larger than the cache, whose
     /// latest writes may be waiting: it then looks each of those keys up, once, while writers wait.
     pub fn len(&self) -> Result<u64> {
-        self.db.health().check_open()?;
-        // A commit counts its rows after it has changed them all, and a get may have seen one.
-        let snapshot = Snapshot::of_table(self);
-        let version = self.state.version_at(snapshot.timestamp())?;
-        let has_runs = version.buffer.has_runs();
-        let mut count = Ok(version.buffer.known_count());
-        // Later commits may have been counted out of order, so the count is taken between commits.
-        if has_runs || version.has_changed_since(snapshot.timestamp()) {
-            drop(snapshot);
-            let _no_writer = self.state.gate.close();
-            count = self.state.current()?.count();
-        }
-        self.state.check_valid().and(count)
+        Snapshot::of_table(self).len(self)
     }
 
     /// Whether there are no rows.
     pub fn is_empty(&self) -> Result<bool> {
-        self.db.health().check_open()?;
-        // One row settles it, where a count would look up every key that is waiting.
-        if self.state.current()?.buffer.has_runs() {
-            return Ok(self.first()?.is_none());
-        }
-        Ok(self.len()? == 0)
+        Snapshot::of_table(self).is_empty(self)
     }
 
     /// The row with the smallest key.
     pub fn first(&self) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
-        self.iter().expecting_one().next().transpose()
+        self.iter().into_end(Direction::Forward)
     }
 
     /// The row with the largest key.
     pub fn last(&self) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
-        self.iter().expecting_one().next_back().transpose()
+        self.iter().into_end(Direction::Backward)
     }
 
     /// Every row as of this moment, in key order.
@@ -292,11 +315,6 @@ impl Table {
     /// Removes an index, and says whether it existed. Older snapshots may lose it too.
     pub fn drop_index(&self, name: &str) -> Result<bool> {
         self.db.engine()?.schema.drop_index(&self.state, name)
-    }
-
-    /// The same table, with keys and values of these types.
-    pub fn typed<K: Encode + Decode, V: Value>(&self) -> TypedTable<K, V> {
-        TypedTable::new(self)
     }
 
     /// The size and form of the table, without its secondary indexes. It reads the primary index.

@@ -1,16 +1,19 @@
 //! Serializable transactions: a snapshot, buffered writes, and validation at commit.
 
-use super::batch::admit;
+use super::batch::{admit, admit_range};
 use super::readable::stored_span;
+use super::savepoint::Savepoints;
+use super::steps::copy_row;
 use super::{Db, Iter, Readable, Snapshot, Table};
-use crate::commit::{Commit, ReadSet, Validation};
-use crate::error::{Error, Result};
-use crate::format::{Change, ChangeParts, ObjectId};
+use crate::commit::{ReadSet, TransactionWrites};
+use crate::concurrency::Scope;
+use crate::error::Result;
+use crate::format::{Change, ObjectId};
+use crate::lifecycle::Work;
 use crate::model::limits::MAX_COMMIT;
 use crate::model::{Durability, Span};
-use crate::store::WriteSet;
+use nought_indexes::Direction;
 use parking_lot::Mutex;
-use smallvec::SmallVec;
 use std::fmt;
 use std::ops::RangeBounds;
 
@@ -24,37 +27,51 @@ use std::ops::RangeBounds;
 #[must_use = "a transaction changes nothing until it is committed"]
 pub struct Transaction {
     snapshot: Snapshot,
-    /// In the order of the ids of their tables.
-    writes: Vec<WriteSet>,
-    size_bytes: usize,
+    pub(super) writes: TransactionWrites,
     reads: Mutex<ReadSet>,
+    /// The rows of the table that was last popped, for as long as only pops have changed it.
+    unpopped: Option<Box<(ObjectId, Iter)>>,
+    pub(super) savepoints: Mutex<Savepoints>,
 }
 
-fn place_of(writes: &[WriteSet], table: ObjectId) -> Result<usize, usize> {
-    writes.binary_search_by_key(&table, |writes| writes.table.id)
+/// Takes back the writes of a call that fails or panics half way.
+struct Undo<'a> {
+    transaction: &'a mut Transaction,
+    before: Option<TransactionWrites>,
+}
+
+impl Drop for Undo<'_> {
+    fn drop(&mut self) {
+        if let Some(before) = self.before.take() {
+            self.transaction.restore(before);
+        }
+    }
 }
 
 impl Transaction {
-    pub(super) fn new(db: &Db) -> Self {
+    pub(super) fn new(db: &Db, scope: Scope) -> Self {
+        let snapshot = Snapshot::new(db, scope);
         Self {
-            snapshot: db.snapshot(),
-            writes: Vec::new(),
-            size_bytes: 0,
+            writes: TransactionWrites::new(snapshot.timestamp()),
+            snapshot,
             reads: Mutex::default(),
+            unpopped: None,
+            savepoints: Mutex::default(),
         }
     }
 
-    fn writes_to(&self, table: &Table) -> Option<&WriteSet> {
-        Some(&self.writes[place_of(&self.writes, table.state.id).ok()?])
-    }
-
-    fn own_write(&self, table: &Table, key: &[u8]) -> Option<Option<&[u8]>> {
-        self.writes_to(table)?.rows().get(key)
+    pub(super) fn restore(&mut self, writes: TransactionWrites) {
+        (self.writes, self.unpopped) = (writes, None);
     }
 
     /// Whether `key` is present. If so, its value replaces the contents of `value`.
-    fn read_into(&self, table: &Table, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<bool> {
-        if let Some(own) = self.own_write(table, key) {
+    pub(crate) fn read_into(
+        &self,
+        table: &Table,
+        key: &[u8],
+        value: Option<&mut Vec<u8>>,
+    ) -> Result<bool> {
+        if let Some(own) = self.writes.get(&table.state, key) {
             self.snapshot.may_read(table)?;
             if let Some((own, value)) = own.zip(value) {
                 own.clone_into(value);
@@ -76,22 +93,22 @@ impl Transaction {
             .then_some(value))
     }
 
-    fn scan(&self, source: &impl Readable, span: Span) -> Iter {
+    pub(crate) fn scan(&self, source: &impl Readable, span: Span) -> Iter {
         let (table, span) = (source.table(), stored_span(source, span));
         let index = source.index().map(|index| &index.definition);
-        let writes = self.snapshot.view(source).and_then(|view| {
-            (self
-                .writes_to(table)
-                .map(|writes| writes.for_scan(index, &view)))
-            .transpose()
-        });
+        let own = self.writes.to(&table.state);
+        let writes = (self.snapshot.view(source))
+            .and_then(|view| own.map(|own| own.for_scan(index, &view)).transpose());
         let writes = match writes {
             Ok(writes) => writes,
             Err(error) => return Iter::failed(error),
         };
+        // The ranges are of keys, so they say nothing of an index's entries unless they are all.
+        let removed = own.map(|own| &own.edits().removed);
+        let removed = removed.filter(|removed| index.is_none() || removed.is_all());
         let scanned = (self.reads.lock())
             .of(&table.state, index.map(|index| index.id))
-            .add_iterator(span.clone());
+            .add_iterator(span.clone(), removed.cloned().unwrap_or_default());
         Iter::of_stored(self.snapshot.clone(), source, span).in_transaction(writes, scanned)
     }
 
@@ -123,6 +140,54 @@ impl Transaction {
             Some(_) => self.scan(source, Span::only(key.as_ref())).has_any(),
             None => self.read_into(source.table(), key.as_ref(), None),
         }
+    }
+
+    /// The count of a table's rows. It scans only the ranges that the transaction has removed, and
+    /// conflicts only if its answer would be different at the commit.
+    ///
+    /// ```
+    /// # let db = nought::Db::in_memory()?;
+    /// let guests = db.table("guests")?;
+    /// db.transact(|tx| {
+    ///     assert!(tx.is_empty(&guests)?);
+    ///     if tx.len(&guests)? < 10 {
+    ///         tx.insert(&guests, "ada", "")?;
+    ///     }
+    ///     assert_eq!(tx.len(&guests)?, 1);
+    ///     Ok::<_, nought::Error>(())
+    /// })?;
+    /// # Ok::<(), nought::Error>(())
+    /// ```
+    pub fn len(&self, table: &Table) -> Result<u64> {
+        self.snapshot.may_read(table)?;
+        self.writes.len(&table.state, &self.reads)
+    }
+
+    /// Whether a table has no rows. It reads as [`Transaction::first`] does, and
+    /// [`Transaction::len`] shows it in use.
+    pub fn is_empty(&self, table: &Table) -> Result<bool> {
+        Ok(!self.iter(table).has_any()?)
+    }
+
+    /// The first row of a table or index. That there is none before it counts as read.
+    ///
+    /// ```
+    /// # let db = nought::Db::in_memory()?;
+    /// let bids = db.table("bids")?;
+    /// bids.insert([20], "ada")?;
+    /// let mut tx = db.begin();
+    /// tx.insert(&bids, [35], "bob")?;
+    /// assert_eq!(tx.first(&bids)?.unwrap().1, b"ada");
+    /// assert_eq!(tx.last(&bids)?.unwrap().1, b"bob");
+    /// # Ok::<(), nought::Error>(())
+    /// ```
+    pub fn first(&self, source: &impl Readable) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
+        self.iter(source).into_end(Direction::Forward)
+    }
+
+    /// The last row of a table or index. [`Transaction::first`] shows it in use.
+    pub fn last(&self, source: &impl Readable) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
+        self.iter(source).into_end(Direction::Backward)
     }
 
     /// Every row of a table or index. The iterator does not see later writes of the transaction, and
@@ -161,25 +226,161 @@ impl Transaction {
     }
 
     fn write(&mut self, table: &Table, key: &[u8], value: Option<&[u8]>) -> Result<()> {
+        self.unpopped.take_if(|rows| rows.0 == table.state.id);
         let db = self.snapshot.db();
         db.engine()?.log.writable()?;
         // What the write replaces matters only at the limit.
-        let mut kept_bytes = self.size_bytes;
+        let mut kept_bytes = self.writes.size_bytes();
         if kept_bytes + Change::size_bytes(key, value) > MAX_COMMIT {
-            kept_bytes -= self
-                .own_write(table, key)
-                .map_or(0, |old| Change::size_bytes(key, old));
+            let own = self.writes.to(&table.state);
+            let old = own.and_then(|own| own.edits().rows.get(key));
+            kept_bytes -= old.map_or(0, |old| Change::size_bytes(key, old));
         }
         if !admit(db, table, key, value, kept_bytes)? {
             return Ok(());
         }
-        let at = place_of(&self.writes, table.state.id).unwrap_or_else(|at| {
-            self.writes.insert(at, WriteSet::new(&table.state));
-            at
-        });
-        let replaced = self.writes[at].write(key, value, || self.snapshot.read(table, key))?;
-        self.size_bytes = self.size_bytes - replaced + Change::size_bytes(key, value);
-        Ok(())
+        (self.writes).write(&table.state, (key, value), self.reads.get_mut())
+    }
+
+    /// Removes the row with the smallest key, and returns it. It reads as [`Transaction::first`] does.
+    ///
+    /// ```
+    /// # let db = nought::Db::in_memory()?;
+    /// let (waiting, running) = (db.table("waiting")?, db.table("running")?);
+    /// waiting.insert("1", "wash")?;
+    /// db.transact(|tx| match tx.pop_first(&waiting)? {
+    ///     Some((id, job)) => tx.insert(&running, id, job),
+    ///     None => Ok(()),
+    /// })?;
+    /// assert_eq!((waiting.len()?, running.len()?), (0, 1));
+    /// # Ok::<(), nought::Error>(())
+    /// ```
+    pub fn pop_first(&mut self, table: &Table) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
+        self.pop_with(table, Direction::Forward, copy_row)
+    }
+
+    /// Removes the row with the largest key, and returns it. It reads as [`Transaction::last`] does.
+    ///
+    /// ```
+    /// # let db = nought::Db::in_memory()?;
+    /// let stack = db.table("stack")?;
+    /// let mut tx = db.begin();
+    /// tx.insert(&stack, "1", "bottom")?;
+    /// tx.insert(&stack, "2", "top")?;
+    /// assert_eq!(tx.pop_last(&stack)?.unwrap().1, b"top");
+    /// # Ok::<(), nought::Error>(())
+    /// ```
+    pub fn pop_last(&mut self, table: &Table) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
+        self.pop_with(table, Direction::Backward, copy_row)
+    }
+
+    /// The row stays if `read` fails.
+    pub(crate) fn pop_with<T>(
+        &mut self,
+        table: &Table,
+        direction: Direction,
+        read: impl FnOnce(&[u8], &[u8]) -> Result<T>,
+    ) -> Result<Option<T>> {
+        self.snapshot.may_read(table)?;
+        let held = (self.unpopped.take()).filter(|rows| rows.0 == table.state.id);
+        let is_first = held.is_none();
+        let mut rows =
+            held.unwrap_or_else(|| Box::new((table.state.id, self.iter(table).expecting_one())));
+        let Some((key, value)) = rows.1.advance(direction).transpose()? else {
+            return Ok(None);
+        };
+        let row = read(key, value)?;
+        self.write(table, key, None)?;
+        if let Some(own) = self.writes.to(&table.state).filter(|_| is_first) {
+            own.note_shadowed(Span::default().up_to(Some(key), direction));
+        }
+        self.unpopped = Some(rows);
+        Ok(Some(row))
+    }
+
+    /// Removes a range of keys, of any size, in constant memory.
+    ///
+    /// It reads nothing, and so never conflicts: it takes whatever the range holds at the commit.
+    /// Other users of the table wait while that commit is applied.
+    ///
+    /// ```
+    /// # let db = nought::Db::in_memory()?;
+    /// let log = db.table("log")?;
+    /// log.insert("2025-12-31", "")?;
+    /// log.insert("2026-01-01", "")?;
+    /// db.transact(|tx| tx.remove_range(&log, .."2026"))?;
+    /// assert_eq!(log.len()?, 1);
+    /// # Ok::<(), nought::Error>(())
+    /// ```
+    pub fn remove_range<K: AsRef<[u8]>, R: RangeBounds<K>>(
+        &mut self,
+        table: &Table,
+        range: R,
+    ) -> Result<()> {
+        self.remove_span(table, Span::new(&range))
+    }
+
+    /// Removes every row of a table, without reading any. It never conflicts.
+    ///
+    /// ```
+    /// # let db = nought::Db::in_memory()?;
+    /// let basket = db.table("basket")?;
+    /// basket.insert("lamp", "")?;
+    /// db.transact(|tx| tx.clear(&basket))?;
+    /// assert!(basket.is_empty()?);
+    /// # Ok::<(), nought::Error>(())
+    /// ```
+    pub fn clear(&mut self, table: &Table) -> Result<()> {
+        self.remove_span(table, Span::default())
+    }
+
+    pub(crate) fn remove_span(&mut self, table: &Table, span: Span) -> Result<()> {
+        self.unpopped = None;
+        let (db, span) = (self.snapshot.db(), table.bounded(span));
+        db.engine()?.log.writable()?;
+        if !admit_range(db, table, &span, self.writes.size_bytes())? {
+            return Ok(());
+        }
+        (self.writes).remove_range(&table.state, &span, self.reads.get_mut())
+    }
+
+    /// Removes the rows for which `keep` gives false, and returns their count. The whole table counts
+    /// as read. If it fails or `keep` panics, nothing is removed.
+    ///
+    /// ```
+    /// # let db = nought::Db::in_memory()?;
+    /// let stock = db.table("stock")?;
+    /// stock.insert("lamps", [3])?;
+    /// stock.insert("desks", [0])?;
+    /// assert_eq!(db.transact(|tx| tx.retain(&stock, |_key, value| value != [0]))?, 1);
+    /// # Ok::<(), nought::Error>(())
+    /// ```
+    pub fn retain(
+        &mut self,
+        table: &Table,
+        mut keep: impl FnMut(&[u8], &[u8]) -> bool,
+    ) -> Result<u64> {
+        self.retain_with(table, |key, value| Ok(keep(key, value)))
+    }
+
+    pub(crate) fn retain_with(
+        &mut self,
+        table: &Table,
+        mut keep: impl FnMut(&[u8], &[u8]) -> Result<bool>,
+    ) -> Result<u64> {
+        let (mut rows, mut removed) = (self.iter(table), 0);
+        let mut undo = Undo {
+            before: Some(self.writes.clone()),
+            transaction: self,
+        };
+        while let Some((key, value)) = rows.next_ref().transpose()? {
+            if !keep(key, value)? {
+                undo.transaction.write(table, key, None)?;
+                removed += 1;
+            }
+        }
+        undo.before = None;
+        Ok(removed)
     }
 
     /// Commits with the database's durability.
@@ -203,42 +404,57 @@ impl Transaction {
             return Ok(());
         }
         let engine = self.snapshot.db().engine()?;
+        drop(self.unpopped);
         *reads = self.reads.into_inner();
-        reads.finish();
-        let is_all_written =
-            reads.is_within(|table| Some(self.writes[place_of(&self.writes, table).ok()?].rows()));
-        let mut record = SmallVec::<[_; 4]>::new();
-        let written = SmallVec::<[_; 4]>::from_iter(
-            self.writes
-                .iter_mut()
-                .map(|writes| writes.add_to(&mut record)),
-        );
-        let mut tables =
-            SmallVec::<[_; 4]>::from_iter(written.iter().copied().chain(reads.tables()));
-        tables.sort_unstable_by_key(|table| table.id);
-        tables.dedup_by_key(|table| table.id);
-        let mut validation = Validation {
-            reads,
-            is_all_written,
-            timestamp: self.snapshot.timestamp(),
-            close_snapshot: || self.snapshot.close_early(),
-        };
-        let commit = Commit {
-            tables: &tables,
-            changes: ChangeParts(&record),
-            most_changes: self.size_bytes / Change::size_bytes(&[], None),
-            durability,
-            reads: Some(&mut validation),
-        };
-        match engine.committer.commit(commit) {
-            // That a table which was only read has been dropped is a change to what was read.
-            Err(Error::NoSuchTable { .. })
-                if written.iter().all(|table| table.current().is_ok()) =>
-            {
-                Err(Error::Conflict)
-            }
-            other => other.map(drop),
+        let close_snapshot = || self.snapshot.close_early();
+        (self.writes).commit(&engine.committer, (reads, close_snapshot), durability)
+    }
+
+    /// Commits as [`Transaction::commit`] does, but waits on another thread. It needs no particular
+    /// runtime.
+    ///
+    /// The commit begins when the future is first polled. If the future is dropped after that, the
+    /// commit is validated as usual, and happens whole or not at all.
+    ///
+    /// ```
+    /// # let db = nought::Db::in_memory()?;
+    /// # pollster::block_on(async {
+    /// let counters = db.table("counters")?.typed::<String, String>();
+    /// loop {
+    ///     let mut tx = db.begin();
+    ///     let old = tx.typed(&counters).get("tally")?.unwrap_or_default();
+    ///     tx.typed(&counters).insert("tally", &(old + "|"))?;
+    ///     match tx.commit_async().await {
+    ///         Err(nought::Error::Conflict) => continue,
+    ///         outcome => break outcome,
+    ///     }
+    /// }
+    /// # })?;
+    /// # Ok::<(), nought::Error>(())
+    /// ```
+    pub async fn commit_async(self) -> Result<()> {
+        if self.writes.is_empty() {
+            return Ok(());
         }
+        let db = self.snapshot.db().clone();
+        db.health().check_open()?;
+        db.offload(self.into_work())?.await
+    }
+
+    /// The commit, as work that holds no handle of the database.
+    fn into_work(self) -> Work {
+        let (db, timestamp) = (self.snapshot.db(), self.snapshot.timestamp());
+        let (mut snapshot, durability) = (
+            db.clock().share(Scope::Database, timestamp),
+            db.durability(),
+        );
+        let (writes, mut reads) = (self.writes, self.reads.into_inner());
+        // Iterators that live on must add nothing once the commit has begun.
+        reads.finish();
+        Box::new(move |engine| {
+            let close_snapshot = || snapshot.close_early();
+            writes.commit(&engine.committer, (&mut reads, close_snapshot), durability)
+        })
     }
 }
 
@@ -246,7 +462,7 @@ impl fmt::Debug for Transaction {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter
             .debug_struct("Transaction")
-            .field("bytes", &self.size_bytes)
+            .field("bytes", &self.writes.size_bytes())
             .finish_non_exhaustive()
     }
 }

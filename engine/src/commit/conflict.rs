@@ -23,14 +23,28 @@ fn validate(source: &SourceReads, timestamp: Timestamp) -> Result<()> {
     let table = &*source.table;
     (source.keys)
         .try_for_each(|read| conflict_unless(is_key_unchanged(table, timestamp, read.key)?))?;
+    if !source.counts.is_empty() {
+        conflict_unless(are_counts_unchanged(source, timestamp)?)?;
+    }
     if source.spans.is_empty() {
         return Ok(());
     }
-    let mut view = View::of_table(table, timestamp)?;
-    if let Some(index) = source.index {
-        view = view.through(index).ok_or(Error::Conflict)?;
+    let view = View::of_table(table, timestamp)?;
+    let view = view.through(source.index).ok_or(Error::Conflict)?;
+    (source.spans.spans()).try_for_each(|span| conflict_unless(view.is_unchanged(&span)?))
+}
+
+fn are_counts_unchanged(source: &SourceReads, timestamp: Timestamp) -> Result<bool> {
+    let version = source.table.current()?;
+    if version.since <= timestamp && !version.has_changed_since(timestamp) {
+        return Ok(true);
     }
-    (source.spans).try_for_each(|span| conflict_unless(view.is_unchanged(&span)?))
+    for (edits, count) in &source.counts {
+        if edits.count(&source.table, Timestamp::LATEST, || version.count())? != *count {
+            return Ok(false);
+        }
+    }
+    Ok(true)
 }
 
 pub(crate) struct Validation<'a, C> {

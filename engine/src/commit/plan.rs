@@ -5,7 +5,10 @@ use crate::concurrency::{Clock, Stamp, Stripe};
 use crate::error::Result;
 use crate::format::{Change, ChangeParts, ObjectId, RowChanges};
 use crate::model::Span;
-use crate::store::{Current, Pattern, Refiled, Refiling, Secondary, TableState};
+use crate::sorted::RangeSet;
+use crate::store::{
+    Current, Effect, Pattern, Refiled, Refiling, Secondary, TableState, entry_of, split_entry,
+};
 use arc_swap::Guard;
 use nought_indexes::{Direction, RowBuffer};
 use smallvec::SmallVec;
@@ -13,6 +16,24 @@ use std::sync::Arc;
 
 /// The sizes of the commits that are offered to the second thread, which takes a copy.
 const SHARED_BYTES: std::ops::Range<usize> = 1 << 10..4 << 20;
+
+/// The ranges that a commit removes from one table, before it changes any row.
+pub(crate) struct Removal {
+    pub(crate) table: ObjectId,
+    pub(crate) ranges: RangeSet,
+    /// It takes every key, and gives the table an empty version in place of reading them.
+    pub(crate) is_clear: bool,
+}
+
+impl Removal {
+    pub(crate) fn new(table: ObjectId, ranges: RangeSet) -> Self {
+        Self {
+            table,
+            is_clear: ranges.is_all(),
+            ranges,
+        }
+    }
+}
 
 /// A table whose version and indexes stand still.
 pub(crate) struct Target<'a> {
@@ -48,6 +69,8 @@ impl<'a> Target<'a> {
 pub(crate) struct Plan<'a> {
     targets: &'a [Target<'a>],
     changes: ChangeParts<'a>,
+    /// In the order of their tables. They are not applied here, and their rows count as gone.
+    removals: &'a [Removal],
     /// For each table with indexes, the fields of its rows in the order of their changes.
     indexed: Vec<(&'a Target<'a>, Refiling)>,
 }
@@ -55,21 +78,33 @@ pub(crate) struct Plan<'a> {
 impl<'a> Plan<'a> {
     /// No key of a table with indexes is changed twice.
     #[inline]
-    pub(crate) fn new(targets: &'a [Target<'a>], changes: ChangeParts<'a>) -> Result<Self> {
+    pub(crate) fn new(
+        targets: &'a [Target<'a>],
+        changes: ChangeParts<'a>,
+        removals: &'a [Removal],
+    ) -> Result<Self> {
         let mut plan = Self {
             targets,
             changes,
+            removals,
             indexed: Vec::new(),
         };
         for target in targets.iter().filter(|target| !target.indexes.is_empty()) {
             let mut refiling = Refiling::default();
             for Change { key, value, .. } in plan.changes_to(target) {
                 let table = (|| target.table.name(), &target.indexes[..]);
-                refiling.push(table, (key, value), || target.version.get_uncached(key))?;
+                let read_old = || target.version.get_uncached(key);
+                let read_old = (!plan.is_removed(target, key)).then_some(read_old);
+                refiling.push(table, (key, value), read_old)?;
             }
             plan.indexed.push((target, refiling));
         }
         Ok(plan)
+    }
+
+    fn is_removed(&self, target: &Target<'_>, key: &[u8]) -> bool {
+        let at = (self.removals).binary_search_by_key(&target.table.id, |removal| removal.table);
+        at.is_ok_and(|at| self.removals[at].ranges.contains(key))
     }
 
     #[inline]
@@ -103,12 +138,9 @@ impl<'a> Plan<'a> {
         self.refiled()
             .filter(|(_, index, _)| index.definition.is_unique)
             .flat_map(|(_, index, rows)| {
-                let fields = rows
-                    .filter(|row| row.has_moved())
-                    .flat_map(|row| [row.old, row.new]);
-                fields
-                    .flatten()
-                    .map(|field| Stripe::of(index.definition.id, field))
+                rows.flat_map(Refiled::fields)
+                    .filter(|&(_, effect)| effect != Effect::Kept)
+                    .map(|(field, _)| Stripe::of(index.definition.id, field))
             })
     }
 
@@ -118,11 +150,10 @@ impl<'a> Plan<'a> {
             .iter()
             .any(|change| test(change.table, change.key))
             || self.refiled().any(|(target, index, rows)| {
-                let rows = rows.zip(self.changes_to(target));
-                let mut entries = rows
-                    .flat_map(|(row, change)| row.entries(change.key))
-                    .flatten();
-                entries.any(|entry| test(index.definition.id, &entry))
+                rows.zip(self.changes_to(target)).any(|(row, change)| {
+                    (row.fields())
+                        .any(|(field, _)| test(index.definition.id, &entry_of(field, change.key)))
+                })
             })
     }
 
@@ -134,9 +165,12 @@ impl<'a> Plan<'a> {
             .filter(|(_, index, _)| index.definition.is_unique)
         {
             let (mut taken, mut given_up) = (Vec::new(), Vec::new());
-            for row in rows.filter(|row| row.has_moved()) {
-                taken.extend(row.new);
-                given_up.extend(row.old);
+            for (field, effect) in rows.flat_map(Refiled::fields) {
+                match effect {
+                    Effect::Added => taken.push(field),
+                    Effect::Removed => given_up.push(field),
+                    Effect::Kept => {}
+                }
             }
             taken.sort_unstable();
             given_up.sort_unstable();
@@ -150,7 +184,9 @@ impl<'a> Plan<'a> {
                         &mut holder,
                     )?;
                 }
-                if same.len() + holder.len() > 1 {
+                let stays =
+                    |(entry, _): &(&[u8], _)| !self.is_removed(target, split_entry(entry).1);
+                if same.len() + holder.iter().filter(stays).count() > 1 {
                     return Err(index.violation(target.table.name(), same[0]));
                 }
             }
@@ -196,7 +232,7 @@ impl<'a> Plan<'a> {
             });
         }
         for (target, &added) in self.targets.iter().zip(&added) {
-            target.version.buffer.add_to_count(added);
+            (target.version).add_rows(stamp.saves.then_some(stamp.timestamp), added);
         }
         Ok(added.iter().sum())
     }

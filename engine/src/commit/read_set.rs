@@ -3,19 +3,23 @@
 use crate::format::ObjectId;
 use crate::model::{Key, Span};
 use crate::sorted::{RangeSet, SortedMap};
-use crate::store::TableState;
+use crate::store::{Edits, TableState};
 use nought_indexes::{Direction, KeyRange};
 use parking_lot::Mutex;
 use smallvec::SmallVec;
-use std::convert::Infallible;
 use std::sync::Arc;
 
 /// The parts of its span that an iterator has passed, from either end.
 pub(crate) struct ScannedRange {
+    /// It starts where the iterator last sought.
     span: Span,
     /// The last key given from the front, and from the back.
     reached: [Option<Key>; 2],
     is_finished: bool,
+    /// What it had passed before it sought.
+    earlier: RangeSet,
+    /// What the transaction had removed. Passing that reads nothing.
+    removed: RangeSet,
 }
 
 impl ScannedRange {
@@ -30,16 +34,25 @@ impl ScannedRange {
         }
     }
 
-    fn add_to(&self, spans: &mut RangeSet) {
-        if self.is_finished {
-            spans.add(self.span.clone());
+    /// Notes that the front has skipped the keys before `start`, unread.
+    pub(crate) fn note_seek(&mut self, start: &Key) {
+        let front = &mut self.reached[0];
+        if self.is_finished || *start <= self.span.start || front.as_ref() >= Some(start) {
             return;
         }
-        for (key, direction) in (self.reached.iter()).zip([Direction::Forward, Direction::Backward])
-        {
-            if key.is_some() {
-                spans.add(self.span.up_to(key.as_deref(), direction));
-            }
+        if let Some(last) = front.take() {
+            (self.earlier).add(self.span.up_to(Some(&last), Direction::Forward));
+        }
+        self.span.start = start.clone();
+    }
+
+    fn add_to(&self, spans: &mut RangeSet) {
+        let ends = (self.reached.iter()).zip([Direction::Forward, Direction::Backward]);
+        let passed = ends.filter(|(key, _)| key.is_some());
+        let passed = passed.map(|(key, direction)| self.span.up_to(key.as_deref(), direction));
+        let whole = self.is_finished.then(|| self.span.clone());
+        for span in whole.into_iter().chain(passed).chain(self.earlier.spans()) {
+            spans.add_except(span, &self.removed);
         }
     }
 }
@@ -51,6 +64,8 @@ pub(crate) struct SourceReads {
     pub(super) index: Option<ObjectId>,
     pub(super) keys: SortedMap,
     pub(super) spans: RangeSet,
+    /// The counts of the table's rows that were given, each with the edits that it took in.
+    pub(super) counts: Vec<(Edits, u64)>,
     /// How far each iterator has come that is not yet in `spans`.
     iterators: Vec<Arc<Mutex<ScannedRange>>>,
 }
@@ -61,7 +76,11 @@ impl SourceReads {
         self.keys.insert(key, None);
     }
 
-    pub(crate) fn add_iterator(&mut self, span: Span) -> Arc<Mutex<ScannedRange>> {
+    pub(crate) fn add_iterator(
+        &mut self,
+        span: Span,
+        removed: RangeSet,
+    ) -> Arc<Mutex<ScannedRange>> {
         if self.iterators.len() == self.iterators.capacity() {
             let dropped = self
                 .iterators
@@ -73,6 +92,8 @@ impl SourceReads {
             span,
             reached: [None, None],
             is_finished: false,
+            earlier: RangeSet::default(),
+            removed,
         }));
         self.iterators.push(Arc::clone(&scanned));
         scanned
@@ -83,7 +104,9 @@ impl SourceReads {
     }
 
     fn overlaps(&self, range: KeyRange<'_>) -> bool {
-        self.keys.first(range, Direction::Forward).is_some() || self.spans.overlaps(range)
+        !self.counts.is_empty()
+            || self.keys.first(range, Direction::Forward).is_some()
+            || self.spans.overlaps(range)
     }
 }
 
@@ -104,6 +127,7 @@ impl ReadSet {
                 index,
                 keys: SortedMap::default(),
                 spans: RangeSet::default(),
+                counts: Vec::new(),
                 iterators: Vec::new(),
             };
             self.0.insert(at, source);
@@ -137,6 +161,7 @@ impl ReadSet {
             let written = written(source.id());
             let is_written = |key| written.is_some_and(|written| written.get(key).is_some());
             source.spans.is_empty()
+                && source.counts.is_empty()
                 && source.keys.all(KeyRange::ALL, Direction::Forward, |read| {
                     is_written(read.key)
                 })
@@ -159,12 +184,12 @@ impl ReadSet {
         let mut has_grown = false;
         for other in &other.0 {
             let spans = &mut self.of(&other.table, other.index).spans;
-            let mut add = |span| {
-                has_grown |= spans.add(span);
-                Ok::<_, Infallible>(())
-            };
-            let Ok(()) = other.keys.try_for_each(|read| add(Span::only(read.key)));
-            let Ok(()) = other.spans.try_for_each(add);
+            other.keys.all(KeyRange::ALL, Direction::Forward, |read| {
+                has_grown |= spans.add(Span::only(read.key));
+                true
+            });
+            let counted = other.counts.first().map(|_| Span::default());
+            (other.spans.spans().chain(counted)).for_each(|span| has_grown |= spans.add(span));
         }
         has_grown
     }

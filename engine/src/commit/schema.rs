@@ -1,12 +1,12 @@
-//! Changes to whole tables. Each closes the table's gate, so its writers wait. Its readers go on,
-//! except beside the removal of a range.
+//! Changes to whole tables. Each closes the table's gate, so its writers wait. Its readers go on.
 //!
-//! 1. Creating, renaming, dropping, clearing and removing a range are logged.
+//! 1. Creating, renaming and dropping are logged.
 //! 2. A load or a new index is built on pages that no table owns yet. Should it never take effect,
 //!    recovery finds an owner that the catalog does not name, and frees it.
 //! 3. It takes effect through a checkpoint, whose cost depends on the other tables too. So if it is
 //!    small beside those it is logged instead, and recovery builds it again.
 
+use super::read_set::ReadSet;
 use super::reservation::{Reservation, Reservations};
 use super::sweep::sweep_within_gate;
 use crate::checkpoint::Checkpointer;
@@ -14,15 +14,12 @@ use crate::concurrency::Clock;
 use crate::error::{Error, Result};
 use crate::format::{Change, IndexDefinition, Record, RowChanges};
 use crate::model::limits::MAX_NAME;
-use crate::model::{Durability, IndexOptions, Span, TableOptions};
+use crate::model::{Durability, IndexOptions, TableOptions, watched};
 use crate::storage::CommitLog;
 use crate::store::{Catalog, Logged, Need, TableState, Version};
 use nought_indexes::{KeyRange, Source};
 use parking_lot::Mutex;
 use std::sync::Arc;
-
-/// The rows that a range removal takes between two chances for a checkpoint.
-pub(crate) const REMOVAL_STEP: usize = 1024;
 
 fn check_name(name: &str) -> Result<()> {
     if name.len() > MAX_NAME {
@@ -41,7 +38,6 @@ pub(crate) struct Schema {
     checkpointer: Arc<Checkpointer>,
     reservations: Arc<Reservations>,
     durability: Durability,
-    removal_step: usize,
     /// Held for the whole of a change to the set of tables or to their names.
     names: Mutex<()>,
 }
@@ -54,7 +50,6 @@ impl Schema {
         checkpointer: &Arc<Checkpointer>,
         reservations: &Arc<Reservations>,
         durability: Durability,
-        removal_step: usize,
     ) -> Self {
         Self {
             catalog: Arc::clone(catalog),
@@ -63,7 +58,6 @@ impl Schema {
             checkpointer: Arc::clone(checkpointer),
             reservations: Arc::clone(reservations),
             durability,
-            removal_step,
             names: Mutex::default(),
         }
     }
@@ -99,9 +93,10 @@ impl Schema {
         })
     }
 
-    /// Waits for the transactions that have reserved rows of `table` in `range`.
-    fn give_way(&self, table: &TableState, range: KeyRange<'_>) {
-        let in_the_way = (self.reservations).in_the_way(|reads| reads.depends_on(table.id, range));
+    /// Waits for the transactions that have reserved rows of `table`.
+    fn give_way(&self, table: &TableState) {
+        let is_read = |reads: &_| ReadSet::depends_on(reads, table.id, KeyRange::ALL);
+        let in_the_way = self.reservations.in_the_way(is_read);
         in_the_way.iter().for_each(Reservation::wait);
     }
 
@@ -172,16 +167,22 @@ impl Schema {
     }
 
     pub(crate) fn drop_table(&self, name: &str) -> Result<bool> {
-        (self.catalog.named(name)).inspect(|table| self.give_way(table, KeyRange::ALL));
+        (self.catalog.named(name)).inspect(|table| self.give_way(table));
         let dropped = self.with_named(name, |table| {
             // Freeing its pages takes long, so that is left until no other table waits for it.
             let version = Arc::clone(&*table.current()?);
             self.log_change(&[], Record::DropTable(table.id), || {
                 self.catalog.remove(table, &self.clock);
-                Ok(version)
+                Ok((Arc::clone(table), version))
             })
         })?;
-        Ok(dropped.is_some())
+        let Some((table, version)) = dropped else {
+            return Ok(false);
+        };
+        table.watchers.end();
+        drop(version);
+        self.checkpointer.release_memory();
+        Ok(true)
     }
 
     /// Runs `work` while no one else writes to a valid table.
@@ -200,54 +201,6 @@ impl Schema {
         result
     }
 
-    pub(crate) fn clear(&self, table: &Arc<TableState>) -> Result<()> {
-        self.give_way(table, KeyRange::ALL);
-        self.exclusively(table, |_| {
-            let empty = self.catalog.emptied(table)?;
-            self.log_change(&[table], Record::Clear(table.id), || {
-                table.replace(&self.clock, Some(empty));
-                Ok(())
-            })
-        })
-    }
-
-    /// Removes the rows in steps, between which a checkpoint may begin. That stores the table half
-    /// done, and logs the record again, so that recovery finishes the removal.
-    pub(crate) fn remove_range(&self, table: &TableState, mut span: Span) -> Result<u64> {
-        self.give_way(table, span.keys());
-        self.exclusively(table, |version| {
-            if span.is_empty() {
-                return Ok(0);
-            }
-            let record = Record::RemoveRange(table.id, span.keys()).encode();
-            let begin = || {
-                Ok((
-                    self.log.list_removal(table, &record),
-                    TableState::begin_bulk_change(&[table], &self.clock),
-                ))
-            };
-            let (_listed, (stamp, _changing)) =
-                self.log
-                    .log_and_apply(&[table], &[&record], self.durability, begin)?;
-            let (saving, step) = (
-                version.saving(&self.clock, stamp, table.id),
-                self.removal_step,
-            );
-            let remove_all = || {
-                let mut removed = 0;
-                while !span.is_empty() {
-                    self.checkpointer.after_commit();
-                    let remove = || version.remove_front(saving, &mut span, step);
-                    removed += self.log.apply_although_closed(table, remove)?;
-                }
-                Ok(removed)
-            };
-            self.log
-                .or_poison(&[table], remove_all)
-                .map_err(Error::outcome_unknown)
-        })
-    }
-
     /// Gives a table the sorted `rows`, and with `keeps_old` also its present rows under other keys.
     /// They may be logged if they are few, and then come with their size.
     pub(crate) fn load(
@@ -256,10 +209,13 @@ impl Schema {
         (rows, few_bytes): (&mut dyn Source, Option<u64>),
         keeps_old: bool,
     ) -> Result<()> {
-        self.give_way(table, KeyRange::ALL);
-        self.exclusively(table, |old| {
+        self.give_way(table);
+        let loaded = self.exclusively(table, |old| {
             let install = |version| {
                 table.replace(&self.clock, Some(version));
+                for queue in table.watchers.queues() {
+                    queue.push(|| vec![watched::Change::Load(queue.span.to_bounds())]);
+                }
                 Ok(())
             };
             let old_bytes = old.size_bytes();
@@ -280,7 +236,9 @@ impl Schema {
                 rows,
             };
             self.log_build(table, record, old_bytes, || install(version))
-        })
+        });
+        (table.watchers.queues().iter()).for_each(|queue| queue.wake());
+        loaded
     }
 
     /// Opens an index if it exists with these options, or else builds it.

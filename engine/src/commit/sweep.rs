@@ -52,7 +52,7 @@ pub(crate) fn sweep_at_close(
     };
     let mut turn = sweep.turn();
     log.check_unpoisoned()?;
-    log.apply_although_closed(table, || match has_time(sweep.is_growing()) {
+    log.apply_although_closed(&[table], || match has_time(sweep.is_growing()) {
         true => step(table, sweep, &mut turn),
         false => version.buffer.seal_last().map(|()| false),
     })

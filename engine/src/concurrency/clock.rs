@@ -21,7 +21,7 @@ use nought_sync::{
     AtomicU64, AtomicUsize, Backoff, Mutex, store_load_order, thread_index, thread_slots,
 };
 use smallvec::SmallVec;
-use std::collections::BTreeMap;
+use std::collections::btree_map::{BTreeMap, Entry};
 use std::ops::Range;
 use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
 use std::sync::{Arc, Weak};
@@ -77,6 +77,8 @@ const IDLE: u64 = u64::MAX;
 struct Open {
     since: Instant,
     keepers: Keepers,
+    /// It is closed once this many more calls have closed it.
+    shares: u32,
 }
 
 type Keepers = SmallVec<[Weak<dyn Keeper>; 1]>;
@@ -184,6 +186,7 @@ impl Clock {
         let open = Open {
             since: Instant::now(),
             keepers: SmallVec::new(),
+            shares: 1,
         };
         let timestamp = {
             let mut registry = self.registry.lock();
@@ -206,10 +209,28 @@ impl Clock {
         timestamp
     }
 
+    /// Keeps an open snapshot so until the result too has closed it.
+    pub(crate) fn share(self: &Arc<Self>, scope: Scope, timestamp: Timestamp) -> Share {
+        let mut registry = self.registry.lock();
+        (registry.entry((scope, timestamp))).and_modify(|open| open.shares += 1);
+        Share {
+            clock: Arc::clone(self),
+            scope,
+            timestamp,
+            kept: None,
+        }
+    }
+
     /// Commits no longer save for the snapshot. The caller must release what it kept.
     pub(crate) fn close_snapshot(&self, scope: Scope, timestamp: Timestamp) -> Kept {
         let mut registry = self.registry.lock();
-        let closed = registry.remove(&(scope, timestamp));
+        let closed = match registry.entry((scope, timestamp)) {
+            Entry::Occupied(open) if open.get().shares == 1 => Some(open.remove()),
+            other => {
+                other.and_modify(|open| open.shares -= 1);
+                None
+            }
+        };
         if registry.is_empty() {
             self.word.store(self.word.load(Relaxed) & !1, Release);
         }
@@ -260,6 +281,30 @@ impl Clock {
             open,
             oldest_age: oldest.map(|since| since.elapsed()).unwrap_or_default(),
             kept_bytes: keepers.into_iter().filter_map(bytes).sum(),
+        }
+    }
+}
+
+/// Keeps a snapshot open, and does not keep its database open.
+pub(crate) struct Share {
+    clock: Arc<Clock>,
+    scope: Scope,
+    timestamp: Timestamp,
+    kept: Option<Kept>,
+}
+
+impl Share {
+    /// Closes it, and leaves the release of what it kept until it is dropped.
+    pub(crate) fn close_early(&mut self) {
+        (self.kept).get_or_insert_with(|| self.clock.close_snapshot(self.scope, self.timestamp));
+    }
+}
+
+impl Drop for Share {
+    fn drop(&mut self) {
+        self.close_early();
+        if let Some(kept) = self.kept.take() {
+            kept.release(&self.clock);
         }
     }
 }

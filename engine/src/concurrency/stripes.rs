@@ -34,6 +34,10 @@ impl Stripe {
         hasher.write(key);
         Self((hasher.finish() >> 32) as u32 % Stripes::COUNT)
     }
+
+    pub(super) fn index(self) -> usize {
+        self.0 as usize
+    }
 }
 
 pub(crate) struct Stripes {

@@ -16,6 +16,8 @@ const FORMAT_1_MAGIC: &[u8] = b"nC";
 pub(crate) struct StoredCatalog {
     /// No table or index has had an id above this.
     pub(crate) last_id: u64,
+    /// No user has drawn an id above this.
+    pub(crate) last_drawn_id: u64,
     pub(crate) tables: Vec<StoredTable>,
 }
 
@@ -72,7 +74,7 @@ pub(crate) struct IndexDefinition {
 impl IndexDefinition {
     /// The index that `options` ask for on a table of the kind given.
     pub(crate) fn new(id: ObjectId, name: &str, options: &IndexOptions, table: Kind) -> Self {
-        let default = if table.has_heap() {
+        let default = if table.has_heap() && !options.field.is_repeated() {
             Kind::C0
         } else {
             Kind::BTree
@@ -89,9 +91,10 @@ impl IndexDefinition {
         }
     }
 
-    /// Whether a table of this kind can have the index. A keyless one needs a heap.
+    /// Whether a table of this kind can have the index. A keyless one needs a heap, and a field
+    /// that a row has once.
     pub(crate) fn suits(&self, table: Kind) -> bool {
-        table.has_heap() || !self.storage.kind.has_heap()
+        !self.storage.kind.has_heap() || (table.has_heap() && !self.field.is_repeated())
     }
 
     pub(super) fn encode(&self, out: &mut Vec<u8>) {
@@ -162,6 +165,7 @@ impl StoredCatalog {
     pub(crate) fn encode(&self) -> Vec<u8> {
         let mut out = MAGIC.to_vec();
         put_varint(&mut out, self.last_id);
+        put_varint(&mut out, self.last_drawn_id);
         put_varint(&mut out, self.tables.len() as u64);
         self.tables.iter().for_each(|table| table.encode(&mut out));
         out
@@ -175,6 +179,7 @@ impl StoredCatalog {
             _ => return Err(Malformed("a wrong magic number")),
         };
         let last_id = get_id(&mut decoder)?.0;
+        let last_drawn_id = is_current.then(|| get_id(&mut decoder)).transpose()?;
         let mut reader = Reader {
             decoder,
             is_current,
@@ -190,7 +195,11 @@ impl StoredCatalog {
         if !tables.is_sorted_by(|a, b| a.name < b.name) {
             return Err(Malformed("the tables are not in order"));
         }
-        Ok(Self { last_id, tables })
+        Ok(Self {
+            last_id,
+            last_drawn_id: last_drawn_id.map_or(0, |id| id.0),
+            tables,
+        })
     }
 }
 
@@ -319,7 +328,7 @@ impl Reader<'_> {
         let definition = IndexDefinition::decode(&mut self.decoder)?;
         self.unused(definition.id)?;
         if !definition.suits(table) {
-            return Err(Malformed("a keyless index has no heap"));
+            return Err(Malformed("an index cannot be keyless"));
         }
         let anchor = self.anchor()?;
         Ok(StoredIndex {

@@ -11,6 +11,7 @@ pub(crate) use catalog::{
 pub(crate) use record::{Change, ChangeParts, Record, RowChanges};
 pub(crate) use superblock::{FORMAT_VERSION, Superblock};
 
+use crate::model::limits::ID_BOUND;
 use nought_coding::{Decoder, Malformed, put_varint};
 
 pub(crate) const DATA_FILE: &str = "nought.data";
@@ -52,7 +53,7 @@ fn get_text<'a>(decoder: &mut Decoder<'a>) -> Result<&'a str, Malformed> {
 fn get_id(decoder: &mut Decoder<'_>) -> Result<ObjectId, Malformed> {
     // The bound leaves room for every later id.
     let id = decoder.varint()?;
-    (id < 1 << 62)
+    (id < ID_BOUND)
         .then_some(ObjectId(id))
         .ok_or(Malformed("an impossible id"))
 }

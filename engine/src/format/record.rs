@@ -18,6 +18,7 @@ const DROP_INDEX: u8 = 8;
 const PUBLISHED: u8 = 9;
 const CREATE_INDEX: u8 = 10;
 const LOAD: u8 = 11;
+const DRAW_IDS: u8 = 12;
 
 /// A new value for a key, or its removal.
 #[derive(Clone, Copy, Debug)]
@@ -153,6 +154,10 @@ pub(crate) enum Record<'a> {
     Rows(RowChanges<'a>),
     RemoveRange(ObjectId, KeyRange<'a>),
     Clear(ObjectId),
+    /// Removals of ranges and clears, and then perhaps rows, which commit together.
+    Series(Vec<Record<'a>>),
+    /// Users may draw the ids up to this.
+    DrawIds(u64),
     CreateTable(ObjectId, &'a str, TableOptions),
     RenameTable(ObjectId, &'a str),
     DropTable(ObjectId),
@@ -191,6 +196,8 @@ impl<'a> Record<'a> {
                 range.end.inspect(|end| put_bytes(&mut out, end));
             }
             Self::Clear(table) => start(CLEAR, table),
+            Self::Series(ref records) => out.extend(records.iter().flat_map(Self::encode)),
+            Self::DrawIds(last) => start(DRAW_IDS, ObjectId(last)),
             Self::CreateTable(table, name, options) => {
                 start(CREATE_TABLE, table);
                 put_bytes(&mut out, name.as_bytes());
@@ -227,53 +234,65 @@ impl<'a> Record<'a> {
     }
 
     pub(crate) fn decode(bytes: &'a [u8]) -> Result<Self, Malformed> {
-        let mut decoder = Decoder::new(bytes);
-        if let Some(&(PUT | REMOVE)) = bytes.first() {
-            while !decoder.is_empty() {
-                Change::decode(&mut decoder)?;
-            }
-            return Ok(Self::Rows(RowChanges(bytes)));
+        let (mut decoder, mut series) = (Decoder::new(bytes), Vec::new());
+        while let Some(&(REMOVE_RANGE | CLEAR)) = decoder.rest().first() {
+            series.push(Self::decode_operation(&mut decoder)?);
         }
+        let last = match (decoder.rest().first(), series.pop()) {
+            (None, Some(last)) => last,
+            (Some(&(PUT | REMOVE)), last) => {
+                series.extend(last);
+                let rows = RowChanges(decoder.rest());
+                while !decoder.is_empty() {
+                    Change::decode(&mut decoder)?;
+                }
+                Self::Rows(rows)
+            }
+            (_, None) => Self::decode_operation(&mut decoder)?,
+            (_, Some(_)) => return Err(Malformed("a removal is followed by no rows")),
+        };
+        decoder.finish()?;
+        if series.is_empty() {
+            return Ok(last);
+        }
+        series.push(last);
+        Ok(Self::Series(series))
+    }
+
+    /// Reads any operation but a change to one row.
+    fn decode_operation(decoder: &mut Decoder<'a>) -> Result<Self, Malformed> {
         let tag = decoder.raw(1)?[0];
-        let table = get_id(&mut decoder)?;
-        let record = match tag {
+        let table = get_id(decoder)?;
+        Ok(match tag {
             REMOVE_RANGE => {
-                let start = get_bytes(&mut decoder, MAX_LONG_KEY + 1)?;
-                let end =
-                    (decoder.length(1)? == 1).then(|| get_bytes(&mut decoder, MAX_LONG_KEY + 1));
-                Self::RemoveRange(
-                    table,
-                    KeyRange {
-                        start,
-                        end: end.transpose()?,
-                    },
-                )
+                let start = get_bytes(decoder, MAX_LONG_KEY + 1)?;
+                let end = (decoder.length(1)? == 1).then(|| get_bytes(decoder, MAX_LONG_KEY + 1));
+                let end = end.transpose()?;
+                Self::RemoveRange(table, KeyRange { start, end })
             }
             CLEAR => Self::Clear(table),
-            CREATE_TABLE => Self::CreateTable(
-                table,
-                get_text(&mut decoder)?,
-                get_table_options(&mut decoder)?,
-            ),
-            RENAME_TABLE => Self::RenameTable(table, get_text(&mut decoder)?),
+            DRAW_IDS => Self::DrawIds(table.0),
+            CREATE_TABLE => {
+                Self::CreateTable(table, get_text(decoder)?, get_table_options(decoder)?)
+            }
+            RENAME_TABLE => Self::RenameTable(table, get_text(decoder)?),
             DROP_TABLE => Self::DropTable(table),
-            CREATE_INDEX => Self::CreateIndex(table, IndexDefinition::decode(&mut decoder)?),
+            CREATE_INDEX => Self::CreateIndex(table, IndexDefinition::decode(decoder)?),
             LOAD => Self::Load {
                 table,
                 keeps_old: decoder.length(1)? == 1,
-                rows: sorted_rows(&mut decoder, table)?,
+                rows: sorted_rows(decoder, table)?,
             },
             DROP_INDEX => Self::DropIndex {
                 table,
-                index: get_id(&mut decoder)?,
+                index: get_id(decoder)?,
             },
             PUBLISHED => Self::Published {
                 table,
                 sequence: decoder.varint()?,
             },
             _ => return Err(Malformed("an unknown kind of record")),
-        };
-        decoder.finish().map(|()| record)
+        })
     }
 }
 

@@ -9,14 +9,16 @@
 //!    only after it has read the catalog, the page map and the log. If they are damaged, the release
 //!    that wrote them can still salvage the database.
 
+mod offload;
 mod sorters;
 mod workers;
 
+pub(crate) use offload::{Offload, Outcome, Work};
 pub(crate) use sorters::LentSorter;
 pub(crate) use workers::Workers;
 
 use crate::checkpoint::Checkpointer;
-use crate::commit::{Committer, REMOVAL_STEP, Schema, sweep_at_close};
+use crate::commit::{Committer, Ids, Schema, sweep_at_close};
 use crate::concurrency::Clock;
 use crate::error::{Error, Result};
 use crate::format::StoredCatalog;
@@ -46,6 +48,7 @@ pub(crate) struct Engine {
     pub(crate) checkpointer: Arc<Checkpointer>,
     pub(crate) committer: Committer,
     pub(crate) schema: Schema,
+    pub(crate) ids: Ids,
     pub(crate) sorters: Sorters,
     /// The bytes of log that a read-only open has replayed, and that the next open will too.
     pub(crate) unstored_log_bytes: u64,
@@ -118,13 +121,8 @@ impl Engine {
             options.log_limit,
         );
         let checkpointer = Arc::new(checkpointer);
-        // A simulation's tables are small, and it too must meet checkpoints between the steps.
-        let step = if environment.has_threads {
-            REMOVAL_STEP
-        } else {
-            8
-        };
-        let committer = Committer::new(&log, &checkpointer, &clock, environment.has_threads);
+        let has_threads = environment.has_threads;
+        let committer = Committer::new(&catalog, &log, &checkpointer, &clock, has_threads);
         let engine = Self {
             schema: Schema::new(
                 &catalog,
@@ -133,9 +131,9 @@ impl Engine {
                 &checkpointer,
                 &committer.reservations,
                 options.durability,
-                step,
             ),
             committer,
+            ids: Ids::default(),
             sorters: Sorters::default(),
             unstored_log_bytes: 0,
             options,
@@ -172,6 +170,7 @@ impl Engine {
     fn finish_sweeps(&self) {
         // Without threads a run must follow from its seed, so no clock is read.
         if !self.environment.has_threads
+            || self.environment.is_in_memory
             || self.log.get().is_none()
             || self.log.check_files_in_place().is_err()
         {
@@ -196,5 +195,6 @@ impl Engine {
         self.catalog.close();
         self.sorters.take_back();
         self.environment.unlock();
+        (self.catalog.tables().iter()).for_each(|table| table.watchers.end());
     }
 }

@@ -28,6 +28,7 @@ fn keep_up_checkpoints(engine: &Engine) {
     let (mut end, mut quiet, mut reclaimed) = (None, 0, 0);
     while checkpointer.wakeup.wait(Some(CHECKPOINT_INTERVAL)) {
         checkpointer.run_while_due();
+        checkpointer.release_memory();
         let before = std::mem::replace(&mut end, engine.log.get().map(|log| log.end()));
         quiet = if end == before {
             QUIET_INTERVALS.min(quiet + 1)
@@ -112,10 +113,12 @@ impl Workers {
         self.spawn(engine, "nought-clean", |engine| {
             engine.cache().run_cleaner()
         })?;
-        let wakeup = Arc::clone(&self.flusher);
-        self.spawn(engine, "nought-flush", move |engine| {
-            write_buffered_commits(engine, &wakeup)
-        })?;
+        if !engine.environment.is_in_memory {
+            let wakeup = Arc::clone(&self.flusher);
+            self.spawn(engine, "nought-flush", move |engine| {
+                write_buffered_commits(engine, &wakeup)
+            })?;
+        }
         self.spawn(engine, "nought-sweep", keep_up_sweeps)?;
         self.spawn(engine, "nought-checkpoint", keep_up_checkpoints)
     }

@@ -48,6 +48,7 @@ pub(crate) fn compact(engine: &Engine) -> Result<()> {
         turn.run()?;
     }
     turn.run()?;
+    engine.checkpointer.release_memory();
     Ok(engine.cache().discard_free_space(Effort::Thorough)?)
 }
 
@@ -107,10 +108,7 @@ fn in_steps(
     repack: impl Fn(&[u8]) -> Result<Option<Vec<u8>>>,
 ) -> Result<()> {
     let view = View::of_table(table, Timestamp::LATEST).ok();
-    let view = view.and_then(|view| match index {
-        Some(index) => view.through(index),
-        None => Some(view),
-    });
+    let view = view.and_then(|view| view.through(index));
     // A failure here shows in a step, unless the table or the index has been dropped.
     let last = view.and_then(|view| view.last_key(&Span::default(), Direction::Forward).ok()?);
     let mut from = Some(Vec::new());

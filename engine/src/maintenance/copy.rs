@@ -100,6 +100,7 @@ pub(crate) fn backup<S>(
                 .build_version(name, table.options, &mut rows, indexes);
             adopt(copy, table, name, rows.finish().and(built)?);
         }
+        copy.catalog.draw_ids(engine.catalog.last_drawn_id());
         engine.health.check_open()
     })
 }

@@ -18,6 +18,9 @@ use std::sync::Arc;
 
 const CACHE_BYTES: usize = 64 << 20;
 
+/// The ids that a lost log may have drawn. So many would take 7 GB of log with no checkpoint.
+const UNKNOWN_IDS: u64 = 1 << 48;
+
 /// The indexes to build, by the id of their table.
 type Indexes = BTreeMap<ObjectId, Vec<IndexDefinition>>;
 
@@ -163,6 +166,7 @@ pub(crate) fn salvage(
         }
         let replayed = replay_log_of(copy, &source, &mut indexes);
         as_loss(replayed, None, "later commits are lost", losses)?;
+        (copy.catalog).draw_ids(source.catalog.last_drawn_id() + UNKNOWN_IDS);
 
         let tables = copy.catalog.tables();
         for table in tables {

@@ -14,4 +14,7 @@ pub(crate) const MAX_COMMIT: usize = 2 << 30;
 /// The longest name of a table or index.
 pub(crate) const MAX_NAME: usize = 1024;
 
+/// The ids of tables and indexes, and those that users draw, stay below this.
+pub(crate) const ID_BOUND: u64 = 1 << 62;
+
 pub(crate) const MIN_CACHE: usize = 4 << 20;

@@ -8,6 +8,7 @@ mod options;
 mod reports;
 mod span;
 mod stats;
+pub(crate) mod watched;
 
 pub use field::Field;
 pub use kind::{Compression, Kind};

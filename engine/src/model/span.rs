@@ -67,6 +67,22 @@ impl Span {
         }
     }
 
+    /// The keys that `other` has too.
+    pub(crate) fn within(&self, other: &Self) -> Self {
+        Self {
+            start: (&self.start).max(&other.start).clone(),
+            end: self.end.iter().chain(&other.end).min().cloned(),
+        }
+    }
+
+    pub(crate) fn to_bounds(&self) -> (Bound<Vec<u8>>, Bound<Vec<u8>>) {
+        let end = self.end.as_ref().map(|end| end.to_vec());
+        (
+            Bound::Included(self.start.to_vec()),
+            end.map_or(Bound::Unbounded, Bound::Excluded),
+        )
+    }
+
     /// Cuts the bounds to a length that still tells all keys of up to `longest` bytes apart.
     pub(crate) fn for_keys_up_to(mut self, longest: usize) -> Self {
         self.start.truncate(longest + 1);

@@ -2,6 +2,7 @@
 
 use crate::format::Change;
 use crate::work;
+use nought_pagecache::prefetch_value;
 use smallvec::SmallVec;
 use std::ops::Range;
 
@@ -64,6 +65,10 @@ impl Leaf {
         match self.offsets.last() {
             Some(&last) if self.at(last).key >= key => {}
             _ => return Err(self.len()),
+        }
+        // In a large map the leaf is cold, and each step of the search would wait for memory.
+        if (9..=64).contains(&self.len()) {
+            (self.offsets.iter()).for_each(|&at| prefetch_value(&self.bytes[usize::from(at)]));
         }
         (self.offsets).binary_search_by(|&offset| self.at(offset).key.cmp(key))
     }

@@ -272,6 +272,11 @@ impl SortedMap {
         self.root.is_none()
     }
 
+    /// The count of entries that have a value.
+    pub(crate) fn values(&self) -> usize {
+        self.root.as_ref().map_or(0, Node::values)
+    }
+
     /// The entry of `key`, if it has one.
     #[inline]
     pub(crate) fn get(&self, key: &[u8]) -> Option<Option<&[u8]>> {
@@ -362,6 +367,9 @@ impl SortedMap {
     /// The entry at one end of `range`.
     pub(crate) fn first(&self, range: KeyRange<'_>, direction: Direction) -> Option<Change<'_>> {
         let mut first = None;
+        if range.is_empty() {
+            return None;
+        }
         self.all(range, direction, |change| first.replace(change).is_some());
         first
     }

@@ -21,6 +21,16 @@ impl RangeSet {
         self.0.is_empty()
     }
 
+    /// Whether it has every key.
+    pub(crate) fn is_all(&self) -> bool {
+        self.0.get(&[]) == Some(None)
+    }
+
+    #[inline]
+    pub(crate) fn contains(&self, key: &[u8]) -> bool {
+        !self.is_empty() && self.overlaps(Span::only(key).keys())
+    }
+
     /// The last range that starts before `end`.
     fn last_before(&self, end: Option<&[u8]>) -> Option<KeyRange<'_>> {
         let before = KeyRange { start: &[], end };
@@ -81,12 +91,26 @@ impl RangeSet {
         }
     }
 
-    /// Shows `visit` each range, until it fails.
-    pub(crate) fn try_for_each<E>(
-        &self,
-        mut visit: impl FnMut(Span) -> Result<(), E>,
-    ) -> Result<(), E> {
-        self.0.try_for_each(|entry| visit(range_of(entry).into()))
+    /// Adds the keys of `span` that `except` lacks.
+    pub(crate) fn add_except(&mut self, mut span: Span, except: &Self) {
+        except.skip(&mut span, Direction::Forward);
+        while let Some(next) = except.0.first(span.keys(), Direction::Forward) {
+            let start = std::mem::replace(&mut span.start, Key::from_slice(next.key));
+            let end = Some(span.start.clone());
+            self.add(Span { start, end });
+            except.skip(&mut span, Direction::Forward);
+        }
+        self.add(span);
+    }
+
+    /// The ranges, in order.
+    pub(crate) fn spans(&self) -> impl Iterator<Item = Span> {
+        let mut rest = Span::default();
+        std::iter::from_fn(move || {
+            let next = self.0.first(rest.keys(), Direction::Forward)?;
+            rest.pass(next.key, Direction::Forward);
+            Some(range_of(next).into())
+        })
     }
 }
 
@@ -120,6 +144,11 @@ mod tests {
             }
             let (keys, is_in) = (keys_of(&asked), |key: &&u8| model.contains(key));
             prop_assert_eq!(set.overlaps(asked.keys()), keys.iter().any(|key| is_in(&key)));
+            let mut rest = RangeSet::default();
+            rest.add_except(asked.clone(), &set);
+            let rest = Vec::from_iter(rest.spans().flat_map(|span| keys_of(&span)));
+            prop_assert!(rest.iter().eq(keys.iter().filter(|key| !is_in(key))));
+            prop_assert!(keys.iter().all(|key| set.contains(&[*key]) == is_in(&key)));
             let (mut forward, mut backward) = (asked.clone(), asked);
             set.skip(&mut forward, Direction::Forward);
             set.skip(&mut backward, Direction::Backward);

@@ -11,21 +11,23 @@ use crate::format::{
 };
 use crate::model::limits::MIN_CACHE;
 use crate::model::{IoMode, Options};
-use nought_disk::{Backend, Disk, File, OpenMode, OsDisk, OsOptions, Usage};
+use nought_disk::{Backend, Disk, File, MemoryDisk, OpenMode, OsDisk, OsOptions, Usage};
 use nought_indexes::PageCodec;
 use nought_pagecache::{CacheOptions, PageCache, Root};
 use nought_wal::{Log, LogId, LogOptions, Lsn, is_segment_name};
 use std::hash::{BuildHasher, RandomState};
 use std::io::ErrorKind;
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
-/// Only a simulation has no real directory and no threads.
+/// A simulation has no real directory, and may have no threads.
 pub(crate) struct Environment {
     pub(crate) disk: Arc<dyn Disk>,
     pub(crate) directory: Option<Arc<OsDisk>>,
     pub(crate) data_file: &'static str,
     pub(crate) has_threads: bool,
+    /// It has no directory either, and nothing outlasts its close.
+    pub(crate) is_in_memory: bool,
     pub(crate) log: LogOptions,
     pub(crate) sort_bytes: usize,
 }
@@ -39,7 +41,42 @@ fn not_a_database(path: &Path, reason: &str) -> Error {
     }
 }
 
+fn check_cache_size(options: &Options) -> Result<()> {
+    match options.cache_size {
+        MIN_CACHE.. => Ok(()),
+        size => Err(Error::invalid(format!(
+            "a cache of {size} bytes is under the least of {MIN_CACHE} bytes; raise cache_size"
+        ))),
+    }
+}
+
 impl Environment {
+    /// One with threads and no real directory.
+    pub(crate) fn on(disk: Arc<dyn Disk>) -> Self {
+        Self {
+            disk,
+            directory: None,
+            data_file: DATA_FILE,
+            has_threads: true,
+            is_in_memory: false,
+            log: LogOptions::default(),
+            sort_bytes: 16 << 20,
+        }
+    }
+
+    pub(crate) fn in_memory(options: &Options) -> Result<Self> {
+        check_cache_size(options)?;
+        if options.read_only || !options.create {
+            return Err(Error::invalid(
+                "a database in memory is always new and writable; leave read_only and create as they are",
+            ));
+        }
+        Ok(Self {
+            is_in_memory: true,
+            ..Self::on(Arc::new(MemoryDisk::default()))
+        })
+    }
+
     /// Opens and locks the directory at `path`.
     pub(crate) fn open(path: &Path, options: &Options) -> Result<Self> {
         if path.file_name().is_some_and(is_staging_name) {
@@ -54,12 +91,7 @@ impl Environment {
     }
 
     fn locked(path: &Path, options: &Options, data_file: &'static str) -> Result<Self> {
-        if options.cache_size < MIN_CACHE {
-            let size = options.cache_size;
-            return Err(Error::invalid(format!(
-                "a cache of {size} bytes is under the least of {MIN_CACHE} bytes; raise cache_size"
-            )));
-        }
+        check_cache_size(options)?;
         if path.as_os_str().is_empty() {
             return Err(Error::invalid(
                 "the database's path is empty; name a directory",
@@ -93,12 +125,9 @@ impl Environment {
             _ => error.into(),
         })?);
         Ok(Self {
-            disk: directory.clone(),
-            directory: Some(directory),
+            directory: Some(Arc::clone(&directory)),
             data_file,
-            has_threads: true,
-            log: LogOptions::default(),
-            sort_bytes: 16 << 20,
+            ..Self::on(directory)
         })
     }
 
@@ -124,7 +153,11 @@ impl Environment {
 
     /// Whether a second thread could run beside one that it helps.
     pub(crate) fn has_spare_core(&self) -> bool {
-        self.has_threads && std::thread::available_parallelism().is_ok_and(|cores| cores.get() > 1)
+        // Asking reads several files.
+        static HAS_SEVERAL: LazyLock<bool> = LazyLock::new(|| {
+            std::thread::available_parallelism().is_ok_and(|cores| cores.get() > 1)
+        });
+        self.has_threads && *HAS_SEVERAL
     }
 
     pub(crate) fn unlock(&self) {

@@ -23,7 +23,7 @@ use std::io;
 use std::sync::{Arc, OnceLock};
 
 /// From this size a record takes milliseconds to apply.
-const LARGE_RECORD: usize = 1 << 20;
+pub(crate) const LARGE_RECORD: usize = 1 << 20;
 
 pub(crate) struct CommitLog {
     environment: Arc<Environment>,
@@ -35,7 +35,7 @@ pub(crate) struct CommitLog {
     /// Passed first by a commit that takes long to apply. A checkpoint waits here for those, so
     /// that it keeps the other gate closed only briefly.
     large_commits: Gate,
-    /// The records of the range removals that are under way, by their tables.
+    /// The records of the range removals that are under way, each by one of its tables.
     removals: Mutex<BTreeMap<ObjectId, Vec<u8>>>,
 }
 
@@ -152,8 +152,8 @@ impl CommitLog {
     }
 
     /// Lists a range removal, from inside the [`CommitLog::log_and_apply`] of its record.
-    pub(crate) fn list_removal(&self, table: &TableState, record: &[u8]) -> Removal<'_> {
-        self.removals.lock().insert(table.id, record.to_vec());
+    pub(crate) fn list_removal(&self, table: &TableState, record: &[&[u8]]) -> Removal<'_> {
+        self.removals.lock().insert(table.id, record.concat());
         Removal(self, table.id)
     }
 
@@ -161,11 +161,11 @@ impl CommitLog {
     /// listed removal.
     pub(crate) fn apply_although_closed<T>(
         &self,
-        table: &TableState,
+        tables: &[&TableState],
         step: impl FnOnce() -> Result<T>,
     ) -> Result<T> {
         let _inside = self.commits.enter();
-        self.or_poison(&[table], step)
+        self.or_poison(tables, step)
     }
 
     /// Runs `capture` at a moment when no change is half applied.

@@ -6,4 +6,4 @@ mod log;
 
 pub(crate) use environment::Environment;
 pub(crate) use health::Health;
-pub(crate) use log::{CommitLog, ReplayStart};
+pub(crate) use log::{CommitLog, LARGE_RECORD, ReplayStart};

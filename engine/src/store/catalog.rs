@@ -17,6 +17,7 @@ use super::view::{Pairs, View};
 use crate::concurrency::{Clock, Timestamp};
 use crate::error::Result;
 use crate::format::{IndexDefinition, ObjectId, StoredCatalog, StoredTable};
+use crate::model::limits::ID_BOUND;
 use crate::model::{Span, TableOptions};
 use nought_coding::Compression;
 use nought_indexes::{BTree, Sorter, Source};
@@ -41,6 +42,7 @@ struct Tables {
     /// Those that snapshots may still read.
     dropped: Vec<Weak<TableState>>,
     last_id: u64,
+    last_drawn_id: u64,
 }
 
 impl Catalog {
@@ -64,6 +66,7 @@ impl Catalog {
             tables: Mutex::default(),
         };
         catalog.reserve(ObjectId(stored.last_id));
+        catalog.draw_ids(stored.last_drawn_id);
         for stored in &stored.tables {
             let version = Version::open(&catalog.resources, stored.options, Some(stored))?;
             let table = TableState::new(stored.id, &stored.name, stored.options, version);
@@ -100,6 +103,17 @@ impl Catalog {
     pub(crate) fn reserve(&self, id: ObjectId) {
         let mut tables = self.tables.lock();
         tables.last_id = tables.last_id.max(id.0);
+    }
+
+    /// No user has drawn an id above this.
+    pub(crate) fn last_drawn_id(&self) -> u64 {
+        self.tables.lock().last_drawn_id
+    }
+
+    /// Takes the users' ids up to `last` to have been drawn.
+    pub(crate) fn draw_ids(&self, last: u64) {
+        let mut tables = self.tables.lock();
+        tables.last_drawn_id = tables.last_drawn_id.max(last).min(ID_BOUND - 1);
     }
 
     /// Whether a table or an index has `id`.
@@ -177,6 +191,7 @@ impl Catalog {
         let tables = self.tables.lock();
         StoredCatalog {
             last_id: tables.last_id,
+            last_drawn_id: tables.last_drawn_id,
             tables: tables.by_name.values().filter_map(stored).collect(),
         }
     }

@@ -4,7 +4,7 @@
 //! A large row's copy is written before the row, and removed after it. A row with no copy, as in an
 //! index of format 1, is read.
 
-use super::entry::append_entry;
+use super::entry::append_fields;
 use crate::error::Result;
 use crate::model::Field;
 use nought_coding::Compression;
@@ -21,7 +21,8 @@ pub(super) fn is_large(value: &[u8]) -> bool {
 
 pub(super) struct Copies {
     field: Field,
-    /// Maps a row's key to its entry, which is empty if it has none. It comes with the first copy.
+    /// Maps a row's key to its fields and then the key, or to nothing if it has no field. With one
+    /// field, that is its entry. The tree comes with the first copy.
     tree: OnceLock<BTree>,
 }
 
@@ -44,18 +45,15 @@ impl Copies {
         self.tree.get()
     }
 
-    /// The copy for a row, if there is one.
+    /// The fields of a row, if they have been copied.
     pub(super) fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>> {
-        let mut entry = Vec::new();
-        Ok(self.recall(key, usize::MAX, &mut entry)?.then_some(entry))
+        let mut fields = Vec::new();
+        let is_copied = self.recall(key, usize::MAX, &mut fields)?;
+        fields.truncate(fields.len().saturating_sub(key.len()));
+        Ok(is_copied.then_some(fields))
     }
 
-    pub(super) fn put(
-        &self,
-        cache: &Arc<PageCache>,
-        key: &[u8],
-        entry: Option<&[u8]>,
-    ) -> Result<()> {
+    pub(super) fn put(&self, cache: &Arc<PageCache>, key: &[u8], fields: &[u8]) -> Result<()> {
         let tree = match self.tree() {
             Some(tree) => tree,
             None => {
@@ -63,7 +61,8 @@ impl Copies {
                 self.tree.get_or_init(|| new)
             }
         };
-        tree.put(key, entry.unwrap_or_default())?;
+        let tail = if fields.is_empty() { &[] } else { key };
+        tree.put(key, &[fields, tail].concat())?;
         Ok(())
     }
 
@@ -81,7 +80,13 @@ impl Copies {
 
 impl DerivedKeys for Copies {
     fn derive(&self, key: &[u8], value: &[u8], out: &mut Vec<u8>) -> bool {
-        append_entry(&self.field, key, value, out).is_some()
+        let start = out.len();
+        append_fields(&self.field, value, out);
+        let has_field = out.len() > start;
+        if has_field {
+            out.extend_from_slice(key);
+        }
+        has_field
     }
 
     fn recall(

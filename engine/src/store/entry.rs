@@ -4,7 +4,7 @@
 //! then by primary key.
 
 use crate::model::limits::MAX_KEY;
-use crate::model::{Field, Key, Span};
+use crate::model::{Field, Key, Span, key};
 
 /// Escapes the bytes of `out` from `start` on.
 fn escape(out: &mut Vec<u8>, start: usize) {
@@ -22,24 +22,61 @@ fn escape(out: &mut Vec<u8>, start: usize) {
     }
 }
 
-/// Appends a row's entry, and returns the length of its field, unless the row has none.
-pub(crate) fn append_entry(
-    field: &Field,
-    key: &[u8],
-    value: &[u8],
-    out: &mut Vec<u8>,
-) -> Option<usize> {
+/// Appends a row's *fields*: each escaped and with its zero, in order and without repeats. Returns
+/// the length of the longest as the row has it.
+#[inline]
+pub(super) fn append_fields(field: &Field, value: &[u8], out: &mut Vec<u8>) -> usize {
     let start = out.len();
-    let length = field.extract(value, out).then(|| out.len() - start)?;
+    if !field.extract(value, out) {
+        return 0;
+    }
+    if field.is_repeated() {
+        return sort_elements(&out.split_off(start), out);
+    }
+    let length = out.len() - start;
     escape(out, start);
     out.push(0);
-    out.extend_from_slice(key);
-    Some(length)
+    length
 }
 
-pub(crate) fn entry_of(field: &Field, key: &[u8], value: &[u8]) -> Option<Vec<u8>> {
-    let mut entry = Vec::new();
-    append_entry(field, key, value, &mut entry).map(|_| entry)
+fn sort_elements(tuple: &[u8], out: &mut Vec<u8>) -> usize {
+    let mut elements = Vec::from_iter(key::elements(tuple));
+    elements.sort_unstable();
+    elements.dedup();
+    for element in &elements {
+        let start = out.len();
+        out.extend_from_slice(element);
+        escape(out, start);
+        out.push(0);
+    }
+    let lengths = elements.iter().map(|element| element.len());
+    lengths.max().unwrap_or(0)
+}
+
+pub(super) fn fields_of(field: &Field, value: &[u8]) -> Vec<u8> {
+    let mut fields = Vec::new();
+    append_fields(field, value, &mut fields);
+    fields
+}
+
+/// Each of a row's fields, with its zero.
+#[inline]
+pub(super) fn split_fields(fields: &[u8]) -> impl Iterator<Item = &[u8]> {
+    fields.split_inclusive(|&byte| byte == 0)
+}
+
+#[inline]
+pub(crate) fn entry_of(field: &[u8], key: &[u8]) -> Key {
+    let mut entry = Key::with_capacity(field.len() + key.len());
+    entry.extend_from_slice(field);
+    entry.extend_from_slice(key);
+    entry
+}
+
+/// The entries of the row with `key` and these fields.
+#[inline]
+pub(super) fn entries_of(fields: &[u8], key: &[u8]) -> impl Iterator<Item = Key> {
+    split_fields(fields).map(move |field| entry_of(field, key))
 }
 
 /// The escaped field with its zero, and the primary key.

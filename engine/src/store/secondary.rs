@@ -2,7 +2,7 @@
 
 use super::base::{Base, scan_all};
 use super::copies::{Copies, is_large};
-use super::entry::{append_entry, field_of, split_entry};
+use super::entry::{append_fields, entries_of, field_of, split_entry};
 use super::history::{History, Trees};
 use crate::concurrency::Timestamp;
 use crate::error::{Error, Result};
@@ -55,6 +55,13 @@ impl Secondary {
             definition.storage.compression.for_pages(),
         );
         let entries = match (definition.storage.kind.descriptor().structure, rows) {
+            (Structure::Keyless(_), _) if definition.field.is_repeated() => {
+                return Err(Error::invalid(format!(
+                    "index {:?} cannot be of kind {}: a keyless index derives one entry from a row, and {} gives \
+                     it one for each element; use BTree for the index",
+                    definition.name, definition.storage.kind, definition.field
+                )));
+            }
             (Structure::Keyless(open), Base::Heap(table)) => {
                 let keys = RowKeys::derived(Arc::clone(table.heap()), copies.clone());
                 Entries::Keyless(open(pages, root, compression, keys.clone())?, keys)
@@ -104,16 +111,11 @@ impl Secondary {
             .chain(self.copies.tree().map(BTree::pages))
     }
 
-    /// Keeps a copy of the entry of a row that is about to get `value`, if that is large.
+    /// Keeps a copy of the fields of a row that is about to get `value`, if that is large.
     #[inline]
-    pub(super) fn copy_if_large(
-        &self,
-        key: &[u8],
-        value: &[u8],
-        entry: Option<&[u8]>,
-    ) -> Result<()> {
+    pub(super) fn copy_if_large(&self, key: &[u8], value: &[u8], fields: &[u8]) -> Result<()> {
         match is_large(value) {
-            true => self.copies.put(self.pages().cache(), key, entry),
+            true => self.copies.put(self.pages().cache(), key, fields),
             false => Ok(()),
         }
     }
@@ -125,22 +127,21 @@ impl Secondary {
         }
     }
 
-    /// The entry of a row, unless it lacks the field. `table` gives the name for an error.
-    pub(crate) fn entry(
+    /// The [fields](append_fields) of a row. `table` gives the name for an error.
+    pub(crate) fn fields(
         &self,
         table: impl FnOnce() -> String,
         key: &[u8],
         value: &[u8],
-    ) -> Result<Option<Vec<u8>>> {
-        let mut entry = Vec::with_capacity(64 + key.len());
-        let field = append_entry(&self.definition.field, key, value, &mut entry);
-        let (what, length) = match field {
+    ) -> Result<Vec<u8>> {
+        let mut fields = Vec::with_capacity(64);
+        let (what, length) = match append_fields(&self.definition.field, value, &mut fields) {
             _ if key.len() > MAX_KEY => ("with an index, a key".to_owned(), key.len()),
-            Some(length) if length > MAX_KEY => (
+            length if length > MAX_KEY => (
                 format!("for index {:?}, a field", self.definition.name),
                 length,
             ),
-            _ => return Ok(field.map(|_| entry)),
+            _ => return Ok(fields),
         };
         Err(Error::KeyTooLarge {
             table: table(),
@@ -216,11 +217,11 @@ impl Secondary {
     /// Fills an empty index from rows that no one is changing.
     pub(crate) fn build(&self, table: &str, rows: &Base, mut sorter: Sorter) -> Result<()> {
         rows.for_each(|row, key, value| {
-            let entry = self.entry(|| table.to_owned(), key, value)?;
-            self.copy_if_large(key, value, entry.as_deref())?;
-            let Some(entry) = entry else { return Ok(()) };
+            let fields = self.fields(|| table.to_owned(), key, value)?;
+            self.copy_if_large(key, value, &fields)?;
             let row = row.filter(|_| self.is_keyless()).map(RowId::to_bytes);
-            Ok(sorter.push(&entry, row.as_ref().map_or(&[], |row| row))?)
+            entries_of(&fields, key)
+                .try_for_each(|entry| Ok(sorter.push(&entry, row.as_ref().map_or(&[], |row| row))?))
         })?;
         let mut entries = Distinct {
             entries: sorter.finish()?,
@@ -253,23 +254,23 @@ impl Secondary {
         };
         let mut unmatched_copies = self.copies.tree().map_or(Ok(0), BTree::check)?;
         rows.for_each(|row, key, value| {
-            let entry = self.entry(String::new, key, value)?;
-            if is_large(value) && self.copies.get(key)? == Some(entry.clone().unwrap_or_default()) {
+            let fields = self.fields(String::new, key, value)?;
+            if is_large(value) && self.copies.get(key)?.as_ref() == Some(&fields) {
                 unmatched_copies = unmatched_copies.wrapping_sub(1);
             }
-            let Some(entry) = entry else { return Ok(()) };
-            let is_filed = match &self.entries {
-                Entries::Keyless(index, _) => {
-                    index.probe(&entry, &mut |found| Ok(Some(found) == row))?
+            for entry in entries_of(&fields, key) {
+                let is_filed = match &self.entries {
+                    Entries::Keyless(index, _) => {
+                        index.probe(&entry, &mut |found| Ok(Some(found) == row))?
+                    }
+                    Entries::Clustered(store) => store.get(&entry, None)?,
+                };
+                if !is_filed {
+                    return Err(wrong("the index lacks a row of its table"));
                 }
-                Entries::Clustered(store) => store.get(&entry, None)?,
-            };
-            unmatched = unmatched.wrapping_sub(1);
-            if is_filed {
-                Ok(())
-            } else {
-                Err(wrong("the index lacks a row of its table"))
+                unmatched = unmatched.wrapping_sub(1);
             }
+            Ok(())
         })?;
         if unmatched != 0 {
             return Err(wrong("the index has entries for no row"));

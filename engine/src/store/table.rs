@@ -2,6 +2,7 @@
 
 use super::secondary::Secondary;
 use super::version::Version;
+use super::watchers::Watchers;
 use crate::concurrency::{Clock, Gate, Keeper, Scope, Stamp, Timestamp};
 use crate::error::{Error, Result};
 use crate::format::{Aside, ObjectId, StoredTable};
@@ -41,6 +42,7 @@ pub(crate) struct TableState {
     pub(crate) name: ArcSwap<String>,
     /// Commits of rows pass it. Whatever changes the whole table closes it.
     pub(crate) gate: Gate,
+    pub(crate) watchers: Watchers,
     /// There is none once the table is dropped or the database is closed.
     current: ArcSwapOption<Version>,
     /// The versions that snapshots may still read, oldest first.
@@ -90,6 +92,7 @@ impl TableState {
             options,
             name: ArcSwap::from_pointee(name.to_owned()),
             gate: Gate::default(),
+            watchers: Watchers::default(),
             current: ArcSwapOption::from_pointee(version),
             older: Mutex::default(),
             bulk_changes: AtomicU64::new(0),
@@ -153,6 +156,15 @@ impl TableState {
         older
             .map(|version| read(&version))
             .ok_or_else(|| self.dropped())
+    }
+
+    /// The count of rows that an open snapshot sees.
+    pub(crate) fn len_at(&self, timestamp: Timestamp) -> Result<u64> {
+        let version = self.version_at(timestamp)?;
+        let no_writer = version.buffer.has_runs().then(|| self.gate.close());
+        let counted = no_writer.as_ref().map(|_| version.count()).transpose();
+        let rows = version.rows_at(timestamp);
+        self.check_valid().and(counted).map(|_| rows)
     }
 
     /// Waits for the bulk change under way, if there is one and a reader at `timestamp` must see it.
@@ -241,7 +253,19 @@ impl TableState {
 
     /// Gives the table a new version, or none to drop it. Its gate is closed.
     pub(crate) fn replace(self: &Arc<Self>, clock: &Clock, version: Option<Version>) {
-        let (stamp, changing) = Self::begin_bulk_change(&[self], clock);
+        // Freeing its pages takes long, so that is left until no reader waits.
+        let _old = self.current.load_full();
+        let (stamp, _changing) = Self::begin_bulk_change(&[self], clock);
+        self.replace_at(clock, stamp, version);
+    }
+
+    /// As [`TableState::replace`], within the bulk change of `stamp`.
+    pub(crate) fn replace_at(
+        self: &Arc<Self>,
+        clock: &Clock,
+        stamp: Stamp,
+        version: Option<Version>,
+    ) {
         let since = stamp.timestamp;
         let old = self.current.load_full().map(|version| OldVersion {
             version,
@@ -253,7 +277,6 @@ impl TableState {
             version.since = since;
             Arc::new(version)
         }));
-        drop(changing);
         // A new version owes nothing to the damaged one.
         *self.aside.lock() = None;
         self.is_aside.store(false, Release);

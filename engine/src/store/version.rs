@@ -2,10 +2,11 @@
 //! one lives on for the snapshots that still read it.
 
 use super::base::{Base, Counted};
-use super::buffer::{Pattern, Policy, Sweep, Sweeper, WriteBuffer};
+use super::buffer::{Pattern, Policy, Presence, Sweep, Sweeper, WriteBuffer};
 use super::copies::is_large;
+use super::entry::{entries_of, entry_of};
 use super::history::{History, Saving, Trees};
-use super::refiling::{Refiled, Refiling};
+use super::refiling::{Effect, Refiled, Refiling};
 use super::row_cache::{Lookup, RowCache, VersionId};
 use super::secondary::Secondary;
 use crate::concurrency::{Clock, Stamp, Timestamp};
@@ -131,9 +132,26 @@ impl Version {
         pages.map(|pages| pages.count()).chain(runs).sum::<u64>() * PAGE_SIZE as u64
     }
 
-    /// The exact count of rows. No commit and no sweep is under way.
+    /// The exact count of rows. No commit is under way.
     pub(crate) fn count(&self) -> Result<u64> {
+        let _no_sweep = self.buffer.has_runs().then(|| self.parts().turn());
         self.buffer.count(&self.base)
+    }
+
+    /// The count of rows that an open snapshot sees, if all writes before it have been counted.
+    pub(super) fn rows_at(&self, timestamp: Timestamp) -> u64 {
+        self.history
+            .rows_at(timestamp, || self.buffer.known_count())
+    }
+
+    /// Counts the rows that a commit has added. It gives its timestamp if a snapshot may not see it.
+    #[inline]
+    pub(crate) fn add_rows(&self, unseen: Option<Timestamp>, added: i64) {
+        let count = || self.buffer.add_to_count(added);
+        match unseen.filter(|_| added != 0) {
+            Some(timestamp) => self.history.add_rows(timestamp, added, count),
+            None => count(),
+        }
     }
 
     /// Its sweep, unless it has secondary indexes. Those point at rows that a sort would move.
@@ -242,13 +260,14 @@ impl Version {
         (indexes, refiled): (&[Arc<Secondary>], &[Refiled<'_>]),
         pattern: Pattern,
     ) -> Result<i64> {
-        if let Some(saving) = saving {
-            self.save(saving, key, indexes, refiled)?;
-        }
+        let presence = match saving {
+            Some(saving) => self.save(saving, key, indexes, refiled)?,
+            None => Presence::Unneeded,
+        };
         let added = if !indexes.is_empty() {
             self.write_with_entries(key, new, indexes, refiled)?
         } else if self.may_buffer {
-            self.buffer.write(&self.base, key, new, pattern)?
+            (self.buffer).write(&self.base, key, new, (pattern, presence))?
         } else {
             self.base.write(key, new)?
         };
@@ -266,9 +285,8 @@ impl Version {
         pattern: Pattern,
     ) -> Result<i64> {
         let (indexes, mut refiling) = (self.indexes.load(), Refiling::default());
-        refiling.push((String::new, &indexes), (key, new), || {
-            self.get_uncached(key)
-        })?;
+        let read_old = || self.get_uncached(key);
+        refiling.push((String::new, &indexes), (key, new), Some(read_old))?;
         let refiled = refiling.rows(indexes.len()).next().unwrap_or_default();
         self.apply(saving, (key, new), (&indexes, &refiled), pattern)
     }
@@ -282,14 +300,11 @@ impl Version {
         indexes: &[Arc<Secondary>],
         refiled: &[Refiled<'_>],
     ) -> Result<i64> {
-        let entries =
-            || (indexes.iter().zip(refiled)).map(|(index, refiled)| (index, refiled.entries(key)));
-        for (index, [old, entry]) in entries() {
-            (old.filter(|old| Some(old) != entry.as_ref()))
-                .map_or(Ok(()), |old| index.unlink(&old))?;
-            new.map_or(Ok(()), |value| {
-                index.copy_if_large(key, value, entry.as_deref())
-            })?;
+        for (index, refiled) in indexes.iter().zip(refiled) {
+            for (field, _) in (refiled.fields()).filter(|&(_, effect)| effect == Effect::Removed) {
+                index.unlink(&entry_of(field, key))?;
+            }
+            new.map_or(Ok(()), |value| index.copy_if_large(key, value, refiled.new))?;
         }
         let (added, row, left_behind) = match (&self.base, new) {
             (Base::Heap(table), Some(value)) => {
@@ -302,9 +317,13 @@ impl Version {
             }
             (base, _) => (base.write(key, new)?, None, None),
         };
-        for (index, [old, entry]) in entries() {
-            let needs_link = old != entry || (left_behind.is_some() && index.is_keyless());
-            (entry.filter(|_| needs_link)).map_or(Ok(()), |entry| index.link(&entry, row))?;
+        for (index, refiled) in indexes.iter().zip(refiled) {
+            let must_follow = left_behind.is_some() && index.is_keyless();
+            for (field, effect) in refiled.fields() {
+                if effect == Effect::Added || (effect == Effect::Kept && must_follow) {
+                    index.link(&entry_of(field, key), row)?;
+                }
+            }
             if !new.is_some_and(is_large) {
                 index.copies.remove(key)?;
             }
@@ -334,21 +353,24 @@ impl Version {
         key: &[u8],
         indexes: &[Arc<Secondary>],
         refiled: &[Refiled<'_>],
-    ) -> Result<()> {
-        self.history.save(saving, key, || self.get_uncached(key))?;
+    ) -> Result<Presence> {
+        // A snapshot takes its count of rows from what later commits have added.
+        let mut presence = Presence::Needed;
+        self.history.save(saving, key, || {
+            let old = self.get_uncached(key)?;
+            presence = Presence::Known(old.is_some());
+            Ok(old)
+        })?;
         for (index, refiled) in indexes.iter().zip(refiled) {
             let Some(saving) = saving.for_index(Timestamp(index.since.load(Acquire))) else {
                 continue;
             };
-            let [old, new] = refiled.entries(key);
-            if let Some(old) = old {
-                index.history.save(saving, &old, || Ok(Some(Vec::new())))?;
-            }
-            if let Some(new) = new.filter(|_| refiled.has_moved()) {
-                index.history.save(saving, &new, || Ok(None))?;
+            for (field, effect) in refiled.fields() {
+                let old = || Ok((effect != Effect::Added).then(Vec::new));
+                index.history.save(saving, &entry_of(field, key), old)?;
             }
         }
-        Ok(())
+        Ok(presence)
     }
 
     /// Removes up to `limit` rows from the front of `span` while no other writer runs, and returns
@@ -366,7 +388,7 @@ impl Version {
             removed -= self.apply_logged(saving, (key, None), Pattern::InOrder)?;
         }
         span.pass_all(reached.as_deref(), Direction::Forward);
-        self.buffer.add_to_count(-removed);
+        self.add_rows(saving.map(Saving::timestamp), -removed);
         Ok(removed.cast_unsigned())
     }
 
@@ -386,9 +408,8 @@ impl Version {
             .iter()
             .filter(|index| index.is_keyless())
         {
-            index
-                .entry(String::new, key, value)?
-                .map_or(Ok(()), |entry| index.link(&entry, copy))?;
+            let fields = index.fields(String::new, key, value)?;
+            entries_of(&fields, key).try_for_each(|entry| index.link(&entry, copy))?;
         }
         Ok(table.heap().remove_moved(row)?)
     }

@@ -1,7 +1,7 @@
 //! A table or an index as it was at one timestamp.
 
 use super::base::reached;
-use super::entry::{entry_of, split_entry};
+use super::entry::{fields_of, split_entry, split_fields};
 use super::history::History;
 use super::secondary::Secondary;
 use super::table::TableState;
@@ -101,14 +101,13 @@ impl<'a> View<'a> {
         timestamp: Timestamp,
     ) -> Result<Self> {
         let view = Self::of_table(table, timestamp)?;
-        match index {
-            Some(index) => (view.through(index.id)).ok_or_else(|| no_such_index(table, index)),
-            None => Ok(view),
-        }
+        let Some(index) = index else { return Ok(view) };
+        (view.through(Some(index.id))).ok_or_else(|| no_such_index(table, index))
     }
 
-    /// The view of the same table's index `id`, if it has one.
-    pub(crate) fn through(self, id: ObjectId) -> Option<Self> {
+    /// The view of the table's `index`, if it has that one. With none, the view itself.
+    pub(crate) fn through(self, index: Option<ObjectId>) -> Option<Self> {
+        let Some(id) = index else { return Some(self) };
         let exists = |index: &&Arc<Secondary>| {
             index.definition.id == id && index.since.load(Acquire) <= self.timestamp.0
         };
@@ -137,6 +136,23 @@ impl<'a> View<'a> {
             Some(&mut value),
         )?;
         Ok(is_present.then_some(value))
+    }
+
+    /// Whether the table has `key`.
+    pub(super) fn contains(&self, key: &[u8]) -> Result<bool> {
+        read_from(self.table, &self.version, self.timestamp, key, None)
+    }
+
+    /// Shows `visit` each key of `span`, and reads no value.
+    pub(super) fn for_each_key(&self, mut span: Span, mut visit: impl FnMut(&[u8])) -> Result<()> {
+        let mut keys = RowBuffer::for_keys(MOST_SKIPPED);
+        while !span.is_empty() {
+            keys.reset(MOST_SKIPPED);
+            let reached = self.scan(&span, Direction::Forward, &mut keys)?;
+            keys.iter().for_each(|(key, _)| visit(key));
+            span.pass_all(reached.as_deref(), Direction::Forward);
+        }
+        Ok(())
     }
 
     /// Calls `get` on each of the table's `keys`, having read their pages in overlapping groups.
@@ -294,9 +310,10 @@ impl<'a> View<'a> {
                 let is_same = match &self.index {
                     None => self.version.get(key)?.as_deref() == then,
                     Some(index) => {
-                        let (field, row) = (&index.definition.field, split_entry(key).1);
+                        let (field, row) = split_entry(key);
                         let is_filed = |value: &Vec<u8>| {
-                            entry_of(field, row, value).is_some_and(|now| now == key)
+                            let fields = fields_of(&index.definition.field, value);
+                            split_fields(&fields).any(|now| now == field)
                         };
                         let then = then.map_or(Ok(None), |_| self.get(row))?;
                         self.version.get(row)?.filter(is_filed) == then
@@ -320,11 +337,10 @@ impl<'a> View<'a> {
         if Arc::ptr_eq(&version, &self.version) && !is_dropped {
             return self.are_changes_undone(span.clone());
         }
-        let mut now = Some(Self::of_table(self.table, Timestamp::LATEST)?);
-        if let Some(index) = &self.index {
-            now = now.and_then(|now| now.through(index.definition.id));
-        }
-        let Some(now) = now else { return Ok(false) };
+        let index = self.index.as_ref().map(|index| index.definition.id);
+        let Some(now) = Self::of_table(self.table, Timestamp::LATEST)?.through(index) else {
+            return Ok(false);
+        };
         let (mut then, mut now) = (
             Pairs::new(self, span.clone()),
             Pairs::new(&now, span.clone()),

@@ -1,15 +1,17 @@
 //! What a transaction has written to one table, and how its scans see that.
 //!
-//! A scan drops the snapshot's rows whose keys the transaction has written, and merges in its values.
-//! Having passed a stretch of rows that were all dropped, it notes the stretch as *shadowed*. Writes
-//! are never taken back, so it stays so, and later scans leap over it.
+//! A scan drops the snapshot's rows whose keys the transaction has written or removed, and merges in
+//! its values. Having passed a stretch of rows that were all dropped, it notes the stretch as
+//! *shadowed*. Only a rollback takes a write back, and that restores what was known with it. So the
+//! stretch stays shadowed, and later scans leap over it.
 
-use super::entry::{entry_of, split_entry};
+use super::edits::Edits;
+use super::entry::{entries_of, fields_of, split_entry};
 use super::overlay::Gathered;
 use super::table::TableState;
 use super::view::View;
-use crate::error::Result;
-use crate::format::IndexDefinition;
+use crate::error::{Error, Result};
+use crate::format::{Change, IndexDefinition};
 use crate::model::{Key, Span};
 use crate::sorted::{RangeSet, SortedMap};
 use nought_indexes::{Direction, RowBuffer};
@@ -19,56 +21,77 @@ use std::sync::{Arc, OnceLock};
 /// Passing fewer rows costs less than noting them.
 const LEAST_SHADOWED: usize = 4;
 
-/// The writes to the rows of a table, or to the entries of an index.
+/// The shadowed keys of a table or an index. Iterators share them, and a clone has its own.
 #[derive(Default)]
-struct Writes {
-    pairs: SortedMap,
-    shadowed: OnceLock<Arc<Mutex<RangeSet>>>,
+struct Shadowed(OnceLock<Arc<Mutex<RangeSet>>>);
+
+impl Shadowed {
+    fn shared(&self) -> &Arc<Mutex<RangeSet>> {
+        self.0.get_or_init(Arc::default)
+    }
 }
 
-impl Writes {
-    /// Records that the row of `key` goes from the value `old` to `new`.
-    fn refile(&mut self, index: &IndexDefinition, key: &[u8], [old, new]: [Option<&[u8]>; 2]) {
-        let entry = |value| entry_of(&index.field, key, value);
-        old.and_then(entry)
-            .map(|entry| self.pairs.insert(&entry, None));
-        new.and_then(entry)
-            .map(|entry| self.pairs.insert(&entry, Some(&[])));
+impl Clone for Shadowed {
+    fn clone(&self) -> Self {
+        let copy = |set: &Arc<Mutex<RangeSet>>| Arc::new(Mutex::new(set.lock().clone())).into();
+        Self(self.0.get().map(copy).unwrap_or_default())
     }
+}
 
-    fn frozen(&self, rows: Option<SortedMap>) -> OwnWrites {
-        let found = Arc::clone(self.shadowed.get_or_init(Arc::default));
-        let shadowed = found.lock().clone();
-        OwnWrites {
-            pairs: self.pairs.clone(),
-            rows,
-            shadowed,
-            found,
+/// What the written rows do to the entries of an index.
+#[derive(Clone)]
+struct Entries {
+    index: Arc<IndexDefinition>,
+    pairs: SortedMap,
+    shadowed: Shadowed,
+}
+
+impl Entries {
+    /// Records that the row of `key` goes from the value `old` to `new`.
+    fn refile(&mut self, key: &[u8], [old, new]: [Option<&[u8]>; 2]) {
+        for (value, state) in [(old, None), (new, Some(&[][..]))] {
+            let fields = value.map(|value| fields_of(&self.index.field, value));
+            for entry in entries_of(&fields.unwrap_or_default(), key) {
+                self.pairs.insert(&entry, state);
+            }
         }
     }
 }
 
 pub(crate) struct WriteSet {
     pub(crate) table: Arc<TableState>,
-    rows: Writes,
-    /// What the rows do to each index that the transaction has read since its first write.
-    entries: Mutex<Vec<(Arc<IndexDefinition>, Writes)>>,
+    edits: Edits,
+    shadowed: Shadowed,
+    /// For each index that the transaction has read since its first write.
+    entries: Mutex<Vec<Entries>>,
+}
+
+impl Clone for WriteSet {
+    fn clone(&self) -> Self {
+        Self {
+            table: Arc::clone(&self.table),
+            edits: self.edits.clone(),
+            shadowed: self.shadowed.clone(),
+            entries: Mutex::new(self.entries.lock().clone()),
+        }
+    }
 }
 
 impl WriteSet {
     pub(crate) fn new(table: &Arc<TableState>) -> Self {
         Self {
             table: Arc::clone(table),
-            rows: Writes {
-                pairs: SortedMap::of_table(table.id),
-                ..Writes::default()
+            edits: Edits {
+                rows: SortedMap::of_table(table.id),
+                ..Edits::default()
             },
+            shadowed: Shadowed::default(),
             entries: Mutex::default(),
         }
     }
 
-    pub(crate) fn rows(&self) -> &SortedMap {
-        &self.rows.pairs
+    pub(crate) fn edits(&self) -> &Edits {
+        &self.edits
     }
 
     /// As [`SortedMap::insert`]. `read_old` gives the snapshot's value, if an index needs it.
@@ -80,13 +103,31 @@ impl WriteSet {
     ) -> Result<usize> {
         let entries = self.entries.get_mut();
         if !entries.is_empty() {
-            let own = self.rows.pairs.get(key);
+            let own = self.edits.get(key);
             let stored = own.map_or_else(read_old, |_| Ok(None))?;
-            for (index, entries) in entries {
-                entries.refile(index, key, [own.unwrap_or(stored.as_deref()), new]);
+            for entries in entries {
+                entries.refile(key, [own.unwrap_or(stored.as_deref()), new]);
             }
         }
-        Ok(self.rows.pairs.insert(key, new))
+        Ok(self.edits.rows.insert(key, new))
+    }
+
+    /// Removes a range. Returns the size of the writes that this undoes, and whether any key of the
+    /// range had not been removed before.
+    pub(crate) fn remove_range(&mut self, span: &Span) -> (usize, bool) {
+        let (rows, mut undone) = (&mut self.edits.rows, 0);
+        while let Some(Change { key, value, .. }) = rows.first(span.keys(), Direction::Forward) {
+            undone += Change::size_bytes(key, value);
+            (self.entries.get_mut().iter_mut()).for_each(|index| index.refile(key, [value, None]));
+            rows.remove(&Key::from_slice(key));
+        }
+        self.note_shadowed(span.clone());
+        (undone, self.edits.removed.add(span.clone()))
+    }
+
+    /// Notes that each of the snapshot's rows in `span` has been written or removed.
+    pub(crate) fn note_shadowed(&self, span: Span) {
+        self.shadowed.shared().lock().add(span);
     }
 
     /// The writes so far, for a scan of the table or of an index. `view` is the snapshot's.
@@ -95,26 +136,46 @@ impl WriteSet {
         index: Option<&Arc<IndexDefinition>>,
         view: &View<'_>,
     ) -> Result<OwnWrites> {
+        let Edits { rows, removed } = &self.edits;
+        let frozen = |pairs: &SortedMap, shadowed: &Shadowed| {
+            let found = Arc::clone(shadowed.shared());
+            let mut shadowed = found.lock().clone();
+            if removed.is_all() {
+                shadowed = removed.clone();
+            }
+            OwnWrites {
+                pairs: pairs.clone(),
+                rows: index.map(|_| rows.clone()),
+                removed: removed.clone(),
+                shadowed,
+                found,
+            }
+        };
         let Some(index) = index else {
-            return Ok(self.rows.frozen(None));
+            return Ok(frozen(rows, &self.shadowed));
         };
         let mut known = self.entries.lock();
-        let at = known.iter().position(|(known, _)| known.id == index.id);
+        let at = known.iter().position(|known| known.index.id == index.id);
         let at = at.unwrap_or(known.len());
         if at == known.len() {
-            let mut entries = Writes::default();
-            self.rows().try_for_each(|row| {
-                let old = view.get(row.key);
-                old.map(|old| entries.refile(index, row.key, [old.as_deref(), row.value]))
+            let mut entries = Entries {
+                index: Arc::clone(index),
+                pairs: SortedMap::default(),
+                shadowed: Shadowed::default(),
+            };
+            rows.try_for_each(|row| {
+                let old = (!removed.contains(row.key)).then(|| view.get(row.key));
+                entries.refile(row.key, [old.transpose()?.flatten().as_deref(), row.value]);
+                Ok::<_, Error>(())
             })?;
-            known.push((Arc::clone(index), entries));
+            known.push(entries);
         }
-        Ok(known[at].1.frozen(Some(self.rows().clone())))
+        Ok(frozen(&known[at].pairs, &known[at].shadowed))
     }
 
-    /// The table, having added the writes to `record` as parts of it.
+    /// The table, having added the written rows to `record` as parts of it.
     pub(crate) fn add_to<'a>(&'a mut self, record: &mut impl Extend<&'a [u8]>) -> &'a TableState {
-        self.rows.pairs.add_records(record);
+        self.edits.rows.add_records(record);
         &self.table
     }
 }
@@ -124,6 +185,8 @@ pub(crate) struct OwnWrites {
     pairs: SortedMap,
     /// For an index, the rows that its entries stand for.
     rows: Option<SortedMap>,
+    /// Ranges of the table's keys.
+    removed: RangeSet,
     shadowed: RangeSet,
     /// Where it tells later iterators of what it finds shadowed.
     found: Arc<Mutex<RangeSet>>,
@@ -141,7 +204,7 @@ impl OwnWrites {
         self.shadowed.skip(&mut rest, direction);
         let reached = view.scan(&rest, direction, buffer)?;
         let covered = rest.up_to(reached.as_deref(), direction);
-        if self.pairs.first(covered.keys(), direction).is_some() {
+        if !self.removed.is_empty() || self.pairs.first(covered.keys(), direction).is_some() {
             self.drop_shadowed(covered, direction, buffer);
         }
         let (mut own, mut part) = (
@@ -158,12 +221,13 @@ impl OwnWrites {
         })
     }
 
-    /// Drops the written keys from `buffer`, which has the snapshot's rows of `covered`.
+    /// Drops the written and removed keys from `buffer`, which has the snapshot's rows of `covered`.
     fn drop_shadowed(&self, mut covered: Span, direction: Direction, buffer: &mut RowBuffer) {
         let mut leading = None;
         let mut seen = 0;
         buffer.retain(|key| {
-            let is_kept = self.pairs.get(key).is_none();
+            let row = self.rows.as_ref().map_or(key, |_| split_entry(key).1);
+            let is_kept = self.pairs.get(key).is_none() && !self.removed.contains(row);
             if is_kept && leading.is_none() {
                 leading = Some(seen);
                 match direction {

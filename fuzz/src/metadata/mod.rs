@@ -98,7 +98,7 @@ pub fn seeds() -> Vec<Vec<u8>> {
         }
     }
     // An empty catalog of format 1.
-    assert_eq!(recode_catalog(b"nC\0\0").unwrap(), b"nD\0\0");
+    assert_eq!(recode_catalog(b"nC\0\0").unwrap(), b"nD\0\0\0");
     let catalog = PARTS.len() as u8 - 1;
     seeds.push([&[catalog, WRITABLE][..], b"nC\0\0"].concat());
     seeds

@@ -131,6 +131,16 @@ impl FreeFrames {
         unsafe { frames.homes.release(self.limit..end) };
     }
 
+    /// Gives the memory of all free frames back to the system, but for the reserve's.
+    pub(super) fn release_free(&mut self, frames: &Frames) {
+        let mut start = 0;
+        for run in self.states[..self.capacity].split(|state| state & TAKEN != 0) {
+            // SAFETY: no frame of the run is taken, and `self` is borrowed.
+            unsafe { frames.homes.release(start..start + run.len()) };
+            start += run.len() + 1;
+        }
+    }
+
     fn is_retired(&self, index: usize) -> bool {
         (self.limit..self.capacity).contains(&index)
     }

@@ -17,6 +17,8 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 /// The most frames that the cleaner keeps ready.
 const MAX_READY: usize = 4096;
 
+const LEAST_RELEASED: usize = 128;
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Queue {
     Probation,
@@ -27,6 +29,8 @@ pub(crate) enum Queue {
 pub(crate) struct Pool {
     capacity: usize,
     used: usize,
+    /// The most that were used since free frames last gave their memory back.
+    most_used: usize,
     free: FreeFrames,
     /// For each frame, the number of its page, or zero.
     pages: Vec<u32>,
@@ -47,6 +51,7 @@ impl Pool {
         Self {
             capacity,
             used: 0,
+            most_used: 0,
             free: FreeFrames::new(frames),
             pages: vec![PageId::NONE.0; frames.count()],
             queued: vec![false; frames.count()],
@@ -101,6 +106,14 @@ impl Pool {
         self.free.release_retired(frames);
     }
 
+    /// Gives the memory of the free frames back, if enough have been freed to repay a look at all.
+    pub(crate) fn release_free(&mut self, frames: &Frames) {
+        if self.most_used - self.used >= LEAST_RELEASED.max(self.most_used / 8) {
+            self.most_used = self.used;
+            self.free.release_free(frames);
+        }
+    }
+
     /// The frames that can be had without a write, and how many the cleaner aims for.
     fn ready_and_target(&self) -> (usize, usize) {
         let ready = self.capacity.saturating_sub(self.used) + self.cold.len();
@@ -133,6 +146,7 @@ impl Pool {
     ) -> Option<Frame> {
         let frame = self.free.take(frames, for_page.map(|(page, _)| page))?;
         self.used += 1;
+        self.most_used = self.most_used.max(self.used);
         if let Some((page, queue)) = for_page {
             self.pages[frame.id().0 as usize] = page.0;
             self.enqueue(frame.id(), queue);

@@ -6,10 +6,14 @@
 
 use super::json_scalar::{parse_number, unescape};
 use super::pointer::Pointer;
+use crate::model::key::{Encode, make_string};
 
 /// Appends the string at `pointer`. On failure, part of it may have been appended.
 pub(super) fn append_string(text: &[u8], pointer: &Pointer, out: &mut Vec<u8>) -> Option<()> {
-    let raw = Scanner::at(text, pointer)?.string()?;
+    append_unescaped(Scanner::at(text, pointer)?.string()?, out)
+}
+
+fn append_unescaped(raw: &[u8], out: &mut Vec<u8>) -> Option<()> {
     str::from_utf8(raw).ok()?;
     unescape(raw, |part| {
         out.extend_from_slice(part);
@@ -23,6 +27,27 @@ pub(super) fn append_number(text: &[u8], pointer: &Pointer, out: &mut Vec<u8>) -
     Some(())
 }
 
+/// Appends the key encoding of the string, number or boolean at `pointer`.
+pub(super) fn append_scalar(text: &[u8], pointer: &Pointer, out: &mut Vec<u8>) -> Option<()> {
+    Scanner::at(text, pointer)?.scalar(out)
+}
+
+/// Appends that of each such element of the array at `pointer`, as far as it is well punctuated.
+pub(super) fn append_scalars(text: &[u8], pointer: &Pointer, out: &mut Vec<u8>) -> Option<()> {
+    let (mut scanner, start) = (Scanner::at(text, pointer)?, out.len());
+    scanner.expect(b'[')?;
+    loop {
+        let before = out.len();
+        if scanner.scalar(out).is_none() {
+            out.truncate(before);
+        }
+        if scanner.skip_value().is_none() || scanner.expect(b',').is_none() {
+            return (out.len() > start).then_some(());
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
 struct Scanner<'a> {
     rest: &'a [u8],
 }
@@ -57,6 +82,22 @@ impl<'a> Scanner<'a> {
         for _ in 0..index {
             self.skip_value()?;
             self.expect(b',')?;
+        }
+        Some(())
+    }
+
+    /// Appends the key encoding of the value in front. On failure, part may have been appended.
+    fn scalar(mut self, out: &mut Vec<u8>) -> Option<()> {
+        if self.peek()? == b'"' {
+            let start = out.len();
+            append_unescaped(self.string()?, out)?;
+            make_string(out, start);
+            return Some(());
+        }
+        match self.word()? {
+            b"true" => true.encode(out),
+            b"false" => false.encode(out),
+            word => parse_number(word)?.write(out),
         }
         Some(())
     }

@@ -7,6 +7,7 @@
 mod json;
 mod json_scalar;
 mod pointer;
+mod query;
 #[cfg(test)]
 mod tests;
 
@@ -34,11 +35,21 @@ pub struct Field(Rule);
 #[derive(Clone, PartialEq, Eq)]
 enum Rule {
     Value,
-    Bytes { start: usize, end: Option<usize> },
-    Delimited { delimiter: u8, n: usize },
+    Bytes {
+        start: usize,
+        end: Option<usize>,
+    },
+    Delimited {
+        delimiter: u8,
+        n: usize,
+    },
     Tuple(usize),
     Json(Pointer),
     JsonNumber(Pointer),
+    JsonScalar(Pointer),
+    JsonEach(Pointer),
+    /// No part is a compound.
+    Compound(Vec<Field>),
 }
 
 // What each rule is called in the catalog.
@@ -48,6 +59,9 @@ const DELIMITED: u8 = 2;
 const TUPLE: u8 = 3;
 const JSON: u8 = 4;
 const JSON_NUMBER: u8 = 5;
+const JSON_SCALAR: u8 = 6;
+const JSON_EACH: u8 = 7;
+const COMPOUND: u8 = 8;
 
 impl Field {
     /// The whole value.
@@ -135,10 +149,80 @@ impl Field {
         Self(Rule::JsonNumber(Pointer::new(pointer.as_ref())))
     }
 
+    /// The string, number or boolean at `pointer`, which is followed as in [`Field::json`]. Query
+    /// the index with [`key::encode`] of it. Booleans sort first, then strings, then numbers.
+    ///
+    /// ```
+    /// use nought::{Db, Field, IndexOptions, key};
+    ///
+    /// let table = Db::in_memory()?.table("things")?;
+    /// let by_id = table.create_index("by_id", IndexOptions::new(Field::json_scalar("/id")))?;
+    /// table.insert("a", r#"{"id": 7}"#)?;
+    /// table.insert("b", r#"{"id": "7"}"#)?;
+    /// assert_eq!(by_id.get(key::encode("7")).next().unwrap()?.0, b"b");
+    /// # Ok::<(), nought::Error>(())
+    /// ```
+    pub fn json_scalar(pointer: impl AsRef<str>) -> Self {
+        Self(Rule::JsonScalar(Pointer::new(pointer.as_ref())))
+    }
+
+    /// Each string, number and boolean of the array at `pointer`, as [`Field::json_scalar`] gives it.
+    ///
+    /// A row has an entry for each different element, so a range yields it once for each of those
+    /// that lie in the range. The index stores its entries: it is a [`Kind::BTree`](crate::Kind::BTree),
+    /// and a keyless kind is an error.
+    ///
+    /// ```
+    /// use nought::{Db, Field, IndexOptions, key};
+    ///
+    /// let posts = Db::in_memory()?.table("posts")?;
+    /// let by_tag = posts.create_index("by_tag", IndexOptions::new(Field::json_each("/tags")))?;
+    /// posts.insert("hello", r#"{"tags": ["new", "red", "new"]}"#)?;
+    /// assert_eq!(by_tag.get(key::encode("new")).count(), 1);
+    /// assert_eq!(by_tag.iter().count(), 2);
+    /// # Ok::<(), nought::Error>(())
+    /// ```
+    pub fn json_each(pointer: impl AsRef<str>) -> Self {
+        Self(Rule::JsonEach(Pointer::new(pointer.as_ref())))
+    }
+
+    /// The tuple of several fields. Query the index with [`key::encode`] of such a tuple, and use
+    /// [`Index::prefix`](crate::Index::prefix) for its first elements. A part that is plain bytes
+    /// becomes a string element. A row that lacks any part has no field.
+    ///
+    /// Creating an index fails if there is no part, or one is a [`Field::json_each`].
+    ///
+    /// ```
+    /// use nought::{Db, Field, IndexOptions, key};
+    ///
+    /// let users = Db::in_memory()?.table("users")?;
+    /// let field = Field::compound([Field::json("/city"), Field::json_number("/age")]);
+    /// let index = users.create_index("by_city_and_age", IndexOptions::new(field))?;
+    /// users.insert("ada", r#"{"city": "oslo", "age": 36}"#)?;
+    /// assert_eq!(index.get(key::encode(&("oslo", 36))).count(), 1);
+    /// assert_eq!(index.prefix(key::encode("oslo")).count(), 1);
+    /// # Ok::<(), nought::Error>(())
+    /// ```
+    pub fn compound(parts: impl IntoIterator<Item = Field>) -> Self {
+        let flat = parts.into_iter().flat_map(|part| part.parts().to_vec());
+        Self(Rule::Compound(flat.collect()))
+    }
+
+    /// The parts of a compound, or else the field itself.
+    fn parts(&self) -> &[Field] {
+        match &self.0 {
+            Rule::Compound(parts) => parts,
+            _ => std::slice::from_ref(self),
+        }
+    }
+
     /// Whether an index of it is queried through [`key::encode`], and not with plain bytes. That is
-    /// so for [`Field::tuple`] and [`Field::json_number`].
+    /// so for all but [`Field::value`], [`Field::bytes`], [`Field::delimited`] and [`Field::json`].
     pub fn is_typed(&self) -> bool {
-        matches!(self.0, Rule::Tuple(_) | Rule::JsonNumber(_))
+        !matches!(
+            self.0,
+            Rule::Value | Rule::Bytes { .. } | Rule::Delimited { .. } | Rule::Json(_)
+        )
     }
 
     /// Whether it is always a number, as [`Field::json_number`] is.
@@ -146,7 +230,13 @@ impl Field {
         matches!(self.0, Rule::JsonNumber(_))
     }
 
+    /// Whether a row may have it several times.
+    pub(crate) fn is_repeated(&self) -> bool {
+        matches!(self.0, Rule::JsonEach(_))
+    }
+
     /// Appends the field of `value` to `out`. If it has none, gives false and leaves `out` as it is.
+    /// One that [is repeated](Field::is_repeated) comes as a tuple of all that the row has.
     pub(crate) fn extract(&self, value: &[u8], out: &mut Vec<u8>) -> bool {
         let len_before = out.len();
         let found = self.append(value, out).is_some();
@@ -169,8 +259,22 @@ impl Field {
             }
             Rule::Json(pointer) => return json::append_string(value, pointer, out),
             Rule::JsonNumber(pointer) => return json::append_number(value, pointer, out),
+            Rule::JsonScalar(pointer) => return json::append_scalar(value, pointer, out),
+            Rule::JsonEach(pointer) => return json::append_scalars(value, pointer, out),
+            Rule::Compound(parts) => {
+                return (parts.iter()).try_for_each(|part| part.append_element(value, out));
+            }
         };
         out.extend_from_slice(field);
+        Some(())
+    }
+
+    fn append_element(&self, value: &[u8], out: &mut Vec<u8>) -> Option<()> {
+        let start = out.len();
+        self.append(value, out)?;
+        if !self.is_typed() {
+            key::make_string(out, start);
+        }
         Some(())
     }
 
@@ -183,7 +287,20 @@ impl Field {
             } if end < start => Err(format!(
                 "the byte range {start}..{end} ends before it starts; put the lower offset first"
             )),
-            Rule::Json(pointer) | Rule::JsonNumber(pointer) => pointer.validate(),
+            Rule::Json(pointer)
+            | Rule::JsonNumber(pointer)
+            | Rule::JsonScalar(pointer)
+            | Rule::JsonEach(pointer) => pointer.validate(),
+            Rule::Compound(parts) if parts.is_empty() => {
+                Err("a compound field has no parts; give it at least one".to_owned())
+            }
+            Rule::Compound(parts) => match parts.iter().find(|part| part.is_repeated()) {
+                Some(part) => Err(format!(
+                    "{part} cannot be part of a compound field, which gives a row one entry, not \
+                     one for each element; give it an index of its own"
+                )),
+                None => parts.iter().try_for_each(Self::validate),
+            },
             _ => Ok(()),
         }
     }
@@ -197,27 +314,50 @@ impl Field {
             Rule::Tuple(n) => (TUPLE, n).encode(out),
             Rule::Json(pointer) => (JSON, pointer.text()).encode(out),
             Rule::JsonNumber(pointer) => (JSON_NUMBER, pointer.text()).encode(out),
+            Rule::JsonScalar(pointer) => (JSON_SCALAR, pointer.text()).encode(out),
+            Rule::JsonEach(pointer) => (JSON_EACH, pointer.text()).encode(out),
+            Rule::Compound(parts) => {
+                COMPOUND.encode(out);
+                parts.iter().for_each(|part| part.encode(out));
+            }
         }
     }
 
     /// Gives `None` unless the whole of `bytes` is what `encode` writes for a valid field.
     pub(crate) fn decode(mut bytes: &[u8]) -> Option<Self> {
-        let field = match u8::decode(&mut bytes).ok()? {
-            VALUE if bytes.is_empty() => Self::value(),
+        let input = &mut bytes;
+        let field = match u8::decode(input).ok()? {
+            COMPOUND => {
+                let mut parts = Vec::new();
+                while !input.is_empty() {
+                    parts.push(Self::decode_rule(u8::decode(input).ok()?, input)?);
+                }
+                Self(Rule::Compound(parts))
+            }
+            rule => Self::decode_rule(rule, input)?,
+        };
+        (input.is_empty() && field.validate().is_ok()).then_some(field)
+    }
+
+    /// Reads the arguments of any rule but a compound.
+    fn decode_rule(rule: u8, input: &mut &[u8]) -> Option<Self> {
+        Some(match rule {
+            VALUE => Self::value(),
             BYTES => {
-                let (start, end) = key::decode(bytes).ok()?;
+                let (start, end) = Decode::decode(input).ok()?;
                 Self(Rule::Bytes { start, end })
             }
             DELIMITED => {
-                let (delimiter, n) = key::decode(bytes).ok()?;
+                let (delimiter, n) = Decode::decode(input).ok()?;
                 Self::delimited(delimiter, n)
             }
-            TUPLE => Self::tuple(key::decode(bytes).ok()?),
-            JSON => Self::json(key::decode::<String>(bytes).ok()?),
-            JSON_NUMBER => Self::json_number(key::decode::<String>(bytes).ok()?),
+            TUPLE => Self::tuple(Decode::decode(input).ok()?),
+            JSON => Self::json(String::decode(input).ok()?),
+            JSON_NUMBER => Self::json_number(String::decode(input).ok()?),
+            JSON_SCALAR => Self::json_scalar(String::decode(input).ok()?),
+            JSON_EACH => Self::json_each(String::decode(input).ok()?),
             _ => return None,
-        };
-        field.validate().is_ok().then_some(field)
+        })
     }
 }
 
@@ -236,6 +376,12 @@ impl fmt::Display for Field {
             Rule::Tuple(n) => write!(f, "tuple({n})"),
             Rule::Json(pointer) => write!(f, "json({:?})", pointer.text()),
             Rule::JsonNumber(pointer) => write!(f, "json_number({:?})", pointer.text()),
+            Rule::JsonScalar(pointer) => write!(f, "json_scalar({:?})", pointer.text()),
+            Rule::JsonEach(pointer) => write!(f, "json_each({:?})", pointer.text()),
+            Rule::Compound(parts) => {
+                let parts = Vec::from_iter(parts.iter().map(Self::to_string));
+                write!(f, "compound([{}])", parts.join(", "))
+            }
         }
     }
 }

@@ -45,7 +45,9 @@ mod types;
 
 use std::borrow::Cow;
 
-pub(crate) use element::take_element;
+pub(crate) use element::{
+    ElementKind, describe, elements, make_string, take_element, without_string_end,
+};
 pub(crate) use number::Number;
 
 /// Returns the encoding of `value`.
@@ -133,5 +135,9 @@ impl DecodeError {
     pub fn new(reason: impl Into<Cow<'static, str>>) -> Self {
         let reason = reason.into();
         Self { reason }
+    }
+
+    pub(crate) fn reason(&self) -> &str {
+        &self.reason
     }
 }

@@ -130,6 +130,17 @@ impl<T: Decode> Decode for Option<T> {
     }
 }
 
+/// No elements: the prefix of every key, and the value of a row that is all key.
+impl Encode for () {
+    fn encode(&self, _: &mut Vec<u8>) {}
+}
+
+impl Decode for () {
+    fn decode(_: &mut &[u8]) -> Result<Self, DecodeError> {
+        Ok(())
+    }
+}
+
 macro_rules! tuple {
     ($($type:ident $position:tt),+) => {
         impl<$($type: Encode),+> Encode for ($($type,)+) {

@@ -26,5 +26,5 @@ mod runs;
 mod sweep;
 
 pub(crate) use policy::Policy;
-pub(crate) use runs::{Pattern, WriteBuffer};
+pub(crate) use runs::{Pattern, Presence, WriteBuffer};
 pub(crate) use sweep::{Need, Sweep, Sweeper, Turn};

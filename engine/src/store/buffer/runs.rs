@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::format::{StoredBuffer, SweepPosition};
 use crate::model::{Key, Span};
 use crate::store::base::Base;
-use crate::store::overlay::find_in;
+use crate::store::overlay::{Entry, find_in};
 use arc_swap::ArcSwap;
 use crossbeam::utils::CachePadded;
 use nought_coding::Compression;
@@ -33,6 +33,15 @@ pub(crate) enum Pattern {
     Any,
     /// Its neighbours are written next, so it waits only if its key already does.
     InOrder,
+}
+
+/// Whether a write must learn if it adds a row, and what is known of that.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Presence {
+    Unneeded,
+    Needed,
+    /// Whether its key is present.
+    Known(bool),
 }
 
 /// What changes together, and what a checkpoint therefore reads at once.
@@ -227,11 +236,11 @@ impl WriteBuffer {
         base: &Base,
         key: &[u8],
         new: Option<&[u8]>,
-        pattern: Pattern,
+        (pattern, presence): (Pattern, Presence),
     ) -> Result<i64> {
         let may_wait = pattern == Pattern::Any && new.is_none_or(|value| value.len() < LARGE_VALUE);
         if (may_wait && self.switch.is_on()) || (self.has_runs() && self.is_waiting(key)?) {
-            return self.put_off(base, key, new);
+            return self.put_off(base, (key, new), presence);
         }
         let reads = images_read_by_thread();
         let added = base.write(key, new)?;
@@ -254,10 +263,13 @@ impl WriteBuffer {
     }
 
     #[inline(never)]
-    fn put_off(&self, base: &Base, key: &[u8], new: Option<&[u8]>) -> Result<i64> {
+    fn put_off(&self, base: &Base, (key, new): Entry<'_>, presence: Presence) -> Result<i64> {
         let mut added = None;
-        if new.is_none() || self.is_count_wanted.load(Relaxed) {
-            let was_present = self.get(base, key, None)?;
+        if new.is_none() || presence != Presence::Unneeded || self.is_count_wanted.load(Relaxed) {
+            let was_present = match presence {
+                Presence::Known(is_present) => is_present,
+                _ => self.get(base, key, None)?,
+            };
             if new.is_none() && !was_present {
                 return Ok(0);
             }

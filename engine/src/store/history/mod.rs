@@ -12,6 +12,7 @@
 //! 4. When a reader closes, its interval goes to the next older snapshot, or is dropped whole. If
 //!    that snapshot has an interval, the two become *layers* of one, and the thread that closed merges
 //!    the smaller into the larger, in steps that each leave every answer as it was.
+//! 5. An interval also counts the rows that its commits have added, so a snapshot knows its own count.
 
 mod layer;
 
@@ -29,8 +30,8 @@ use parking_lot::{RwLock, RwLockReadGuard, RwLockWriteGuard};
 use smallvec::{SmallVec, smallvec};
 use std::collections::VecDeque;
 use std::hash::BuildHasher;
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicI64, AtomicU64};
 use std::sync::{Arc, OnceLock};
 
 const HASHES: usize = 1024;
@@ -67,6 +68,10 @@ impl<'a> Saving<'a> {
         })
     }
 
+    pub(super) fn timestamp(self) -> Timestamp {
+        self.timestamp
+    }
+
     /// For an index of the table that appeared at `since`.
     pub(super) fn for_index(self, since: Timestamp) -> Option<Self> {
         let since = since.max(self.since);
@@ -81,6 +86,8 @@ struct Interval {
     since: Timestamp,
     /// Oldest first, and never empty.
     layers: SmallVec<[Layer; 1]>,
+    /// The rows that its commits have added, less those that they have removed.
+    added_rows: AtomicI64,
     /// Why a merge was left half made.
     failure: Option<String>,
 }
@@ -242,10 +249,32 @@ impl History {
                 table,
                 since,
                 layers,
+                added_rows: AtomicI64::new(0),
                 failure: None,
             },
         );
         Some(at)
+    }
+
+    /// Notes the rows that a commit has added, in one step with `count`, which tells the table.
+    pub(super) fn add_rows(&self, timestamp: Timestamp, added: i64, count: impl FnOnce()) {
+        let intervals = self.intervals.read();
+        if let Some(last) = intervals.count_before(timestamp).checked_sub(1) {
+            intervals.list[last].added_rows.fetch_add(added, Relaxed);
+        }
+        count();
+    }
+
+    /// The count of rows that an open snapshot sees, given the table's present one.
+    pub(super) fn rows_at(&self, timestamp: Timestamp, rows_now: impl Fn() -> u64) -> u64 {
+        let rows = rows_now();
+        if self.since(timestamp).is_none() {
+            return rows;
+        }
+        let intervals = self.intervals.write();
+        let later = intervals.list.range(intervals.count_before(timestamp)..);
+        let added: i64 = later.map(|later| later.added_rows.load(Relaxed)).sum();
+        rows_now().wrapping_sub(added.cast_unsigned())
     }
 
     /// The history as a snapshot needs it, unless nothing has changed since the snapshot's timestamp.
@@ -280,6 +309,7 @@ impl Keeper for History {
         }
         let older = &mut intervals.list[at - 1];
         older.layers.extend(own.layers);
+        *older.added_rows.get_mut() += own.added_rows.into_inner();
         older.failure = older.failure.take().or(own.failure);
         // Between steps the layers may pass to a still older snapshot, or go.
         while let Some(at) = intervals.count_before(snapshot).checked_sub(1) {
