@@ -1,7 +1,8 @@
 //! Tellers move money between accounts in concurrent transactions, while an auditor sums snapshots.
 //! The total never changes.
 
-use nought::{Db, Durability, Iter, Options, Result, Table, Transaction, key};
+use nought::codec::Tuple;
+use nought::{Db, Durability, Options, Result, TypedIter, TypedTable};
 use std::thread;
 
 const ACCOUNTS: u64 = 20;
@@ -9,27 +10,25 @@ const OPENING_BALANCE: u64 = 100;
 const TELLERS: u64 = 4;
 const TRANSFERS_EACH: u64 = 2_000;
 
-fn balance(tx: &Transaction, accounts: &Table, account: u64) -> Result<u64> {
-    let stored = tx.get(accounts, key::encode(&account))?;
-    Ok(key::decode(&stored.expect("every account was opened"))?)
-}
+/// Balances, by the numbers of their accounts.
+type Accounts = TypedTable<u64, u64, Tuple>;
 
 /// Says whether there was enough money. `transact` runs the closure again after a conflict.
-fn transfer(db: &Db, accounts: &Table, from: u64, to: u64, amount: u64) -> Result<bool> {
+fn transfer(db: &Db, accounts: &Accounts, from: u64, to: u64, amount: u64) -> Result<bool> {
     db.transact(|tx| {
-        let Some(left) = balance(tx, accounts, from)?.checked_sub(amount) else {
+        let mut accounts = tx.typed(accounts);
+        let Some(left) = accounts.get(&from)?.unwrap_or(0).checked_sub(amount) else {
             return Ok(false);
         };
-        tx.insert(accounts, key::encode(&from), key::encode(&left))?;
+        accounts.insert(&from, &left)?;
         // A transaction reads its own writes, so this is right even if the accounts are the same.
-        let raised = balance(tx, accounts, to)? + amount;
-        tx.insert(accounts, key::encode(&to), key::encode(&raised))?;
+        accounts.insert(&to, &(accounts.get(&to)?.unwrap_or(0) + amount))?;
         Ok(true)
     })
 }
 
 /// Returns the count of transfers that were made.
-fn teller(db: &Db, accounts: &Table, id: u64) -> Result<u64> {
+fn teller(db: &Db, accounts: &Accounts, id: u64) -> Result<u64> {
     let mut made = 0;
     for turn in 0..TRANSFERS_EACH {
         let (from, to) = ((turn * 7 + id) % ACCOUNTS, turn / 3 % ACCOUNTS);
@@ -38,8 +37,8 @@ fn teller(db: &Db, accounts: &Table, id: u64) -> Result<u64> {
     Ok(made)
 }
 
-fn total(rows: Iter) -> Result<u64> {
-    rows.map(|row| Ok(key::decode::<u64>(&row?.1)?)).sum()
+fn total(rows: TypedIter<u64, u64, Tuple>) -> Result<u64> {
+    rows.map(|row| Ok(row?.1)).sum()
 }
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
@@ -47,9 +46,9 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let db = &Options::new()
         .durability(Durability::Written)
         .open(directory.path())?;
-    let accounts = &db.table("accounts")?;
+    let accounts: &Accounts = &db.table("accounts")?.typed_with();
     for account in 0..ACCOUNTS {
-        accounts.insert(key::encode(&account), key::encode(&OPENING_BALANCE))?;
+        accounts.insert(&account, &OPENING_BALANCE)?;
     }
     let money = ACCOUNTS * OPENING_BALANCE;
 
@@ -58,7 +57,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         let hire = |id| scope.spawn(move || teller(db, accounts, id));
         let tellers = Vec::from_iter((0..TELLERS).map(hire));
         while !tellers.iter().all(|teller| teller.is_finished()) {
-            assert_eq!(total(db.snapshot().iter(accounts))?, money);
+            assert_eq!(total(db.snapshot().typed(accounts).iter())?, money);
             audits += 1;
         }
         tellers

@@ -35,7 +35,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     println!("from -600 up to 476, latest first: {ancient:?}");
     assert!(ancient.iter().map(|((_, year), _)| *year).eq([80, -509]));
 
-    // A prefix is whole elements, so part of a name finds nothing.
+    // A prefix is whole elements, so part of a name finds nothing. `starts_with` is for that.
     assert!(events.prefix("Ro").next().is_none());
+    assert_eq!(events.starts_with("Ro").count(), 4);
     Ok(())
 }

@@ -1,7 +1,7 @@
 //! A directory in memory, for a database that is never opened again.
 //!
 //! A file of pages holds only the blocks that have been written and not discarded. A log is never
-//! replayed, so it holds nothing.
+//! replayed, so it holds only its first block, which has its header.
 
 use crate::interface::{BLOCK_SIZE, Disk, File, OpenMode, ReadRequest, Usage, WriteRequest};
 use crate::{Error, Result};
@@ -19,7 +19,11 @@ const PATH: &str = "(memory)";
 pub struct MemoryDisk(Mutex<BTreeMap<String, Arc<MemoryFile>>>);
 
 fn not_found(action: &'static str, name: &str) -> Error {
-    Error::new(action, Path::new(PATH).join(name), ErrorKind::NotFound.into())
+    Error::new(
+        action,
+        Path::new(PATH).join(name),
+        ErrorKind::NotFound.into(),
+    )
 }
 
 impl Disk for MemoryDisk {
@@ -32,7 +36,10 @@ impl Disk for MemoryDisk {
         if mode == OpenMode::Create {
             files.insert(name.to_owned(), MemoryFile::new(usage));
         }
-        Ok(files.get(name).cloned().ok_or_else(|| not_found("open", name))?)
+        Ok(files
+            .get(name)
+            .cloned()
+            .ok_or_else(|| not_found("open", name))?)
     }
 
     fn temporary(&self) -> Result<Arc<dyn File>> {
@@ -45,7 +52,9 @@ impl Disk for MemoryDisk {
 
     fn rename(&self, from: &str, to: &str) -> Result<()> {
         let mut files = self.0.lock();
-        let file = files.remove(from).ok_or_else(|| not_found("rename", from))?;
+        let file = files
+            .remove(from)
+            .ok_or_else(|| not_found("rename", from))?;
         files.insert(to.to_owned(), file);
         Ok(())
     }
@@ -114,12 +123,18 @@ impl File for MemoryFile {
     fn write_at(&self, offset: u64, bytes: &[u8]) -> Result<()> {
         let Contents { size, blocks } = &mut *self.contents.write();
         *size = (offset + bytes.len() as u64).max(*size);
-        if self.usage == Usage::Pages {
-            blocks.resize(size.div_ceil(BLOCK_SIZE as u64) as usize, None);
-            for (number, within, place) in pieces(offset, bytes.len()) {
-                let block = blocks[number].get_or_insert_with(|| Box::new([0; BLOCK_SIZE]));
-                block[within].copy_from_slice(&bytes[place]);
+        let kept = match self.usage {
+            Usage::Pages => bytes.len(),
+            _ => bytes
+                .len()
+                .min((BLOCK_SIZE as u64).saturating_sub(offset) as usize),
+        };
+        for (number, within, place) in pieces(offset, kept) {
+            if number >= blocks.len() {
+                blocks.resize(number + 1, None);
             }
+            let block = blocks[number].get_or_insert_with(|| Box::new([0; BLOCK_SIZE]));
+            block[within].copy_from_slice(&bytes[place]);
         }
         Ok(())
     }
@@ -179,7 +194,8 @@ mod tests {
                     model.resize(start, 0);
                 }
                 1..5 => {
-                    file.write_at(start as u64, &vec![step as u8; length]).unwrap();
+                    file.write_at(start as u64, &vec![step as u8; length])
+                        .unwrap();
                     model.resize(model.len().max(start + length), 0);
                     model[start..][..length].fill(step as u8);
                 }
@@ -195,13 +211,13 @@ mod tests {
     }
 
     #[test]
-    fn a_log_and_discarded_blocks_take_no_memory() {
+    fn the_records_of_a_log_and_discarded_blocks_take_no_memory() {
         let held = |file: &MemoryFile| file.contents.read().blocks.iter().flatten().count();
         let [pages, log] = [Usage::Pages, Usage::Log].map(MemoryFile::new);
         for file in [&pages, &log] {
             file.write_at(0, &[1; 5 * BLOCK_SIZE]).unwrap();
             (file.discard(BLOCK_SIZE as u64, 2 * BLOCK_SIZE as u64)).unwrap();
         }
-        assert_eq!((held(&pages), held(&log)), (3, 0));
+        assert_eq!((held(&pages), held(&log)), (3, 1));
     }
 }

@@ -169,6 +169,26 @@ fn fields(mut input: Input<'_>) {
     let text = extract(Field::json(&pointer));
     let number = extract(Field::json_number(&pointer));
     assert!(text.is_none() || number.is_none());
+    let scalar = extract(Field::json_scalar(&pointer));
+    let element = number.clone().or(text.as_ref().map(key::encode));
+    let is_boolean = |scalar: &Vec<u8>| key::decode::<bool>(scalar).is_ok();
+    assert_eq!(scalar.clone().filter(|it| !is_boolean(it)), element);
+    let parts = [
+        Field::json_scalar(&pointer),
+        Field::delimited(first, second),
+    ];
+    let both = scalar.zip(extract(Field::delimited(first, second)));
+    assert_eq!(
+        extract(Field::compound(parts)),
+        both.map(|(scalar, piece)| [scalar, key::encode(&piece)].concat())
+    );
+    // An array has no more elements than commas, and one.
+    let most = value.iter().filter(|byte| **byte == b',').count();
+    if let Some(each) = extract(Field::json_each(&pointer)).filter(|_| most < 100) {
+        let scalars =
+            (0..=most).filter_map(|n| extract(Field::json_scalar(format!("{pointer}/{n}"))));
+        assert_eq!(each, Vec::from_iter(scalars).concat());
+    }
     if let Some(number) = number {
         assert_eq!(
             testing::extract_field(&Field::tuple(0), &number),
@@ -233,8 +253,8 @@ pub fn seeds() -> Vec<Vec<u8>> {
         seeds.push([&[6][..], &length_prefixed(key), key].concat());
         seeds.push([&[7, b',', 2][..], &length_prefixed(b""), key].concat());
     }
-    let json = br#"{"a": [1, -2.5e3, {"b/c": "x\u00e9\ud83d\ude00\n"}], "d": null, "e": 12345678901234567890}"#;
-    for pointer in ["/a/1", "/a/2/b~1c", "/e"] {
+    let json = br#"{"a": [1, -2.5e3, {"b/c": "x\u00e9\ud83d\ude00\n"}, true, "y"], "d": null, "e": 12345678901234567890}"#;
+    for pointer in ["/a", "/a/1", "/a/2/b~1c", "/e"] {
         seeds.push(
             [
                 &[7, b',', 2][..],

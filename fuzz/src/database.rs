@@ -51,7 +51,7 @@ fn fill(db: &Db) -> Result<()> {
     for (number, kind) in KINDS.into_iter().enumerate() {
         let table = db.create_table(&format!("t{number}"), TableOptions::new().kind(kind))?;
         for row in 0..20 {
-            let value = format!(r#"{{"n": {row}, "s": "v{}"}}"#, row % 3);
+            let value = format!(r#"{{"n": {row}, "s": "v{}", "t": [1, {row}]}}"#, row % 3);
             table.insert(format!("k{row}"), value)?;
         }
         table.insert("large", [b','; 17_000])?;
@@ -60,6 +60,10 @@ fn fill(db: &Db) -> Result<()> {
     }
     let unique = IndexOptions::new(Field::json_number("/n")).unique(true);
     db.table("t0")?.create_index(UNIQUE_INDEX, unique)?;
+    let compound = Field::compound([Field::json("/s"), Field::json_scalar("/n")]);
+    (db.table("t2")?).create_index("compound", IndexOptions::new(compound))?;
+    (db.table("t3")?).create_index("each", IndexOptions::new(Field::json_each("/t")))?;
+    db.next_id()?;
     db.close()
 }
 
@@ -81,7 +85,9 @@ fn log_everything(db: &Db) -> Result<()> {
     for table in &tables {
         batch.insert(table, "k3", r#"{"n": 99, "s": "new"}"#);
         batch.remove(table, "k4");
+        batch.remove_range(table, "k16".."k18")?;
     }
+    db.next_id()?;
     batch.commit()?;
     tables[0].remove_range("k10".."k15")?;
     tables[1].drop_index("plain")?;

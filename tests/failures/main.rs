@@ -19,6 +19,9 @@ mod directory;
 mod faults;
 #[cfg(target_os = "linux")]
 mod forks;
+mod futures;
+#[cfg(target_os = "linux")]
+mod in_memory;
 mod large_map;
 mod logged_builds;
 mod long_changes;

@@ -163,3 +163,50 @@ fn a_batch_to_an_indexed_table_takes_at_most_twice_its_data() {
         })
     });
 }
+
+#[test]
+fn a_removed_range_takes_constant_memory() {
+    child::isolate(|| {
+        let taken_by = |rows: u64| {
+            let db = Fixture::new();
+            let table = db.table("t").unwrap().typed::<u64, Vec<u8>>();
+            let options = IndexOptions::new(Field::value());
+            table.create_index::<Vec<u8>>("i", options).unwrap();
+            let mut loader = table.loader();
+            (0..=rows).for_each(|id| loader.insert(&id, &id.to_be_bytes().into()).unwrap());
+            loader.commit().unwrap();
+            let (snapshot, before) = (db.snapshot(), HEAP.current_usage());
+            HEAP.reset_peak_usage();
+            let count = db.transact(|tx| {
+                tx.typed(&table).remove_range(1..)?;
+                tx.typed(&table).len()
+            });
+            let taken = HEAP.peak_usage() - before;
+            assert_eq!((count.unwrap(), table.len().unwrap()), (1, 1));
+            assert_eq!(snapshot.typed(&table).len().unwrap(), rows + 1);
+            taken
+        };
+        let (few, many) = (taken_by(30_000), taken_by(300_000));
+        eprintln!("{few} bytes, and {many} for ten times the rows");
+        assert!(many < few + (2 << 20));
+    });
+}
+
+#[test]
+fn a_dropped_savepoint_frees_what_it_kept() {
+    child::isolate(|| {
+        let db = Fixture::new();
+        let (table, mut tx) = (db.table("t").unwrap(), db.begin());
+        let mut write_all = |round: u8| {
+            let mark = tx.savepoint();
+            (0..1000u32).for_each(|id| tx.insert(&table, id.to_be_bytes(), [round; 1000]).unwrap());
+            mark
+        };
+        drop(write_all(0));
+        let before = HEAP.current_usage();
+        let marks = Vec::from_iter((1..=10).map(&mut write_all));
+        assert!(HEAP.current_usage() > before + 9_000_000);
+        drop(marks);
+        assert!(HEAP.current_usage() < before + 500_000);
+    });
+}

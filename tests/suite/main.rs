@@ -1,5 +1,6 @@
 //! nought's tests across crates, in one program so that it is linked once.
 
+mod calls;
 mod compression;
 mod conformance;
 mod indexes;
@@ -14,5 +15,4 @@ mod serial_order;
 mod snapshots;
 mod space;
 mod threads;
-mod typed;
 mod unreadable;

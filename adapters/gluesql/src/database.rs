@@ -80,8 +80,8 @@ impl Database {
         let mut next_row = self.next_row.lock().unwrap_or_else(PoisonError::into_inner);
         let start = match next_row.get(&id) {
             Some(&next) => next,
-            None => match self.rows(id)?.last().sql()? {
-                Some((last, _)) => order::decode_row_number(&last)?.saturating_add(1),
+            None => match self.rows(id)?.iter().keys().next_back() {
+                Some(last) => order::decode_row_number(&last.sql()?)?.saturating_add(1),
                 None => 0,
             },
         };

@@ -145,18 +145,17 @@ impl SqlTransaction {
         column: usize,
         rows: &[Vec<Value>],
     ) -> Result<Vec<Key>> {
-        let mut seen = HashSet::new();
-        let mut keys = Vec::new();
-        for values in rows {
-            let value = values.get(column);
-            let key =
-                Key::try_from(value.ok_or_else(|| storage_error("a row lacks its primary key"))?)?;
-            if !seen.insert(order::encode(&key)) || self.get(entry, &key)?.is_some() {
+        let (table, mut seen) = (self.database.rows(entry.id)?, HashSet::new());
+        let new_key = |values: &Vec<Value>| {
+            let missing = || storage_error("a row lacks its primary key");
+            let key = Key::try_from(values.get(column).ok_or_else(missing)?)?;
+            let bytes = order::encode(&key);
+            if self.tx.contains_key(&table, &bytes).sql()? || !seen.insert(bytes) {
                 return Err(ValidateError::DuplicateEntryOnPrimaryKeyField(key).into());
             }
-            keys.push(key);
-        }
-        Ok(keys)
+            Ok(key)
+        };
+        rows.iter().map(new_key).collect()
     }
 
     pub(crate) fn remove_rows(&mut self, entry: &Entry, keys: &[Key]) -> Result<()> {

@@ -73,11 +73,8 @@ impl Log {
     fn has_gap(&self) -> Result<bool> {
         let log_state = self.log_state()?;
         let start = log_state.last_purged_log_id.next_index();
-        let mut count = self.entries.len()?;
-        for hidden in self.entries.range(..start.to_be_bytes()) {
-            hidden?;
-            count -= 1;
-        }
+        let mut keys = self.entries.range(start.to_be_bytes()..).keys();
+        let count = keys.try_fold(0, |count, key| key.map(|_| count + 1))?;
         Ok(start + count != log_state.last_log_id.next_index())
     }
 
@@ -90,16 +87,13 @@ impl Log {
         range: (Bound<u64>, Bound<u64>),
         limit_bytes: usize,
     ) -> Result<Vec<Entry>> {
-        let purged = self.purged().up_to.map(|id| id.index);
         let keys = (range.0.map(u64::to_be_bytes), range.1.map(u64::to_be_bytes));
+        let mut pairs = self.entries.range(keys);
+        pairs.seek(self.purged().up_to.next_index().to_be_bytes());
         let (mut entries, mut size_bytes) = (Vec::new(), 0);
-        for pair in self.entries.range(keys) {
-            let (_, bytes) = pair?;
-            let entry: Entry = codec::decode(&bytes)?;
-            if Some(entry.log_id.index) > purged {
-                entries.push(entry);
-                size_bytes += bytes.len();
-            }
+        while let Some((_, bytes)) = pairs.next_ref().transpose()? {
+            entries.push(codec::decode(bytes)?);
+            size_bytes += bytes.len();
             if size_bytes >= limit_bytes {
                 break;
             }
@@ -176,12 +170,13 @@ impl Log {
         Ok(())
     }
 
-    /// The mark goes first, so it hides the entries that a crash leaves.
     fn persist_purge(&self) -> Result<()> {
         let Purged { up_to, is_durable } = *self.purged();
         if !is_durable && let Some(id) = up_to {
-            self.marks.insert(PURGED, codec::encode(&id)?)?;
-            self.entries.remove_range(..=id.index.to_be_bytes())?;
+            let mut batch = self.db.batch();
+            batch.insert(&self.marks, PURGED, codec::encode(&id)?);
+            batch.remove_range(&self.entries, ..=id.index.to_be_bytes())?;
+            batch.commit()?;
             self.purged().is_durable = true;
         }
         Ok(())

@@ -213,10 +213,7 @@ impl Edit for (&mut Transaction, &Table) {
     }
 
     fn pop(&mut self, visit: &mut Visit) -> Result {
-        let Some((key, value)) = self.0.iter(self.1).next().transpose()? else {
-            return Ok(());
-        };
-        visit(&key, &value);
-        self.remove(&key)
+        (self.0.pop_first(self.1)?).inspect(|(key, value)| visit(key, value));
+        Ok(())
     }
 }

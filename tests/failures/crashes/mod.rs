@@ -186,6 +186,9 @@ impl Run {
         let (opening, state) = self.recover(unopened, options, 0)?;
         // Whatever a writable open has shown is durable.
         let mut history = History::new(state);
+        // The run may have gone on from a crash that came before the last id was given.
+        history.last_id = unopened.history.last_id;
+        self.work.last_id = history.last_id;
         let mut last = None;
         for _ in 0..self.random.random_range(1..=MAX_STEPS) {
             last = self.step(&opening, &mut history)?;
@@ -231,6 +234,7 @@ impl Run {
         }
         let last = during.last().map(|crash| UnopenedDisk::of(crash, history));
         history.promise(promise);
+        history.last_id = self.work.last_id;
         opening.sampler.lock().unwrap().consider(None);
         for crash in opening.crashes() {
             self.judge(&crash, Phase::Doing(action), history, 1)?;

@@ -1,9 +1,12 @@
 //! One of every handle that a user can hold, each in mid-use.
 
+use nought::watch::Watcher;
 use nought::{
     Batch, Db, Field, Index, IndexOptions, Iter, Kind, Loader, Result, Snapshot, Table,
     TableOptions, Transaction,
 };
+use pollster::block_on;
+use std::time::Duration;
 
 pub struct Handles {
     pub db: Db,
@@ -16,6 +19,7 @@ pub struct Handles {
     transaction: Transaction,
     batch: Batch,
     loader: Loader,
+    watcher: Watcher,
 }
 
 pub fn row(number: u32) -> ([u8; 4], Vec<u8>) {
@@ -57,6 +61,7 @@ impl Handles {
             loader.insert(key, value).unwrap();
         }
         Self {
+            watcher: table.watch("quiet"),
             db,
             table,
             index,
@@ -74,6 +79,11 @@ impl Handles {
         let (db, table, index) = (&self.db, &self.table, &self.index);
         let drain = |rows: Iter| rows.into_iter().try_for_each(|row| row.map(drop));
         let [of_table, of_index] = self.iterators;
+        let with_a_write = || {
+            let mut batch = db.batch();
+            batch.insert(table, "k", "v");
+            batch
+        };
         let elsewhere = std::env::temp_dir().join("never made");
         assert_eq!(table.name(), "t");
         assert!(db.stats().cache.used_bytes <= db.stats().cache.capacity_bytes);
@@ -83,6 +93,40 @@ impl Handles {
             ("insert", table.insert("k", "v")),
             ("remove_range", table.remove_range("a".."b").map(drop)),
             ("clear", table.clear()),
+            ("update", table.update("k", |_| None).map(drop)),
+            ("pop_first", table.pop_first().map(drop)),
+            ("retain", table.retain(|_, _| true).map(drop)),
+            ("next_id", db.next_id().map(drop)),
+            (
+                "keys",
+                table.iter().keys().try_for_each(|key| key.map(drop)),
+            ),
+            (
+                "an old watcher",
+                self.watcher.recv_timeout(Duration::ZERO).map(drop),
+            ),
+            (
+                "a new watcher",
+                table.watch("").recv_timeout(Duration::ZERO).map(drop),
+            ),
+            ("a count in a snapshot", self.snapshot.len(table).map(drop)),
+            (
+                "a count in a transaction",
+                self.transaction.len(table).map(drop),
+            ),
+            (
+                "a pop in a transaction",
+                self.transaction.pop_last(table).map(drop),
+            ),
+            (
+                "a range in a transaction",
+                self.transaction.remove_range(table, "a".."b"),
+            ),
+            (
+                "a future of a batch",
+                block_on(with_a_write().commit_async()),
+            ),
+            ("a future of a flush", block_on(db.flush_async())),
             ("len", table.len().map(drop)),
             ("first", table.first().map(drop)),
             ("indexes", table.indexes().map(drop)),

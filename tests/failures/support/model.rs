@@ -18,15 +18,34 @@ pub struct TableModel {
     pub indexes: BTreeMap<String, Kind>,
 }
 
-/// An index on two bytes that many values share, and a unique one on the next four.
-pub const INDEXES: [&str; 2] = ["by_tag", "by_serial"];
+/// An index on two bytes that many values share, a unique one on the next four, one on both, and one
+/// on each element of those values that are arrays.
+pub const INDEXES: [&str; 4] = ["by_tag", "by_serial", "by_both", "by_element"];
 
-fn field_of(index: &str) -> Range<usize> {
-    if index == INDEXES[0] { 0..2 } else { 2..6 }
-}
+const TAG: Range<usize> = 0..2;
+const SERIAL: Range<usize> = 2..6;
 
 pub fn index_options(index: &str) -> IndexOptions {
-    IndexOptions::new(Field::bytes(field_of(index))).unique(index == INDEXES[1])
+    let field = match index {
+        "by_tag" => Field::bytes(TAG),
+        "by_serial" => Field::bytes(SERIAL),
+        "by_both" => Field::compound([TAG, SERIAL].map(Field::bytes)),
+        _ => Field::json_each(""),
+    };
+    IndexOptions::new(field).unique(index == "by_serial")
+}
+
+/// Bytes that sort as the fields do under which `index` files `value`.
+fn fields_of<'a>(index: &str, value: &'a [u8]) -> Vec<&'a [u8]> {
+    match (index, value) {
+        ("by_tag", _) => Vec::from_iter(value.get(TAG)),
+        ("by_serial", _) => Vec::from_iter(value.get(SERIAL)),
+        ("by_both", _) => Vec::from_iter(value.get(..SERIAL.end)),
+        (_, [b'[', b'"', _, _, _, _, b'"', b',', _, b',', _, b']', ..]) => {
+            vec![&value[1..7], &value[8..9], &value[10..11]]
+        }
+        _ => Vec::new(),
+    }
 }
 
 /// Reads a table whole, and holds its count, its indexes and some gets against the scan.
@@ -54,11 +73,15 @@ pub fn read_table(table: &Table) -> Result<TableModel> {
 }
 
 fn compare_index(index: &Index, rows: &[(Bytes, Bytes)]) -> Result<()> {
-    let field = field_of(index.name());
-    let mut expected = Vec::from_iter(rows.iter().filter(|(_, value)| value.len() >= field.end));
-    expected.sort_by_key(|(_, value)| &value[field.clone()]);
+    let mut expected = Vec::new();
+    for (key, value) in rows {
+        let fields = fields_of(index.name(), value).into_iter();
+        expected.extend(fields.map(|field| (field, key, value)));
+    }
+    expected.sort();
+    expected.dedup();
     let mut iterator = index.iter();
-    for (key, value) in expected {
+    for (_, key, value) in expected {
         let found = iterator.next_ref().transpose()?;
         assert!(found == Some((key, value)), "{index:?} lacks a row");
     }
@@ -82,6 +105,8 @@ pub struct History {
     states: Vec<State>,
     /// The index of the newest that must survive the death of the process.
     written: usize,
+    /// The last id that has been given out, or 0.
+    pub last_id: u64,
 }
 
 impl History {
@@ -89,6 +114,7 @@ impl History {
         Self {
             states: vec![state],
             written: 0,
+            last_id: 0,
         }
     }
 
@@ -121,6 +147,9 @@ impl History {
         let state = read_state(db).map_err(|error| format!("reading fails: {error}"))?;
         if !self.states[self.written..].contains(&state) {
             return Err("the state is no prefix that has every promised commit".into());
+        }
+        if self.last_id > 0 && db.next_id().map_err(|error| error.to_string())? <= self.last_id {
+            return Err("an id is given again".into());
         }
         let report = db.check().map_err(|error| error.to_string())?;
         if !report.is_ok() {

@@ -1,10 +1,12 @@
 //! Random work, done to a model and then to a database.
 
 use super::model::{Bytes, INDEXES, State, TableModel, index_options};
-use nought::{Db, Durability, Kind, Result, Snapshot, Table, TableOptions};
-use nought_tests::{COMPRESSIONS, KINDS, awkward_key};
+use nought::{Batch, Db, Durability, Kind, Result, Snapshot, Table, TableOptions, Transaction};
+use nought_tests::{COMPRESSIONS, KINDS, Pair, awkward_key};
+use pollster::block_on;
 use rand::seq::{IndexedRandom, IteratorRandom};
 use rand::{Rng, SeedableRng, rngs::SmallRng};
+use std::ops::Range;
 use std::sync::Arc;
 
 pub const DURABILITIES: [Durability; 3] = [
@@ -20,7 +22,12 @@ pub enum Action {
     Insert,
     InsertLarge,
     Remove,
+    Update,
+    Pop,
+    Retain,
+    NextId,
     Batch,
+    AsyncCommit,
     Transaction,
     Load,
     Replace,
@@ -38,12 +45,17 @@ pub enum Action {
 }
 
 /// Every action, and how often it is chosen.
-pub const ACTIONS: [(Action, u32); 18] = [
+pub const ACTIONS: [(Action, u32); 23] = [
     (Action::Insert, 12),
     (Action::InsertLarge, 3),
     (Action::Remove, 5),
+    (Action::Update, 2),
+    (Action::Pop, 2),
+    (Action::Retain, 1),
+    (Action::NextId, 2),
     (Action::Batch, 14),
-    (Action::Transaction, 6),
+    (Action::AsyncCommit, 2),
+    (Action::Transaction, 8),
     (Action::Load, 3),
     (Action::Replace, 1),
     (Action::RemoveRange, 3),
@@ -78,13 +90,27 @@ pub struct Work {
     pub durability: Durability,
     /// While one is held, commits save history and dropped tables linger.
     pub snapshot: Option<Snapshot>,
+    pub last_id: u64,
 }
 
-/// A change to a row of a table.
-type Change = (Table, Bytes, Option<Bytes>);
+/// A write that reads nothing.
+enum Change {
+    Insert(Bytes, Bytes),
+    Remove(Bytes),
+    RemoveRange(Range<Bytes>),
+    Clear,
+}
 
 fn edit<'a>(state: &'a mut State, table: &Table) -> &'a mut TableModel {
     Arc::make_mut(state.get_mut(&table.name()).unwrap())
+}
+
+fn shared((key, value): Pair) -> (Bytes, Bytes) {
+    (key.into(), value.into())
+}
+
+fn keeps(_key: &[u8], value: &[u8]) -> bool {
+    !value.len().is_multiple_of(5)
 }
 
 impl Work {
@@ -97,6 +123,7 @@ impl Work {
             serial: 0,
             durability: Durability::Synced,
             snapshot: None,
+            last_id: 0,
         }
     }
 
@@ -121,13 +148,27 @@ impl Work {
         number.wrapping_mul(0x9e37_79b9_7f4a_7c15).to_be_bytes()[..5].into()
     }
 
-    /// A tag, a serial number that no other value has, and `length` bytes that partly compress.
+    fn range(&mut self) -> Range<Bytes> {
+        let mut ends = [self.key(), self.key()];
+        ends.sort();
+        ends[0].clone()..ends[1].clone()
+    }
+
+    /// A tag, a serial number that no other value has, and `length` bytes that partly compress. Some
+    /// begin as a JSON array of that number, in letters, and two digits.
     fn value_with(&mut self, length: usize) -> Bytes {
         self.serial += 1;
         let mut value = vec![self.random.random_range(0..20); 6 + length];
-        value[2..6].copy_from_slice(&self.serial.wrapping_mul(0x9e37_79b9).to_be_bytes());
+        let serial = self.serial.wrapping_mul(0x9e37_79b9) | 1 << 31;
+        value[2..6].copy_from_slice(&serial.to_be_bytes());
         let noisy = self.random.random_range(0..=length);
         self.random.fill(&mut value[6..][..noisy]);
+        if self.random.random_ratio(1, 4) {
+            let letters = [0, 5, 10, 15].map(|shift| b'_' + (self.serial >> shift & 31) as u8);
+            let [first, second] = [(); 2].map(|()| self.random.random_range(0..4));
+            let array = format!(r#"["{}",{first},{second}]"#, letters.escape_ascii());
+            value.splice(..6, array.bytes());
+        }
         value.into()
     }
 
@@ -160,10 +201,24 @@ impl Work {
                 self.snapshot = self.snapshot.is_none().then(|| db.snapshot());
                 Durability::Buffered
             }
+            Action::NextId => {
+                let id = db.next_id()?;
+                assert!(id > std::mem::replace(&mut self.last_id, id));
+                Durability::Buffered
+            }
             Action::CreateTable => self.create_table(db, state)?,
             _ if state.is_empty() => Durability::Buffered,
-            Action::Batch => self.batch(db, state)?,
-            Action::Transaction => self.transaction(db, state)?,
+            Action::Batch => {
+                let durability = self.pick(&DURABILITIES);
+                self.batch(db, state)?.commit_with(durability)?;
+                durability
+            }
+            Action::Transaction => {
+                let durability = self.pick(&DURABILITIES);
+                self.transaction(db, state)?.commit_with(durability)?;
+                durability
+            }
+            Action::AsyncCommit => self.commit_async(db, state)?,
             _ => {
                 let table = self.table(db, state)?;
                 self.on_table(action, db, &table, state)?
@@ -192,46 +247,88 @@ impl Work {
         Ok(self.durability)
     }
 
-    fn changes(&mut self, db: &Db, state: &mut State, most: usize) -> Result<Vec<Change>> {
+    fn changes(&mut self, db: &Db, state: &mut State, most: usize) -> Result<Vec<(Table, Change)>> {
         let tables = [self.table(db, state)?, self.table(db, state)?];
         let removal_odds = self.pick(&[0.0, 0.1, 0.1, 0.8]);
+        let range_odds = self.pick(&[0, 0, 0, 3]).min(most as u32);
         let mut changes = Vec::new();
         for _ in 0..self.random.random_range(1..=most) {
             let (table, key) = (&tables[self.pick(&[0, 0, 1])], self.key());
-            let value = (!self.random.random_bool(removal_odds)).then(|| self.value());
             let rows = &mut edit(state, table).rows;
-            match value.clone() {
-                Some(value) => rows.insert(key.clone(), value),
-                None => rows.remove(&key),
+            let change = if self.random.random_ratio(range_odds, 5 * most as u32) {
+                rows.clear();
+                Change::Clear
+            } else if self.random.random_ratio(range_odds, most as u32) {
+                let range = self.range();
+                rows.retain(|key, _| !range.contains(key));
+                Change::RemoveRange(range)
+            } else if self.random.random_bool(removal_odds) {
+                rows.remove(&key);
+                Change::Remove(key)
+            } else {
+                let value = self.value();
+                rows.insert(key.clone(), value.clone());
+                Change::Insert(key, value)
             };
-            changes.push((table.clone(), key, value));
+            changes.push((table.clone(), change));
         }
         Ok(changes)
     }
 
-    fn batch(&mut self, db: &Db, state: &mut State) -> Result<Durability> {
-        let (mut batch, durability) = (db.batch(), self.pick(&DURABILITIES));
-        for (table, key, value) in self.changes(db, state, self.shape.largest_batch)? {
-            match value {
-                Some(value) => batch.insert(&table, key, value),
-                None => batch.remove(&table, key),
+    fn batch(&mut self, db: &Db, state: &mut State) -> Result<Batch> {
+        let mut batch = db.batch();
+        for (table, change) in self.changes(db, state, self.shape.largest_batch)? {
+            match change {
+                Change::Insert(key, value) => batch.insert(&table, key, value),
+                Change::Remove(key) => batch.remove(&table, key),
+                Change::RemoveRange(range) => batch.remove_range(&table, range)?,
+                Change::Clear => batch.clear(&table)?,
             }
         }
-        batch.commit_with(durability).map(|()| durability)
+        Ok(batch)
     }
 
-    fn transaction(&mut self, db: &Db, state: &mut State) -> Result<Durability> {
-        let (mut transaction, durability) = (db.begin(), self.pick(&DURABILITIES));
-        let (table, key) = (self.table(db, state)?, self.key());
+    fn transaction(&mut self, db: &Db, state: &mut State) -> Result<Transaction> {
+        let (mut tx, table, key) = (db.begin(), self.table(db, state)?, self.key());
         let expected = state[&table.name()].rows.get(&key);
-        assert!(transaction.get(&table, &key)?.map(Bytes::from).as_ref() == expected);
-        for (table, key, value) in self.changes(db, state, 8)? {
-            match value {
-                Some(value) => transaction.insert(&table, key, value)?,
-                None => transaction.remove(&table, key)?,
+        assert!(tx.get(&table, &key)?.map(Bytes::from).as_ref() == expected);
+        for is_kept in [true, self.random.random()] {
+            let (mark, before) = (tx.savepoint(), state.clone());
+            for (table, change) in self.changes(db, state, 5)? {
+                match change {
+                    Change::Insert(key, value) => tx.insert(&table, key, value)?,
+                    Change::Remove(key) => tx.remove(&table, key)?,
+                    Change::RemoveRange(range) => tx.remove_range(&table, range)?,
+                    Change::Clear => tx.clear(&table)?,
+                }
+            }
+            let rows = &mut edit(state, &table).rows;
+            match self.random.random_range(0..12) {
+                0 => assert!(tx.pop_first(&table)?.map(shared) == rows.pop_first()),
+                1 => assert!(tx.pop_last(&table)?.map(shared) == rows.pop_last()),
+                2 => {
+                    rows.retain(|key, value| keeps(key, value));
+                    tx.retain(&table, keeps)?;
+                }
+                _ => {}
+            }
+            if !is_kept {
+                tx.rollback_to(&mark)?;
+                *state = before;
             }
         }
-        transaction.commit_with(durability).map(|()| durability)
+        Ok(tx)
+    }
+
+    fn commit_async(&mut self, db: &Db, state: &mut State) -> Result<Durability> {
+        match self.random.random() {
+            true => block_on(self.batch(db, state)?.commit_async())?,
+            false => block_on(self.transaction(db, state)?.commit_async())?,
+        }
+        match self.random.random_ratio(1, 3) {
+            true => block_on(db.flush_async()).map(|()| Durability::Synced),
+            false => Ok(self.durability),
+        }
     }
 
     fn on_table(
@@ -258,10 +355,25 @@ impl Work {
                 let key = present.map_or(key, |(key, _)| key.clone());
                 assert_eq!(model.rows.remove(&key).is_some(), table.remove(key)?);
             }
+            Action::Update => {
+                let (old, value) = (model.rows.remove(&key), self.value());
+                let new = (value.len() % 4 > 0).then_some(value);
+                model.rows.extend(new.clone().map(|new| (key.clone(), new)));
+                table.update(key, |found| {
+                    assert!(found == old.as_deref());
+                    new.as_deref().map(Vec::from)
+                })?;
+            }
+            Action::Pop => match self.random.random() {
+                true => assert!(model.rows.pop_first() == table.pop_first()?.map(shared)),
+                false => assert!(model.rows.pop_last() == table.pop_last()?.map(shared)),
+            },
+            Action::Retain => {
+                model.rows.retain(|key, value| keeps(key, value));
+                table.retain(keeps)?;
+            }
             Action::RemoveRange => {
-                let mut ends = [key, self.key()];
-                ends.sort();
-                let range = ends[0].clone()..ends[1].clone();
+                let range = self.range();
                 model.rows.retain(|key, _| !range.contains(key));
                 table.remove_range(range)?;
             }
@@ -316,6 +428,7 @@ impl Work {
         let name = self.pick(&INDEXES);
         if !model.indexes.contains_key(name) {
             let kind = match model.kind {
+                _ if name == "by_element" => Kind::BTree,
                 kind if self.is_one_kind => kind,
                 Kind::BTree | Kind::Cosb => self.pick(&[Kind::BTree, Kind::Cosb]),
                 _ => self.pick(&KINDS),

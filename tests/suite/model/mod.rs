@@ -1,7 +1,13 @@
 //! Random work against a `BTreeMap`, in a cache far smaller than the data.
 
+mod mirror;
+mod steps;
+mod transactions;
+mod typed;
+
+use mirror::Mirror;
 use nought::testing::force_buffering;
-use nought::{Field, IndexOptions, IoMode, Iter, Kind, Snapshot, Table};
+use nought::{Db, Field, IndexOptions, IoMode, Iter, Kind, Snapshot, Table, TableOptions};
 use nought_disk::{Disk, OpenMode, OsDisk, OsOptions, Usage};
 use nought_tests::{Fixture, Pair, awkward_key, for_every_kind, is_long, rows, small, some_value};
 use rand::{Rng, SeedableRng, rngs::SmallRng};
@@ -14,7 +20,8 @@ type Bounds = (Bound<Vec<u8>>, Bound<Vec<u8>>);
 for_every_kind!(
     on_the_default_io,
     on_positional_io_with_an_index,
-    through_the_write_buffer
+    through_the_write_buffer,
+    in_memory,
 );
 
 fn on_the_default_io(kind: Kind) {
@@ -32,6 +39,17 @@ fn through_the_write_buffer(kind: Kind) {
             Run::new(&db, kind, 100 + seed).go(&mut db, 9000) > 0,
             "nothing was evicted"
         );
+    }
+}
+
+fn in_memory(kind: Kind) {
+    for seed in 0..if is_long() { 20 } else { 1 } {
+        let db = small().open_in_memory().unwrap();
+        let mut run = Run::new(&db, kind, 200 + seed);
+        (0..5000).for_each(|_| run.step(&db));
+        assert!(db.stats().cache.evictions > 0, "nothing was evicted");
+        run.get_all();
+        assert!(db.check().unwrap().is_ok());
     }
 }
 
@@ -81,11 +99,17 @@ struct Run {
     table: Table,
     model: Model,
     snapshots: VecDeque<(Snapshot, Model)>,
+    mirror: Mirror,
+    last_id: u64,
     slice_reads: u64,
 }
 
-/// Reads from both ends at random, and holds each row to `expected`.
-fn assert_yields(mut iterator: Iter, mut expected: VecDeque<Pair>, random: &mut SmallRng) {
+/// Reads from both ends at random, and holds each item to `expected`.
+fn assert_yields<T: PartialEq>(
+    mut iterator: impl DoubleEndedIterator<Item = nought::Result<T>>,
+    mut expected: VecDeque<T>,
+    random: &mut SmallRng,
+) {
     let from_front = [0.0, 0.5, 1.0][random.random_range(0..3)];
     loop {
         let (found, wanted) = match random.random_bool(from_front) {
@@ -99,6 +123,41 @@ fn assert_yields(mut iterator: Iter, mut expected: VecDeque<Pair>, random: &mut 
     }
 }
 
+/// The same for a table's rows, which it may also seek among, or take the keys of.
+fn assert_scans(mut rows: Iter, mut expected: VecDeque<Pair>, random: &mut SmallRng) {
+    for _ in 0..random.random_range(0..3) {
+        let wanted = expected.pop_back();
+        assert!(rows.next_back().transpose().unwrap() == wanted);
+        let target = match expected.get(random.random_range(0..20)) {
+            Some((key, _)) if random.random() => key.clone(),
+            Some((key, _)) => [key, &[0][..]].concat(),
+            None => awkward_key(random),
+        };
+        rows.seek(&target);
+        expected.retain(|(key, _)| *key >= target);
+        let wanted = expected.pop_front();
+        assert!(rows.next().transpose().unwrap() == wanted);
+    }
+    if random.random_bool(0.3) {
+        let keys = expected.into_iter().map(|(key, _)| key);
+        return assert_yields(rows.keys(), keys.collect(), random);
+    }
+    assert_yields(rows, expected, random);
+}
+
+fn ends(model: &Model) -> [Option<Pair>; 2] {
+    [model.first_key_value(), model.last_key_value()]
+        .map(|row| row.map(|(key, value)| (key.clone(), value.clone())))
+}
+
+/// Gives the rows whose field, in the index "front", starts with `first`.
+fn filed_under(model: &Model, first: u8) -> VecDeque<Pair> {
+    let filed = (model.iter()).filter(|(_, value)| value.len() >= 2 && value[0] == first);
+    let mut filed = Vec::from_iter(filed.map(|(key, value)| (key.clone(), value.clone())));
+    filed.sort_by_key(|(_, value)| value[1]);
+    filed.into()
+}
+
 fn within(model: &Model, bounds: &Bounds) -> VecDeque<Pair> {
     let rows = model
         .range((bounds.0.clone(), Bound::Unbounded))
@@ -108,12 +167,15 @@ fn within(model: &Model, bounds: &Bounds) -> VecDeque<Pair> {
 }
 
 impl Run {
-    fn new(db: &Fixture, kind: Kind, seed: u64) -> Self {
+    fn new(db: &Db, kind: Kind, seed: u64) -> Self {
+        let table = (db.create_table("t", TableOptions::new().kind(kind))).unwrap();
         Self {
             random: SmallRng::seed_from_u64(seed),
-            table: db.table_of("t", kind),
+            mirror: Mirror::new(&table, [&b"/usr/share/doc/1"[..], b""][seed as usize % 2]),
+            table,
             model: Model::new(),
             snapshots: VecDeque::new(),
+            last_id: 0,
             slice_reads: 0,
         }
     }
@@ -130,6 +192,7 @@ impl Run {
                 self.slice_reads += nought::testing::slice_reads(db);
                 db.reopen();
                 self.table = db.table("t").unwrap();
+                self.mirror = Mirror::new(&self.table, &[0xff][..step / 3000 % 2]);
                 assert!(rows(self.table.iter()).into_iter().eq(self.model.clone()));
             }
         }
@@ -163,7 +226,7 @@ impl Run {
         (bound(start), end.map_or(Bound::Unbounded, bound))
     }
 
-    fn step(&mut self, db: &Fixture) {
+    fn step(&mut self, db: &Db) {
         let (key, value) = (self.key(), some_value(&mut self.random));
         match self.random.random_range(0..1000) {
             0..450 => {
@@ -209,15 +272,25 @@ impl Run {
                     .push_front((db.snapshot(), self.model.clone()));
             }
             695..800 => self.scan(db),
+            800..830 => self.transaction(db),
+            830..860 => self.single_step(db, key, value),
             _ => self.get(&key),
         }
+        self.mirror.catch_up(&self.table);
     }
 
-    fn batch(&mut self, db: &Fixture) {
+    fn batch(&mut self, db: &Db) {
         let mut batch = db.batch();
         for _ in 0..self.random.random_range(0..40) {
             let (key, value) = (self.key(), some_value(&mut self.random));
-            if self.random.random_bool(0.7) {
+            if self.random.random_ratio(1, 80) {
+                let bounds = self.bounds(10);
+                self.model.retain(|key, _| !bounds.contains(key));
+                (batch.remove_range::<Vec<u8>, _>(&self.table, bounds)).unwrap();
+            } else if self.model.len() < 100 && self.random.random_ratio(1, 50) {
+                self.model.clear();
+                batch.clear(&self.table).unwrap();
+            } else if self.random.random_bool(0.7) {
                 batch.insert(&self.table, &key, &value);
                 self.model.insert(key, value);
             } else {
@@ -225,7 +298,10 @@ impl Run {
                 self.model.remove(&key);
             }
         }
-        batch.commit().unwrap();
+        match self.random.random_bool(0.2) {
+            true => pollster::block_on(batch.commit_async()).unwrap(),
+            false => batch.commit().unwrap(),
+        }
     }
 
     fn load(&mut self) {
@@ -253,9 +329,11 @@ impl Run {
         for (snapshot, model) in &self.snapshots {
             assert!(snapshot.get(&self.table, key).unwrap().as_ref() == model.get(key));
         }
+        self.mirror.assert_agrees_on(key, &self.model);
     }
 
     fn get_all(&self) {
+        self.mirror.assert_agrees(&self.model);
         let values = self.table.get_many(self.model.keys()).unwrap();
         assert!(
             values
@@ -265,28 +343,25 @@ impl Run {
         );
     }
 
-    fn scan(&mut self, db: &Fixture) {
+    fn scan(&mut self, db: &Db) {
         let (bounds, now) = (self.bounds(60), db.snapshot());
         let moment = self.snapshots.get(self.random.random_range(0..4));
         let (snapshot, model) =
             moment.map_or((&now, &self.model), |(snapshot, model)| (snapshot, model));
-        assert_yields(
+        if self.random.random_bool(0.2) {
+            assert_eq!(snapshot.len(&self.table).unwrap(), model.len() as u64);
+            let found = [snapshot.first(&self.table), snapshot.last(&self.table)];
+            assert!(found.map(Result::unwrap) == ends(model));
+        }
+        assert_scans(
             snapshot.range::<Vec<u8>, _>(&self.table, bounds.clone()),
             within(model, &bounds),
             &mut self.random,
         );
         if let Some(index) = self.table.index("front").unwrap() {
-            let first = [self.random.random::<u8>()];
-            let filed = model
-                .iter()
-                .filter(|(_, value)| value.len() >= 2 && value.starts_with(&first));
-            let mut filed = Vec::from_iter(filed.map(|(key, value)| (key.clone(), value.clone())));
-            filed.sort_by_key(|(_, value)| value[1]);
-            assert_yields(
-                snapshot.prefix(&index, first),
-                filed.into(),
-                &mut self.random,
-            );
+            let first = self.random.random();
+            let rows = snapshot.prefix(&index, [first]);
+            assert_yields(rows, filed_under(model, first), &mut self.random);
         }
     }
 }
