@@ -1,6 +1,6 @@
 //! What a failed call reports.
 
-use rustix::io::Errno;
+use crate::system::{Native, System};
 use std::io;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -38,8 +38,6 @@ impl Error {
     /// Whether a file could not be opened for want of a descriptor or of memory. That has changed
     /// nothing on the disk, and may pass.
     pub fn is_shortage(&self) -> bool {
-        let errno = Errno::from_io_error(&self.source);
-        matches!(self.action, "open" | "create")
-            && matches!(errno, Some(Errno::MFILE | Errno::NFILE | Errno::NOMEM))
+        matches!(self.action, "open" | "create") && Native::is_shortage(&self.source)
     }
 }

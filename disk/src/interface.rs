@@ -1,6 +1,6 @@
 //! What every disk offers: a directory, its files, and batches of reads and writes.
 
-use crate::{RequestCounts, Result};
+use crate::{Mapping, RequestCounts, Result};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -127,14 +127,4 @@ pub trait File: Send + Sync {
     fn map(&self, _offset: u64, _length: usize) -> Option<Box<dyn Mapping>> {
         None
     }
-}
-
-/// A range of a file that is written without a system call.
-pub trait Mapping: Send {
-    /// Has the effect of [`File::write_at`], `offset` bytes into the range.
-    ///
-    /// # Panics
-    ///
-    /// If the bytes do not lie within the range.
-    fn write(&mut self, offset: usize, bytes: &[u8]);
 }

@@ -5,6 +5,7 @@
 
 // Modules, in reading order. Each uses only those above it.
 //
+// system/    the calls that differ between Linux, macOS and Windows, behind one interface
 // error      what a failed call reports
 // requests   why reads and writes are made, which way they go, and their counts
 // interface  what every disk offers: a directory, its files, and batches of reads and writes
@@ -18,10 +19,13 @@ mod memory;
 mod os;
 mod requests;
 mod sim;
+mod system;
 
 pub use error::{Error, Result};
-pub use interface::{BLOCK_SIZE, Disk, File, Mapping, OpenMode, ReadRequest, Usage, WriteRequest};
+pub use interface::{BLOCK_SIZE, Disk, File, OpenMode, ReadRequest, Usage, WriteRequest};
 pub use memory::MemoryDisk;
-pub use os::{OsDisk, OsOptions, Process, sync_directory};
+pub use os::paths::{allocated_bytes, copy_permissions, is_mount_point, sync_directory};
+pub use os::{OsDisk, OsOptions, Process};
 pub use requests::{Backend, Purpose, RequestCounts};
 pub use sim::{Call, CallKind, Fault, PendingSync, SECTOR_SIZE, SimDisk};
+pub use system::Mapping;

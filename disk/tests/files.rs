@@ -4,8 +4,9 @@ use nought_disk::{
     BLOCK_SIZE, Backend, Disk, OpenMode, OsDisk, OsOptions, ReadRequest, SimDisk, Usage,
     WriteRequest,
 };
+use std::ffi::OsString;
 use std::io::ErrorKind;
-use std::path::Path;
+use std::path::{MAIN_SEPARATOR_STR, Path};
 
 fn on_every_disk(test: impl Fn(&dyn Disk)) {
     test(&SimDisk::new(1));
@@ -182,6 +183,78 @@ fn a_directory_is_made_only_on_request_and_never_over_a_file() {
         Some(ErrorKind::NotADirectory)
     );
     assert_eq!(std::fs::read(&file).unwrap(), b"text");
+}
+
+#[test]
+fn a_file_that_is_removed_or_renamed_while_open_goes_on_working() {
+    on_every_disk(|disk| {
+        let file = disk.open("a", OpenMode::Create, Usage::Log).unwrap();
+        disk.rename("a", "b").unwrap();
+        file.write_at(0, b"first").unwrap();
+        disk.remove("b").unwrap();
+        assert!(disk.list().unwrap().is_empty());
+        let second = disk.open("b", OpenMode::Create, Usage::Log).unwrap();
+        second.write_at(0, b"other").unwrap();
+        let mut bytes = [0; 5];
+        file.read_at(0, &mut bytes).unwrap();
+        assert_eq!(&bytes, b"first");
+        assert!(disk.displaced().unwrap().is_empty());
+    });
+}
+
+#[test]
+fn a_locked_file_is_read_written_and_cut_as_any_other() {
+    let directory = tempfile::tempdir().unwrap();
+    let disk = open(directory.path(), false, false).unwrap();
+    disk.lock_file("data", true).unwrap();
+    let file = disk.open("data", OpenMode::Write, Usage::Pages).unwrap();
+    file.write_at(0, &[7; 2 * BLOCK_SIZE]).unwrap();
+    file.set_size(3).unwrap();
+    assert_eq!(std::fs::read(file.path()).unwrap(), [7; 3]);
+}
+
+#[test]
+fn a_directory_moves_over_an_empty_one_with_its_lock_and_never_over_a_full_one() {
+    let root = tempfile::tempdir().unwrap();
+    let [old, empty, full] = ["old", "empty", "full"].map(|name| root.path().join(name));
+    std::fs::create_dir(&empty).unwrap();
+    std::fs::create_dir_all(full.join("inner")).unwrap();
+    let disk = open(&old, false, true).unwrap();
+    disk.lock_file("data", true).unwrap();
+    assert!(disk.move_to(&full).is_err() && full.join("inner").exists());
+    disk.move_to(&empty).unwrap();
+    assert_eq!(open(&empty, true, false).err(), Some(ErrorKind::WouldBlock));
+    drop(disk);
+    assert_eq!(open(&empty, true, false).unwrap().list().unwrap(), ["data"]);
+    assert!(!old.exists());
+}
+
+#[test]
+#[cfg_attr(target_os = "macos", ignore = "APFS refuses such names")]
+fn a_path_need_not_be_unicode() {
+    #[cfg(unix)]
+    let name: OsString = std::os::unix::ffi::OsStringExt::from_vec(b"a\xff".to_vec());
+    #[cfg(windows)]
+    let name: OsString = std::os::windows::ffi::OsStringExt::from_wide(&[0x61, 0xd800]);
+    assert!(name.to_str().is_none());
+    is_usable_as_a_directory(Path::new(&name));
+}
+
+#[test]
+fn a_path_may_be_long_and_in_any_script() {
+    is_usable_as_a_directory(Path::new(&["данные 数据"; 40].join(MAIN_SEPARATOR_STR)));
+}
+
+fn is_usable_as_a_directory(name: &Path) {
+    let root = tempfile::tempdir().unwrap();
+    let path = root.path().join(name);
+    let disk = open(&path, false, true).unwrap();
+    let file = disk.open("a", OpenMode::Create, Usage::Log).unwrap();
+    file.write_at(0, b"text").unwrap();
+    disk.rename("a", "b").unwrap();
+    disk.sync().unwrap();
+    assert_eq!(std::fs::read(path.join("b")).unwrap(), b"text");
+    assert_eq!(open(&path, true, false).err(), Some(ErrorKind::WouldBlock));
 }
 
 /// Writes next to a plain write, through a mapping if the file gives one, and says whether it did.

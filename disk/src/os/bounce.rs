@@ -3,8 +3,7 @@
 //! Requests are cut into fragments that fit an aligned buffer, and as many fragments as fit in it
 //! together make one round of transfers, so a batch of any size needs one buffer.
 
-use super::memory::AlignedBuffer;
-use super::transfer::{Memory, Transfer};
+use crate::system::{AlignedBuffer, Memory, NativeBuffer, Transfer};
 use crate::{ReadRequest, WriteRequest};
 use parking_lot::Mutex;
 use std::io;
@@ -30,7 +29,7 @@ struct Fragment {
 /// The aligned buffers of one file.
 pub(super) struct Bounce {
     alignment: usize,
-    idle: Mutex<Vec<AlignedBuffer>>,
+    idle: Mutex<Vec<NativeBuffer>>,
 }
 
 impl Bounce {
@@ -122,7 +121,7 @@ impl Bounce {
         mut transfer: impl FnMut(&[Fragment], Vec<&mut [u8]>) -> io::Result<()>,
     ) -> io::Result<()> {
         let idle = self.idle.lock().pop();
-        let mut buffer = idle.map_or_else(|| AlignedBuffer::new(BUFFER_SIZE), Ok)?;
+        let mut buffer = idle.map_or_else(|| NativeBuffer::new(BUFFER_SIZE), Ok)?;
         while !fragments.is_empty() {
             let mut free = buffer.bytes();
             let slots: Vec<&mut [u8]> = fragments

@@ -6,11 +6,10 @@
 
 use super::bounce::Bounce;
 use super::counters::Counters;
-use super::memory::FileMapping;
-use super::ring::RingPool;
-use super::system;
-use super::transfer::{Finished, Memory, Transfer};
 use crate::interface::visit_all;
+use crate::system::{
+    FileId, Files, Finished, Memory, Native, NativeRings, Rings, System, Transfer,
+};
 use crate::{
     Backend, Error, File, Mapping, Purpose, ReadRequest, RequestCounts, Result, WriteRequest,
 };
@@ -21,7 +20,7 @@ use std::{fs, io};
 pub(super) struct OsFile {
     path: PathBuf,
     file: fs::File,
-    rings: Option<Arc<RingPool>>,
+    rings: Option<Arc<NativeRings>>,
     /// Present when the file is open for direct I/O.
     bounce: Option<Bounce>,
     counters: Counters,
@@ -31,7 +30,7 @@ impl OsFile {
     pub fn new(
         path: PathBuf,
         file: fs::File,
-        rings: Option<Arc<RingPool>>,
+        rings: Option<Arc<NativeRings>>,
         direct_alignment: Option<usize>,
     ) -> Self {
         Self {
@@ -43,10 +42,8 @@ impl OsFile {
         }
     }
 
-    /// Whether `status` is that of this very file.
-    pub fn is(&self, status: &rustix::fs::Stat) -> io::Result<bool> {
-        let own = rustix::fs::fstat(&self.file)?;
-        Ok((own.st_dev, own.st_ino) == (status.st_dev, status.st_ino))
+    pub fn id(&self) -> io::Result<FileId> {
+        Native::id_of(&self.file)
     }
 
     fn context<T>(&self, action: &'static str, result: io::Result<T>) -> Result<T> {
@@ -54,7 +51,7 @@ impl OsFile {
     }
 
     /// The rings, if they are the way for a batch of `count` transfers.
-    fn rings_for(&self, purpose: Purpose, count: usize) -> Option<&RingPool> {
+    fn rings_for(&self, purpose: Purpose, count: usize) -> Option<&NativeRings> {
         let is_read = matches!(purpose, Purpose::Miss | Purpose::ReadAhead);
         let overlaps = count > 1 && (is_read || self.bounce.is_some());
         let rings = self.rings.as_deref();
@@ -76,7 +73,10 @@ impl OsFile {
         }
         self.counters.add(purpose, Backend::Posix, count);
         for (index, transfer) in transfers.iter_mut().enumerate() {
-            transfer.run(&self.file)?;
+            transfer.run(
+                |offset, buffer| Native::read_at(&self.file, offset, buffer),
+                |offset, bytes| Native::write_at(&self.file, offset, bytes),
+            )?;
             finished(index, transfer.moved());
         }
         Ok(())
@@ -172,7 +172,7 @@ impl File for OsFile {
     }
 
     fn sync(&self) -> Result<()> {
-        self.context("sync", self.file.sync_data())
+        self.context("sync", Native::sync_data(&self.file))
     }
 
     fn size(&self) -> Result<u64> {
@@ -187,22 +187,19 @@ impl File for OsFile {
         if length == 0 {
             return Ok(());
         }
-        self.context("shrink", system::punch_hole(&self.file, offset, length))
+        match Native::punch_hole(&self.file, offset, length) {
+            Err(error) if Native::is_unsupported(&error) => Ok(()),
+            // Splitting an extent can itself need space.
+            Err(error) if error.kind() == io::ErrorKind::StorageFull => Ok(()),
+            result => self.context("shrink", result),
+        }
     }
 
     fn allocate(&self, size: u64) -> Result<()> {
-        match system::reserve(&self.file, 0, size) {
-            Err(error) if error.kind() == io::ErrorKind::Unsupported => self.set_size(size),
-            result => self.context("grow", result),
-        }
+        self.context("grow", Native::allocate(&self.file, size))
     }
 
     fn map(&self, offset: u64, length: usize) -> Option<Box<dyn Mapping>> {
-        // A store into a mapping has no way to report a full disk, other than a fatal signal.
-        if !system::overwrites_in_place(&self.file) {
-            return None;
-        }
-        system::reserve(&self.file, offset, length as u64).ok()?;
-        Some(Box::new(FileMapping::new(&self.file, offset, length).ok()?))
+        Native::map(&self.file, offset, length)
     }
 }

@@ -3,26 +3,19 @@
 mod bounce;
 mod counters;
 mod file;
-mod fork;
 mod lock;
-mod memory;
-#[cfg(target_os = "linux")]
-mod ring;
-#[cfg(not(target_os = "linux"))]
-#[path = "no_ring.rs"]
-mod ring;
-mod system;
-mod transfer;
+pub(crate) mod paths;
+mod process;
 
-pub use fork::Process;
+pub use process::Process;
 
-use crate::{Backend, Disk, Error, File, OpenMode, Result, Usage};
+use crate::system::{
+    Access, Directory, Files, Native, NativeDirectory, NativeRings, Rings, Sharing, System,
+};
+use crate::{BLOCK_SIZE, Backend, Disk, Error, File, OpenMode, Result, Usage};
 use file::OsFile;
-use lock::{Lock, Sharing};
+use lock::FileLock;
 use parking_lot::Mutex;
-use ring::RingPool;
-use rustix::fs::{AtFlags, Dir, Mode, OFlags};
-use rustix::io::Errno;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -46,14 +39,12 @@ pub struct OsOptions {
 /// A real directory, locked for as long as this value lives.
 pub struct OsDisk {
     path: PathBuf,
-    /// Names resolve against it, so renaming it or changing the working directory is harmless.
-    directory: fs::File,
-    /// Kept open, so that listing needs no new descriptor.
-    entries: Mutex<Dir>,
-    locks: Mutex<Vec<Lock>>,
+    directory: NativeDirectory,
+    directory_lock: Mutex<Option<<NativeDirectory as Directory>::Lock>>,
+    file_locks: Mutex<Vec<FileLock>>,
     /// The files that were opened for writing, by the names that they should have.
     written: Mutex<BTreeMap<String, Weak<OsFile>>>,
-    rings: Option<Arc<RingPool>>,
+    rings: Option<Arc<NativeRings>>,
     direct: AtomicBool,
     read_only: bool,
 }
@@ -64,25 +55,19 @@ impl OsDisk {
     /// The error's kind is `WouldBlock` if another holds the lock, `NotFound` if the directory is
     /// missing, and `NotADirectory` if the path names something else.
     pub fn open(path: &Path, options: OsOptions) -> Result<Self> {
-        let rings = choose_rings(options.backend, system::is_filtered, RingPool::new)
+        let rings = choose_rings(options.backend, NativeRings::is_filtered, NativeRings::new)
             .map_err(|error| Error::new("set up io_uring for", path, error))?;
         if options.create && !options.read_only {
-            create_directory(path).map_err(|error| Error::new("create", path, error))?;
+            paths::create_directory(path).map_err(|error| Error::new("create", path, error))?;
         }
         let failed = |action| move |error| Error::new(action, path, error);
-        let directory = open_directory(path).map_err(failed("open"))?;
-        let reopen = || {
-            let again = rustix::fs::openat(&directory, ".", DIRECTORY, Mode::empty());
-            again.map_err(|errno| failed("open")(errno.into()))
-        };
-        let lock = Lock::on_directory(reopen()?.into(), sharing(options.read_only));
-        let lock = lock.map_err(failed("lock"))?;
-        let entries = Dir::new(reopen()?).map_err(|errno| failed("open")(errno.into()))?;
+        let directory = NativeDirectory::open(path).map_err(failed("open"))?;
+        let lock = directory.lock(sharing(options.read_only));
         Ok(Self {
             path: path.to_owned(),
             directory,
-            entries: entries.into(),
-            locks: vec![lock].into(),
+            directory_lock: Some(lock.map_err(failed("lock"))?).into(),
+            file_locks: Mutex::default(),
             written: Mutex::default(),
             rings: rings.map(Arc::new),
             direct: AtomicBool::new(options.direct),
@@ -112,14 +97,13 @@ impl OsDisk {
             (true, _) => self.open_descriptor(name, OpenMode::Read)?,
             (false, false) => self.open_descriptor(name, OpenMode::Write)?,
             (false, true) => self.change("create", name, || {
-                self.open_at(name, OFlags::RDWR | OFlags::CREATE)
+                self.directory.open_file(name, Access::WriteOrCreate)
             })?,
         };
         let path = self.path.join(name);
-        let has_no_locks = |errno| errno == Errno::NOLCK || system::is_unsupported(errno);
-        match Lock::on_file(file, sharing(self.read_only)) {
-            Ok(lock) => self.locks.lock().push(lock),
-            Err(error) if Errno::from_io_error(&error).is_some_and(has_no_locks) => {
+        match FileLock::take(file, sharing(self.read_only)) {
+            Ok(lock) => self.file_locks.lock().push(lock),
+            Err(error) if Native::is_unsupported(&error) || Native::is_out_of_locks(&error) => {
                 tracing::warn!(path = %path.display(), %error, "cannot lock out other machines");
             }
             Err(error) => return Err(Error::new("lock", path, error)),
@@ -127,11 +111,29 @@ impl OsDisk {
         Ok(())
     }
 
+    /// Renames the directory, over an empty one if need be. Its files must have been dropped. It
+    /// stays locked, but is of no other use afterwards.
+    pub fn move_to(&self, path: &Path) -> io::Result<()> {
+        if Native::RENAMES_BUSY_DIRECTORIES {
+            return Native::rename_directory(&self.path, path);
+        }
+        let names = self.directory.names()?;
+        self.unlock_files();
+        Native::rename_directory(&self.path, path)?;
+        // Meanwhile nothing has kept another machine from removing the files.
+        (names.iter()).try_for_each(|name| fs::symlink_metadata(path.join(name)).map(drop))
+    }
+
+    /// Releases the locks that [`OsDisk::lock_file`] has taken, and closes their files.
+    pub fn unlock_files(&self) {
+        self.file_locks.lock().clear();
+    }
+
     /// Releases the locks ahead of the drop. Nothing may be written afterwards.
     pub fn unlock(&self) {
         // The directory's goes last, so whoever gets that finds the others free.
-        let mut locks = self.locks.lock();
-        while locks.pop().is_some() {}
+        self.unlock_files();
+        *self.directory_lock.lock() = None;
     }
 
     /// Runs a call that changes the entry `name`.
@@ -139,60 +141,37 @@ impl OsDisk {
         &self,
         action: &'static str,
         name: &str,
-        call: impl FnOnce() -> rustix::io::Result<T>,
+        call: impl FnOnce() -> io::Result<T>,
     ) -> Result<T> {
         let result = if self.read_only {
             Err(io::ErrorKind::ReadOnlyFilesystem.into())
         } else {
-            call().map_err(io::Error::from)
+            call()
         };
         result.map_err(|error| Error::new(action, self.path.join(name), error))
     }
 
-    fn open_at(&self, name: &str, flags: OFlags) -> rustix::io::Result<fs::File> {
-        let (flags, permissions) = (flags | OFlags::CLOEXEC, Mode::from_raw_mode(0o666));
-        rustix::fs::openat(&self.directory, name, flags, permissions).map(fs::File::from)
-    }
-
     fn open_descriptor(&self, name: &str, mode: OpenMode) -> Result<fs::File> {
+        let open = |access| self.directory.open_file(name, access);
         match mode {
-            OpenMode::Read => (self.open_at(name, OFlags::RDONLY))
-                .map_err(|error| Error::new("open", self.path.join(name), error.into())),
-            OpenMode::Write => self.change("open", name, || self.open_at(name, OFlags::RDWR)),
-            // Unlinking, unlike truncating, leaves the old file whole for those who have it open.
-            OpenMode::Create => self.change("create", name, || match self.unlink(name) {
-                Ok(()) | Err(Errno::NOENT) => {
-                    self.open_at(name, OFlags::RDWR | OFlags::CREATE | OFlags::EXCL)
-                }
-                Err(error) => Err(error),
+            OpenMode::Read => {
+                open(Access::Read).map_err(|error| Error::new("open", self.path.join(name), error))
+            }
+            OpenMode::Write => self.change("open", name, || open(Access::Write)),
+            // Removing, unlike truncating, leaves the old file whole for those who have it open.
+            OpenMode::Create => self.change("create", name, || match self.directory.remove(name) {
+                Err(error) if error.kind() != io::ErrorKind::NotFound => Err(error),
+                _ => open(Access::CreateNew),
             }),
         }
-    }
-
-    fn unlink(&self, name: &str) -> rustix::io::Result<()> {
-        rustix::fs::unlinkat(&self.directory, name, AtFlags::empty())
-    }
-
-    fn names(&self) -> io::Result<Vec<String>> {
-        let (mut names, mut entries) = (Vec::new(), self.entries.lock());
-        entries.rewind();
-        for entry in &mut *entries {
-            let name = entry?.file_name().to_string_lossy().into_owned();
-            if name != "." && name != ".." {
-                names.push(name);
-            }
-        }
-        names.sort();
-        Ok(names)
     }
 
     /// Whether `name` leads to `file`. Some file systems number a file anew once it is closed, so
     /// then any file of that name counts.
     fn leads_to(&self, name: &str, file: &Weak<OsFile>) -> io::Result<bool> {
-        match rustix::fs::statat(&self.directory, name, AtFlags::empty()) {
-            Ok(status) => file.upgrade().map_or(Ok(true), |file| file.is(&status)),
-            Err(Errno::NOENT | Errno::STALE) => Ok(false),
-            Err(errno) => Err(errno.into()),
+        match (self.directory.find(name)?, file.upgrade()) {
+            (Some(found), Some(file)) => Ok(found == file.id()?),
+            (found, _) => Ok(found.is_some()),
         }
     }
 
@@ -201,7 +180,7 @@ impl OsDisk {
         if !self.is_direct() {
             return None;
         }
-        let alignment = system::enable_direct(file);
+        let alignment = Native::enable_direct(file, BLOCK_SIZE);
         if let Err(error) = &alignment {
             tracing::warn!(path = %self.path.display(), %error, "direct I/O is refused; using buffered I/O");
             self.direct.store(false, Ordering::Relaxed);
@@ -219,7 +198,7 @@ impl Disk for OsDisk {
         let file = self.open_descriptor(name, mode)?;
         let mut alignment = None;
         if usage == Usage::Pages {
-            system::disable_read_ahead(&file);
+            Native::disable_read_ahead(&file);
             alignment = self.try_direct(&file);
         }
         let path = self.path.join(name);
@@ -240,15 +219,15 @@ impl Disk for OsDisk {
     }
 
     fn list(&self) -> Result<Vec<String>> {
-        self.names()
-            .map_err(|error| Error::new("list", &self.path, error))
+        let names = self.directory.names();
+        let mut names = names.map_err(|error| Error::new("list", &self.path, error))?;
+        names.sort();
+        Ok(names)
     }
 
     fn rename(&self, from: &str, to: &str) -> Result<()> {
         let mut written = self.written.lock();
-        self.change("rename", from, || {
-            rustix::fs::renameat(&self.directory, from, &self.directory, to)
-        })?;
+        self.change("rename", from, || self.directory.rename(from, to))?;
         match written.remove(from) {
             Some(file) => written.insert(to.to_owned(), file),
             None => written.remove(to),
@@ -258,11 +237,12 @@ impl Disk for OsDisk {
 
     fn remove(&self, name: &str) -> Result<()> {
         self.written.lock().remove(name);
-        self.change("remove", name, || self.unlink(name))
+        self.change("remove", name, || self.directory.remove(name))
     }
 
     fn sync(&self) -> Result<()> {
-        sync_entries(&self.directory).map_err(|error| Error::new("sync", &self.path, error))
+        paths::ignore_unsupported(self.directory.sync())
+            .map_err(|error| Error::new("sync", &self.path, error))
     }
 
     fn displaced(&self) -> Result<Vec<String>> {
@@ -295,8 +275,8 @@ fn sharing(read_only: bool) -> Sharing {
 fn choose_rings(
     backend: Option<Backend>,
     is_filtered: impl FnOnce() -> bool,
-    set_up: impl FnOnce(bool) -> io::Result<RingPool>,
-) -> io::Result<Option<RingPool>> {
+    set_up: impl FnOnce(bool) -> io::Result<NativeRings>,
+) -> io::Result<Option<NativeRings>> {
     match backend {
         Some(Backend::Posix) => Ok(None),
         Some(Backend::Uring) => set_up(true).map(Some),
@@ -310,53 +290,20 @@ fn choose_rings(
     }
 }
 
-const DIRECTORY: OFlags = OFlags::RDONLY
-    .union(OFlags::DIRECTORY)
-    .union(OFlags::CLOEXEC);
-
-fn open_directory(path: &Path) -> io::Result<fs::File> {
-    Ok(rustix::fs::open(path, DIRECTORY, Mode::empty())?.into())
-}
-
-/// A file system that cannot sync a directory has nothing more to offer, so that is no failure.
-fn sync_entries(directory: &fs::File) -> io::Result<()> {
-    match directory.sync_all() {
-        Err(error) if Errno::from_io_error(&error).is_some_and(system::is_unsupported) => Ok(()),
-        result => result,
-    }
-}
-
-/// Makes the entries of the directory at `path` durable.
-pub fn sync_directory(path: &Path) -> io::Result<()> {
-    sync_entries(&open_directory(path)?)
-}
-
-/// Makes whatever is missing of `path`, and syncs the parent of each directory made.
-fn create_directory(path: &Path) -> io::Result<()> {
-    let is_missing = |path: &&Path| !path.as_os_str().is_empty() && !path.exists();
-    let missing: Vec<&Path> = path.ancestors().take_while(is_missing).collect();
-    for directory in missing.into_iter().rev() {
-        match fs::create_dir(directory) {
-            Err(error) if error.kind() != io::ErrorKind::AlreadyExists => return Err(error),
-            _ => sync_directory(&directory.join(".."))?,
-        }
-    }
-    Ok(())
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
 
     #[test]
     fn a_refused_ring_falls_back_unless_it_was_demanded() {
-        for errno in [Errno::PERM, Errno::NOMEM, Errno::NOSYS] {
-            let refuse = |_| Err(errno.into());
+        use io::ErrorKind::{OutOfMemory, PermissionDenied, Unsupported};
+        for kind in [PermissionDenied, OutOfMemory, Unsupported] {
+            let refuse = |_| Err(kind.into());
             assert!(choose_rings(None, || false, refuse).unwrap().is_none());
             let error = choose_rings(Some(Backend::Uring), || false, refuse)
                 .err()
                 .unwrap();
-            assert_eq!(Errno::from_io_error(&error), Some(errno));
+            assert_eq!(error.kind(), kind);
         }
     }
 }

@@ -1,5 +1,6 @@
 //! Counting calls, and deciding which of them fail.
 
+use crate::system::{Native, System};
 use std::io;
 use std::ops::Range;
 
@@ -126,9 +127,9 @@ impl Plan {
         });
         match fault {
             Fault::PowerCut => io::Error::other("the simulated disk has lost power"),
-            Fault::Io => rustix::io::Errno::IO.into(),
-            Fault::Full => rustix::io::Errno::NOSPC.into(),
-            Fault::Shortage => rustix::io::Errno::MFILE.into(),
+            Fault::Io => io::Error::from_raw_os_error(Native::IO_ERROR),
+            Fault::Full => io::Error::from_raw_os_error(Native::DISK_FULL),
+            Fault::Shortage => io::Error::from_raw_os_error(Native::TOO_MANY_FILES),
         }
     }
 }

@@ -1,19 +1,21 @@
 //! One read or write, and the rules for resuming it, which both backends share.
 
-use std::os::unix::fs::FileExt;
-use std::{fs, io};
+use std::io;
+
+/// macOS refuses a call of 2 GiB, and Windows may refuse far less.
+const LONGEST_CALL: usize = 32 << 20;
 
 /// The memory that a transfer fills or sends.
-pub(super) enum Memory<'a> {
+pub(crate) enum Memory<'a> {
     Read(&'a mut [u8]),
     Write(&'a [u8]),
 }
 
 /// Is shown the index and the bytes of each transfer of a batch, as it finishes.
-pub(super) type Finished<'a> = dyn FnMut(usize, &[u8]) + 'a;
+pub(crate) type Finished<'a> = dyn FnMut(usize, &[u8]) + 'a;
 
 /// A read or write that may take several attempts.
-pub(super) struct Transfer<'a> {
+pub(crate) struct Transfer<'a> {
     pub memory: Memory<'a>,
     offset: u64,
     /// An attempt may start only at a multiple of this.
@@ -80,13 +82,19 @@ impl<'a> Transfer<'a> {
         Ok(())
     }
 
-    /// Completes the transfer with positional calls.
-    pub fn run(&mut self, file: &fs::File) -> io::Result<()> {
+    /// Completes the transfer with positional calls, which are given an offset and some memory.
+    #[inline]
+    pub fn run(
+        &mut self,
+        read_at: impl Fn(u64, &mut [u8]) -> io::Result<usize>,
+        write_at: impl Fn(u64, &[u8]) -> io::Result<usize>,
+    ) -> io::Result<()> {
         while !self.is_finished {
             let position = self.position();
+            let part = self.done..self.length().min(self.done + LONGEST_CALL);
             let outcome = match &mut self.memory {
-                Memory::Read(buffer) => file.read_at(&mut buffer[self.done..], position),
-                Memory::Write(bytes) => file.write_at(&bytes[self.done..], position),
+                Memory::Read(buffer) => read_at(position, &mut buffer[part]),
+                Memory::Write(bytes) => write_at(position, &bytes[part]),
             };
             self.advance(outcome)?;
         }

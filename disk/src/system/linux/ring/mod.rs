@@ -14,8 +14,9 @@
 #[cfg(test)]
 mod tests;
 
-use super::system;
-use super::transfer::{Finished, Memory, Transfer};
+use super::filter;
+use crate::system::interface::Rings;
+use crate::system::transfer::{Finished, Memory, Transfer};
 use io_uring::{IoUring, Probe, opcode, types};
 use parking_lot::Mutex;
 use rustix::io::Errno;
@@ -33,7 +34,7 @@ const MAX_RINGS: usize = 8;
 const MAX_DEMANDED_RINGS: usize = 64;
 
 /// A submission and a completion queue. Tests supply one that misbehaves.
-pub(super) trait Queue {
+pub(crate) trait Queue {
     fn depth(&self) -> usize;
     /// Queues the next attempt at `transfer`, and returns false if there is no room.
     ///
@@ -186,7 +187,7 @@ fn is_transient(error: &io::Error) -> bool {
 
 /// A bounded set of rings, each lent to one batch at a time. No one waits for a ring: a thread that
 /// holds one may need a second, to write pages out for those that it is reading.
-pub(super) struct RingPool<Q = IoUring> {
+pub(crate) struct RingPool<Q = IoUring> {
     set_up: fn() -> io::Result<Q>,
     /// One slot for each ring that may exist. A ring is set up when its slot is first needed.
     slots: Vec<Mutex<Option<Q>>>,
@@ -197,18 +198,30 @@ pub(super) struct RingPool<Q = IoUring> {
     is_stopped: AtomicBool,
 }
 
-impl RingPool {
-    /// Sets up the first ring, which shows whether the system allows any.
-    pub fn new(is_demanded: bool) -> io::Result<Self> {
+impl Rings for RingPool {
+    fn is_filtered() -> bool {
+        filter::is_filtered()
+    }
+
+    fn new(is_demanded: bool) -> io::Result<Self> {
         Self::with(set_up_ring, is_demanded)
     }
 
-    pub fn is_demanded(&self) -> bool {
+    fn is_demanded(&self) -> bool {
         self.is_demanded
     }
 
-    pub fn is_stopped(&self) -> bool {
+    fn is_stopped(&self) -> bool {
         self.is_stopped.load(Relaxed)
+    }
+
+    fn run(
+        &self,
+        file: &fs::File,
+        transfers: &mut [Transfer<'_>],
+        finished: &mut Finished<'_>,
+    ) -> Option<io::Result<()>> {
+        RingPool::run(self, file, transfers, finished)
     }
 }
 
@@ -229,14 +242,14 @@ impl<Q: Queue> RingPool<Q> {
         })
     }
 
-    /// Completes the transfers, or returns `None`, having done nothing, if no ring is to be had.
-    pub fn run(
+    /// [`Rings::run`], with any kind of queue.
+    fn run(
         &self,
         file: &fs::File,
         transfers: &mut [Transfer<'_>],
         finished: &mut Finished<'_>,
     ) -> Option<io::Result<()>> {
-        if !self.is_demanded && (self.is_stopped.load(Relaxed) || system::has_become_filtered()) {
+        if !self.is_demanded && (self.is_stopped.load(Relaxed) || filter::has_become_filtered()) {
             self.is_stopped.store(true, Relaxed);
             return None;
         }

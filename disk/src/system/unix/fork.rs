@@ -1,16 +1,14 @@
 //! What `fork` does to an open directory.
 //!
-//! The child gets a copy of the memory and of the descriptors, but none of the threads, so it can
-//! neither use what the parent has open nor clean it up. A handler that runs in the child makes that
-//! cheap to detect. It also closes the descriptors that hold locks, which would otherwise outlive a
-//! parent that is killed.
+//! A handler that runs in the child counts the fork, which makes it cheap to detect. It also closes
+//! the descriptors that hold locks, which would otherwise outlive a parent that is killed.
 #![allow(unsafe_code)]
 
 use std::os::fd::{AsRawFd, RawFd};
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicI32, AtomicU32};
 use std::sync::{Once, OnceLock};
-use std::{fs, iter};
+use std::{fs, io, iter};
 
 /// How many forks lie between this process and the one that installed the handler.
 static GENERATION: AtomicU32 = AtomicU32::new(0);
@@ -46,40 +44,34 @@ extern "C" fn enter_child() {
     }
 }
 
-/// Tells a process from the children that it forks, without a system call.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Process(u32);
+/// Installs the handler, unless that has been done.
+pub(super) fn watch() {
+    static INSTALL: Once = Once::new();
+    INSTALL.call_once(|| {
+        // SAFETY: the handler only uses atomics and `close`, which are safe after a fork.
+        if unsafe { libc::pthread_atfork(None, None, Some(enter_child)) } != 0 {
+            tracing::warn!("forks cannot be detected");
+        }
+    });
+}
 
-impl Process {
-    /// The calling process.
-    pub fn current() -> Self {
-        static INSTALL: Once = Once::new();
-        INSTALL.call_once(|| {
-            // SAFETY: the handler only uses atomics and `close`, which are safe after a fork.
-            if unsafe { libc::pthread_atfork(None, None, Some(enter_child)) } != 0 {
-                tracing::warn!("forks cannot be detected");
-            }
-        });
-        Self(GENERATION.load(Relaxed))
-    }
-
-    /// Whether the caller runs in this process.
-    #[inline]
-    pub fn is_current(self) -> bool {
-        self.0 == GENERATION.load(Relaxed)
-    }
+/// It changes only in a new child, which has one thread, so no ordering is needed.
+#[inline]
+pub(super) fn generation() -> u32 {
+    GENERATION.load(Relaxed)
 }
 
 /// A descriptor that a forked child does not keep.
-pub(super) struct ParentOnly {
+pub(crate) struct ParentOnly {
     file: Option<fs::File>,
-    process: Process,
+    generation: u32,
     slot: &'static Slot,
 }
 
 impl ParentOnly {
     pub fn new(file: fs::File) -> Self {
-        let (process, mut slot) = (Process::current(), &FIRST_SLOT);
+        watch();
+        let mut slot = &FIRST_SLOT;
         while (slot.descriptor)
             .compare_exchange(VACANT, file.as_raw_fd(), SeqCst, SeqCst)
             .is_err()
@@ -88,20 +80,24 @@ impl ParentOnly {
         }
         Self {
             file: Some(file),
-            process,
+            generation: generation(),
             slot,
         }
     }
 
     /// The file, unless the caller is a child.
-    pub fn get(&self) -> Option<&fs::File> {
-        self.file.as_ref().filter(|_| self.process.is_current())
+    pub fn get(&self) -> io::Result<&fs::File> {
+        let file = self
+            .file
+            .as_ref()
+            .filter(|_| self.generation == generation());
+        Ok(file.ok_or(rustix::io::Errno::BADF)?)
     }
 }
 
 impl Drop for ParentOnly {
     fn drop(&mut self) {
-        if self.process.is_current() {
+        if self.generation == generation() {
             self.slot.descriptor.store(VACANT, SeqCst);
         } else {
             std::mem::forget(self.file.take());

@@ -1,7 +1,7 @@
 //! Mapped memory.
 #![allow(unsafe_code)]
 
-use crate::Mapping;
+use crate::system::interface::{AlignedBuffer, Mapping};
 use rustix::mm::{MapFlags, ProtFlags};
 use std::ffi::c_void;
 use std::{fs, io, ptr, slice};
@@ -17,7 +17,6 @@ unsafe impl Send for Region {}
 
 impl Region {
     fn keep_from_children(&self) -> io::Result<()> {
-        #[cfg(target_os = "linux")]
         // SAFETY: the range is this mapping, and the advice leaves its contents alone.
         unsafe { rustix::mm::madvise(self.start, self.length, rustix::mm::Advice::LinuxDontFork) }?;
         Ok(())
@@ -32,10 +31,10 @@ impl Drop for Region {
 }
 
 /// Page-aligned memory for direct I/O.
-pub(super) struct AlignedBuffer(Region);
+pub(crate) struct PrivateMemory(Region);
 
-impl AlignedBuffer {
-    pub fn new(length: usize) -> io::Result<Self> {
+impl AlignedBuffer for PrivateMemory {
+    fn new(length: usize) -> io::Result<Self> {
         let access = ProtFlags::READ | ProtFlags::WRITE;
         // SAFETY: the kernel chooses the address, so no existing memory is affected.
         let start = unsafe {
@@ -47,7 +46,7 @@ impl AlignedBuffer {
         Ok(Self(region))
     }
 
-    pub fn bytes(&mut self) -> &mut [u8] {
+    fn bytes(&mut self) -> &mut [u8] {
         // SAFETY: the mapping is private, zeroed at first, and borrowed exclusively with `self`.
         unsafe { slice::from_raw_parts_mut(self.0.start.cast(), self.0.length) }
     }
@@ -73,7 +72,6 @@ impl FileMapping {
         let region = Region { start, length };
         region.keep_from_children()?;
         // Taking the faults now is cheaper, and gives an error where a store would give a signal.
-        #[cfg(target_os = "linux")]
         // SAFETY: the range is the mapping just made, and the advice leaves its contents alone.
         match unsafe { rustix::mm::madvise(start, length, rustix::mm::Advice::LinuxPopulateWrite) }
         {
