@@ -8,11 +8,9 @@
 
 use super::FrameId;
 use super::latch::{Exclusive, Shared};
+use super::memory::Memory;
 use crate::page::{PAGE_SIZE, Page, PageId};
 use crate::prefetch::prefetch_lines;
-#[cfg(target_os = "linux")]
-use rustix::mm::Advice;
-use rustix::mm::{MapFlags, ProtFlags, mmap_anonymous, munmap};
 use std::io;
 use std::ops::Range;
 use std::ptr::NonNull;
@@ -26,10 +24,6 @@ pub(crate) const FRAME_STRIDE: usize = PAGE_SIZE + 64;
 /// threads, and are mapped [`RESERVE_STEP`] at a time when they are first needed.
 pub(crate) const RESERVE_FRAMES: usize = if cfg!(loom) { 4 } else { 32 << 10 };
 const RESERVE_STEP: usize = if cfg!(loom) { 4 } else { 128 };
-
-/// The first frames use small pages, so that a small database does not occupy a huge one.
-#[cfg(target_os = "linux")]
-const SMALL_PAGE_BYTES: usize = 2 << 20;
 
 /// Ownership of a frame that no latch guards.
 pub(crate) struct Frame(FrameId);
@@ -193,77 +187,30 @@ impl FreeFrames {
 
 /// One lazily touched mapping of frames.
 struct Region {
-    base: NonNull<u8>,
+    memory: Memory,
     count: usize,
 }
 
-// SAFETY: the mapping is plain memory, and access to it is ordered by tokens and latches.
-unsafe impl Send for Region {}
-// SAFETY: as above.
-unsafe impl Sync for Region {}
-
 impl Region {
     fn new(count: usize) -> io::Result<Self> {
-        let size = count * FRAME_STRIDE;
-        let protection = ProtFlags::READ | ProtFlags::WRITE;
-        #[cfg(target_os = "linux")]
-        let flags = MapFlags::PRIVATE | MapFlags::NORESERVE;
-        #[cfg(not(target_os = "linux"))]
-        let flags = MapFlags::PRIVATE;
-        // SAFETY: the kernel chooses the address, so no memory in use is replaced.
-        let base = unsafe { mmap_anonymous(std::ptr::null_mut(), size, protection, flags)? };
-        let base = NonNull::new(base.cast()).ok_or(io::ErrorKind::OutOfMemory)?;
-        let region = Self { base, count };
-        #[cfg(target_os = "linux")]
-        {
-            // A forked child has no use for the frames, and sharing them would slow every write.
-            region.advise(0..size, Advice::LinuxDontFork);
-            region.advise(SMALL_PAGE_BYTES..size, Advice::LinuxHugepage);
-        }
-        Ok(region)
+        let memory = Memory::new(count * FRAME_STRIDE)?;
+        Ok(Self { memory, count })
     }
 
-    /// Gives advice that changes no contents, and that the system may ignore.
-    #[cfg(target_os = "linux")]
-    fn advise(&self, bytes: Range<usize>, advice: Advice) {
-        if !bytes.is_empty() && bytes.end <= self.count * FRAME_STRIDE {
-            let start = self.base.as_ptr().wrapping_add(bytes.start);
-            // SAFETY: the range is inside the mapping, and the advice changes no contents.
-            let _only_advice = unsafe { rustix::mm::madvise(start.cast(), bytes.len(), advice) };
-        }
-    }
-
-    /// Lets the system take the whole pages of memory within `frames`, whose contents are lost.
+    /// Lets the system take the memory of `frames`, whose contents are lost.
     ///
     /// # Safety
     /// No reference to any of the frames may exist.
     unsafe fn release(&self, frames: Range<usize>) {
-        #[cfg(target_os = "linux")]
-        let advice = rustix::mm::Advice::LinuxDontNeed;
-        #[cfg(not(target_os = "linux"))]
-        let advice = rustix::mm::Advice::DontNeed;
-        let unit = rustix::param::page_size();
-        let start = (frames.start * FRAME_STRIDE).next_multiple_of(unit);
-        let end = frames.end.min(self.count) * FRAME_STRIDE / unit * unit;
-        if start < end {
-            let address = self.base.as_ptr().wrapping_add(start).cast();
-            // SAFETY: the range is inside the mapping, and by the contract nothing refers to it.
-            let _stays_resident = unsafe { rustix::mm::madvise(address, end - start, advice) };
-        }
+        let bytes = frames.start * FRAME_STRIDE..frames.end * FRAME_STRIDE;
+        // SAFETY: by the contract.
+        unsafe { self.memory.release(bytes) };
     }
 
     #[inline]
     fn address(&self, index: usize) -> Option<NonNull<Page>> {
         // SAFETY: the frame is inside the mapping, by the condition.
-        (index < self.count).then(|| unsafe { self.base.add(index * FRAME_STRIDE).cast() })
-    }
-}
-
-impl Drop for Region {
-    fn drop(&mut self) {
-        // SAFETY: every reference into the mapping borrows its `Frames`, so none is left.
-        let _nothing_to_do =
-            unsafe { munmap(self.base.as_ptr().cast(), self.count * FRAME_STRIDE) };
+        (index < self.count).then(|| unsafe { self.memory.base().add(index * FRAME_STRIDE).cast() })
     }
 }
 
@@ -365,7 +312,7 @@ impl Frames {
     /// Starts moving a part of a frame into the processor's cache, unless it is of the reserve.
     #[inline]
     pub(crate) fn prefetch(&self, frame: FrameId, bytes: Range<usize>) {
-        let start = (self.homes.base)
+        let start = (self.homes.memory.base())
             .as_ptr()
             .cast_const()
             .wrapping_add(frame.0 as usize * FRAME_STRIDE);

@@ -2,6 +2,7 @@
 
 mod frames;
 mod latch;
+mod memory;
 mod queues;
 
 pub(crate) use frames::{FRAME_STRIDE, Frame, Frames, RESERVE_FRAMES, Reading, Writing};
