@@ -134,9 +134,12 @@ fn vector_and_portable_unpacking_agree_at_every_width() {
 }
 
 #[test]
-#[cfg(target_arch = "x86_64")]
 fn vectors_unpack_whole_groups_where_the_processor_has_them() {
-    let has_vectors = !cfg!(feature = "portable") && is_x86_feature_detected!("avx2");
+    #[cfg(target_arch = "x86_64")]
+    let has_instructions = is_x86_feature_detected!("avx2");
+    #[cfg(not(target_arch = "x86_64"))]
+    let has_instructions = cfg!(all(target_arch = "aarch64", target_endian = "little"));
+    let has_vectors = has_instructions && !cfg!(feature = "portable");
     let done = crate::vector::unpack(&[0; 200], 11, 0, &mut [0; 67]);
     assert_eq!(done, if has_vectors { 64 } else { 0 });
 }

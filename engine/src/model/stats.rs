@@ -17,7 +17,7 @@ pub struct Stats {
     pub snapshots: SnapshotStats,
     /// The stored pages of all tables and indexes, by their main coding.
     pub codecs: Vec<CodecStats>,
-    /// The instructions that [`Kind::C0`](crate::Kind::C0) searches with: `"avx2"` or
+    /// The instructions that [`Kind::C0`](crate::Kind::C0) searches with: `"avx2"`, `"neon"` or
     /// `"portable"`.
     pub vector_search: &'static str,
 }
