@@ -48,7 +48,7 @@ pub struct PageCache {
     pub(crate) absent: CachePadded<AtomicUsize>,
     pub(crate) unread: Mutex<Unread>,
     /// The whole map has been read, and pages may change.
-    pub(crate) is_map_read: AtomicBool,
+    pub(crate) is_map_read: nought_sync::AtomicBool,
     /// The parts of the page map that were found damaged. No other lock is taken under this one.
     pub(crate) map_damage: Mutex<Vec<Error>>,
     pub(crate) needs_checkpoint: AtomicBool,

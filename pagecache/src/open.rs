@@ -61,7 +61,7 @@ impl PageCache {
             cleaner: Default::default(),
             absent: AtomicUsize::new(0).into(),
             unread: Mutex::new(Unread::new(size, read_only)),
-            is_map_read: false.into(),
+            is_map_read: nought_sync::AtomicBool::new(false),
             map_damage: Default::default(),
             needs_checkpoint: false.into(),
             closed: false.into(),

@@ -5,13 +5,15 @@
 
 // Modules, in reading order. Each uses only those above it.
 //
-// real/      the locks, atomics, backoff and thread numbers that a program runs with
-// model      loom's stand-ins for them
-// poisoning  the standard library's mutex and condition variable, or loom's
-// wakeup     how a background thread is woken and stopped
+// real/         the locks, atomics, backoff and thread numbers that a program runs with
+// model         loom's stand-ins for them
+// poisoning     the standard library's mutex and condition variable, or loom's
+// notification  the flag by which a background thread learns that it has work
+// wakeup        how a background thread is woken and stopped
 
 #[cfg(loom)]
 mod model;
+mod notification;
 pub mod poisoning;
 #[cfg(not(loom))]
 mod real;

@@ -1,24 +1,25 @@
 //! How a background thread is woken and stopped.
 
+use crate::notification::Notification;
 use parking_lot::{Condvar, Mutex};
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 /// Wakes one thread. A notification that finds it busy is kept for its next wait.
 ///
-/// Loom does not replace it, since no model runs a background thread.
+/// Loom does not replace its lock, since no model runs a background thread.
 #[derive(Default)]
 pub struct Wakeup {
-    is_notified: AtomicBool,
+    notification: Notification,
     must_stop: Mutex<bool>,
     condition: Condvar,
 }
 
 impl Wakeup {
-    /// Costs only a read, while an earlier notification is pending.
+    /// Costs only a read, while an earlier notification is pending. The work must have been
+    /// published under a lock or by a `SeqCst` write, or a thread that has just woken may miss it.
     #[inline]
     pub fn notify(&self) {
-        if !self.is_notified.load(Relaxed) && !self.is_notified.swap(true, Relaxed) {
+        if self.notification.set() {
             drop(self.must_stop.lock());
             self.condition.notify_one();
         }
@@ -27,12 +28,12 @@ impl Wakeup {
     /// Sleeps until a notification, or for `longest`, and says whether to go on.
     pub fn wait(&self, longest: Option<Duration>) -> bool {
         let mut must_stop = self.must_stop.lock();
-        let is_idle = |must_stop: &mut bool| !*must_stop && !self.is_notified.load(Relaxed);
+        let is_idle = |must_stop: &mut bool| !*must_stop && !self.notification.is_set();
         match longest {
             Some(time) => drop(self.condition.wait_while_for(&mut must_stop, is_idle, time)),
             None => self.condition.wait_while(&mut must_stop, is_idle),
         }
-        self.is_notified.store(false, Relaxed);
+        self.notification.clear();
         !std::mem::take(&mut *must_stop)
     }
 

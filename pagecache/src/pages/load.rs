@@ -85,7 +85,8 @@ impl PageCache {
             if latch.state().frame().is_none()
                 && let Some(held) = latch.try_exclusive(&self.readers, page, Access::Scan)
                 && let (entry, None) = (self.slots.of(page).1, latch.state().frame())
-                && let Some(image) = entry.image().filter(|_| entry.owner() == owner)
+                && entry.owner() == owner
+                && let Some(image) = entry.image()
             {
                 wanted.push((page, held));
                 images.push(image);

@@ -1,6 +1,7 @@
 //! Loom models. Loom sees every access to a frame, so it reports any that a latch fails to order.
 
 use super::{add, allocate, get, open, read};
+use crate::slices::Content;
 use crate::{PageId, Pages};
 use loom::thread;
 use nought_disk::SimDisk;
@@ -102,6 +103,46 @@ fn loom_a_checkpoint_stores_a_page_as_it_was() {
         let stored = open(&disk.power_loss(), Some(root), 4).claim(pages.owner());
         stored.cache().close();
         assert_eq!([read(&stored, page), read(pages, page)], [1, 11]);
+    });
+}
+
+#[test]
+fn loom_an_entry_is_whole_once_another_thread_has_read_it_from_the_map() {
+    model(4, |disk, pages, [first, second]| {
+        let mut checkpoint = pages.cache().begin_checkpoint().unwrap();
+        let root = checkpoint.write_all(Vec::new()).unwrap();
+        checkpoint.commit();
+        let stored = Arc::new(open(&disk.power_loss(), Some(root), 4).claim(pages.owner()));
+        assert!(stored.cache().unread_chunks() > 0);
+        let reader = beside(&stored, move |stored| read(stored, second));
+        stored.cache().read_map().unwrap();
+        assert_eq!([read(&stored, first), reader.join().unwrap()], [1, 2]);
+        stored.cache().close();
+    });
+}
+
+#[test]
+fn loom_a_cached_image_is_whole_or_gone_while_its_frame_is_taken_back() {
+    model(16, |_, pages, [page, _]| {
+        let cache = pages.cache();
+        let take_frame = || cache.pool.lock().take(&cache.frames, None);
+        let record = (page, Content::Image, &[7; 100][..]);
+        assert!(
+            cache
+                .images
+                .offer(cache.memory(), record, 0, take_frame)
+                .is_none()
+        );
+        let reader = beside(pages, move |pages| {
+            let (cache, mut image) = (pages.cache(), Vec::new());
+            cache
+                .images
+                .get(cache.memory(), page, &mut image)
+                .map(|_| image)
+        });
+        let mut frame = cache.images.fit(cache.memory(), 0).pop().unwrap();
+        cache.frames.bytes(&mut frame).fill(0);
+        assert!(reader.join().unwrap().is_none_or(|image| image == [7; 100]));
     });
 }
 
