@@ -8,7 +8,6 @@ use crate::format::{DATA_FILE, PARTIAL_DATA_FILE};
 use crate::lifecycle::Engine;
 use crate::model::{Options, Span};
 use crate::store::{Merged, NoRows, Pairs, TableState, Version, View};
-use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::{fs, io};
 
@@ -33,9 +32,7 @@ pub(super) fn write_copy<T>(
         .or_else(|_| std::path::absolute(path))
         .map_err(failed("find"))?;
     let parent = path.parent().unwrap_or(path);
-    if let (Ok(inner), Ok(outer)) = (fs::metadata(path), fs::metadata(parent))
-        && inner.dev() != outer.dev()
-    {
+    if nought_disk::is_mount_point(path) {
         return Err(Error::invalid(format!(
             "{} is a mount point; name a directory inside it",
             path.display()
@@ -45,7 +42,14 @@ pub(super) fn write_copy<T>(
     let existing = parent.ancestors().find(|ancestor| ancestor.exists());
     let existing = existing.unwrap_or(parent);
     let (staging, environment) = staging::create(existing, &options)?;
-    staging::inherit_access(staging.path(), path).map_err(failed("create"))?;
+    // The copy replaces any empty directory at `path`, and must be no easier to read than that was.
+    if path.exists() {
+        nought_disk::copy_permissions(path, staging.path()).map_err(failed("create"))?;
+    }
+    let directory = environment
+        .directory
+        .clone()
+        .expect("a copy has a real directory");
     let copy = Engine::open(environment, options)?;
     let filled = fill(&copy)?;
     copy.checkpointer.checkpoint()?;
@@ -53,7 +57,9 @@ pub(super) fn write_copy<T>(
     copy.environment.disk.rename(PARTIAL_DATA_FILE, DATA_FILE)?;
     copy.environment.disk.sync()?;
     fs::create_dir_all(parent).map_err(failed("create"))?;
-    fs::rename(staging.path(), path).map_err(failed("create"))?;
+    // Windows does not rename a directory in which a file is open.
+    drop(copy);
+    directory.move_to(path).map_err(failed("create"))?;
     let _renamed = staging.keep();
     for changed in parent
         .ancestors()

@@ -11,13 +11,9 @@ use crate::model::Options;
 use crate::storage::Environment;
 use nought_disk::{Backend, Disk, OsDisk, OsOptions};
 use nought_wal::is_segment_name;
-use std::os::unix::fs::{MetadataExt, PermissionsExt, chown};
+use std::fs;
 use std::path::Path;
-use std::{fs, io};
 use tempfile::TempDir;
-
-/// What a mode lets the group do.
-const GROUP_BITS: u32 = 0o070;
 
 /// Makes and locks a staging directory in `parent`.
 pub(super) fn create(parent: &Path, options: &Options) -> Result<(TempDir, Environment)> {
@@ -65,19 +61,6 @@ fn remove_unless_in_use(path: &Path) -> nought_disk::Result<()> {
     for name in others.iter().chain(&logs) {
         disk.remove(name)?;
     }
+    disk.unlock_files();
     fs::remove_dir(path).map_err(|cause| nought_disk::Error::new("remove", path, cause))
-}
-
-/// The copy replaces any empty directory at `path`, and must be no easier to read than that was.
-pub(super) fn inherit_access(staging: &Path, path: &Path) -> io::Result<()> {
-    let Ok(replaced) = fs::metadata(path) else {
-        return Ok(());
-    };
-    // Only root may give a directory away, and only a group's members may give it to the group.
-    let _may_be_refused = chown(staging, Some(replaced.uid()), None);
-    let mut mode = replaced.mode();
-    if chown(staging, None, Some(replaced.gid())).is_err() {
-        mode &= !GROUP_BITS;
-    }
-    fs::set_permissions(staging, fs::Permissions::from_mode(mode))
 }
