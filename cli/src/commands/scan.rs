@@ -12,7 +12,6 @@ use nought::{Field, Table};
 use std::fs::File;
 use std::io::{self, BufWriter, IsTerminal, Write};
 use std::ops::Bound;
-use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 type Pair = nought::Result<(Vec<u8>, Vec<u8>)>;
@@ -85,12 +84,13 @@ pub fn scan(settings: &Settings, scan: &Scan) -> Result<Outcome> {
 
 /// Whether `file` is one of the files of the database at `db`, by whatever name.
 fn is_file_of(db: &Path, file: &Path) -> io::Result<bool> {
-    let Ok(file) = file.metadata() else {
+    // Comparing opens both, and opening a pipe would wait for its other end.
+    if !file.is_file() {
         return Ok(false);
-    };
+    }
     for entry in db.read_dir()? {
-        let own = entry?.path().metadata();
-        if own.is_ok_and(|own| (own.dev(), own.ino()) == (file.dev(), file.ino())) {
+        let own = entry?.path();
+        if own.is_file() && same_file::is_same_file(own, file).unwrap_or(false) {
             return Ok(true);
         }
     }

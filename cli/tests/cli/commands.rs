@@ -150,9 +150,14 @@ fn a_mistyped_path_is_not_created() {
 fn a_dump_does_not_overwrite_its_database() {
     let shell = Shell::new();
     shell.data("put db t k v");
-    std::os::unix::fs::symlink("db/nought.data", shell.path("link")).unwrap();
-    for file in ["db/nought.data", "link"] {
+    std::fs::hard_link(shell.path("db/nought.data"), shell.path("twin")).unwrap();
+    for file in ["db/nought.data", "twin"] {
         shell.says(2, &format!("dump db t {file}"), "outside it");
+    }
+    #[cfg(unix)]
+    {
+        std::os::unix::fs::symlink("db/nought.data", shell.path("link")).unwrap();
+        shell.says(2, "dump db t link", "outside it");
     }
     shell.write("old", "an earlier dump");
     shell.data("dump db t old");

@@ -35,7 +35,13 @@ impl Shell {
     }
 
     fn nought(&self, arguments: &str) -> Command {
-        self.command(env!("CARGO_BIN_EXE_nought"), arguments)
+        let program = env!("CARGO_BIN_EXE_nought");
+        let Ok(emulator) = std::env::var("NOUGHT_EMULATOR") else {
+            return self.command(program, arguments);
+        };
+        let mut command = self.command(&emulator, "--");
+        command.arg(program).args(arguments.split(' '));
+        command
     }
 
     fn expect(&self, status: i32, arguments: &str) -> Output {
