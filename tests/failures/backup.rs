@@ -9,8 +9,6 @@ use nought::{Db, Durability, Error, Kind};
 use nought_disk::Fault;
 use nought_tests::{Fixture, for_every_kind, small};
 use std::collections::BTreeSet;
-use std::fs::Permissions;
-use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::sync::mpsc::{Sender, channel};
@@ -91,7 +89,11 @@ fn a_backup_refuses_an_occupied_path() {
 }
 
 #[test]
+#[cfg(unix)]
 fn a_private_directory_stays_private() {
+    use std::fs::Permissions;
+    use std::os::unix::fs::PermissionsExt;
+
     let (db, directory) = (Fixture::new(), tempfile::tempdir().unwrap());
     let [backup, salvaged] = ["backup", "salvaged"].map(|name| directory.path().join(name));
     for (path, mode) in [(&backup, 0o700), (&salvaged, 0o750)] {
@@ -170,7 +172,11 @@ fn a_killed_backup_never_opens_and_the_next_one_clears_it_away() {
     let (foreign, link) = (at(".nought-partial-Mine00"), at(".nought-partial-Link00"));
     write_files(&files_in(&live), &foreign);
     std::fs::write(foreign.join("notes"), "mine").unwrap();
+    #[cfg(unix)]
     std::os::unix::fs::symlink(&renamed, &link).unwrap();
+    // A symbolic link needs a privilege there.
+    #[cfg(windows)]
+    std::fs::write(&link, "mine").unwrap();
     let kept = [&foreign, &renamed].map(|path| files_in(path));
 
     db.backup(at("second")).unwrap();

@@ -105,6 +105,7 @@ fn another_database_that_is_put_in_its_place_is_left_alone() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "Windows refuses the renaming")]
 fn a_directory_that_is_renamed_goes_on_working() {
     let directory = tempfile::tempdir().unwrap();
     let (old, new) = (directory.path().join("old"), directory.path().join("new"));
@@ -140,6 +141,7 @@ fn the_data_file_is_locked_as_well_as_the_directory() {
         link_all();
         assert!(is_locked(false) && is_locked(true));
         // Programs of the first release lock only the directory.
+        #[cfg(unix)]
         assert!(fs::File::open(&here).unwrap().try_lock_shared().is_err());
         writer.close().unwrap();
     }

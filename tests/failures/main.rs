@@ -30,4 +30,5 @@ mod salvage;
 #[cfg(target_os = "linux")]
 mod soak;
 mod stored;
+#[cfg_attr(not(target_os = "linux"), allow(dead_code))]
 mod support;

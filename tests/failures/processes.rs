@@ -26,13 +26,13 @@ fn reports(child: &mut Child) -> impl Iterator<Item = String> + use<> {
 /// Ends a child when its parent has gone, and so has closed its input.
 fn live_as_long_as_the_parent() -> ! {
     drop(std::io::stdin().read(&mut [0]));
-    std::process::exit(1)
+    std::process::exit(2)
 }
 
 fn write_until_killed(path: &str, writes: Writes) -> ! {
     std::panic::set_hook(Box::new(|panic| {
         eprintln!("{panic}");
-        std::process::exit(1)
+        std::process::exit(2)
     }));
     let db = writes
         .options(small().log_limit(128 << 10))
@@ -84,7 +84,8 @@ fn kill_writers(writes: Writes) {
                 child.kill().unwrap();
             }
         }
-        assert_eq!(child.wait().unwrap().code(), None, "it ended by itself");
+        let killed = cfg!(windows).then_some(1);
+        assert_eq!(child.wait().unwrap().code(), killed, "it ended by itself");
 
         // This changes nothing, so the next child has to recover as well.
         let db = small().read_only(true).open(directory.path()).unwrap();

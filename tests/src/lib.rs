@@ -178,10 +178,9 @@ impl Drop for Fixture {
 
 /// The bytes that the file system has allocated for a database.
 pub fn allocated_bytes(directory: &Path) -> u64 {
-    use std::os::unix::fs::MetadataExt;
     let entries = std::fs::read_dir(directory).unwrap();
     entries
-        .map(|entry| entry.unwrap().metadata().unwrap().blocks() * 512)
+        .map(|entry| nought_disk::allocated_bytes(&entry.unwrap().path()).unwrap())
         .sum()
 }
 

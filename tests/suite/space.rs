@@ -4,7 +4,6 @@ use nought::{Compression, Kind, Table, TableOptions};
 use nought_tests::{Fixture, allocated_bytes, for_every_kind, small};
 use rand::seq::SliceRandom;
 use rand::{Rng, SeedableRng, rngs::SmallRng};
-use std::os::unix::fs::MetadataExt;
 use std::time::{Duration, Instant};
 
 for_every_kind!(
@@ -42,7 +41,7 @@ fn loaded(kind: Kind, random: &mut SmallRng) -> Fixture {
 }
 
 fn data_bytes(db: &Fixture) -> u64 {
-    db.path().join("nought.data").metadata().unwrap().blocks() * 512
+    nought_disk::allocated_bytes(&db.path().join("nought.data")).unwrap()
 }
 
 fn compaction_gives_back_the_space_of_removed_rows(kind: Kind) {
@@ -174,5 +173,5 @@ fn space_that_was_kept_for_writes_goes_back_once_they_stop() {
     });
     assert!(sizes[1] > sizes[0] * 3 / 2, "{sizes:?}");
     let data = db.path().join("nought.data");
-    wait_until(&|| data.metadata().unwrap().blocks() * 512 < sizes[0] * 3 / 2);
+    wait_until(&|| nought_disk::allocated_bytes(&data).unwrap() < sizes[0] * 3 / 2);
 }

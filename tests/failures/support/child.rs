@@ -14,7 +14,12 @@ pub fn argument() -> Option<String> {
 pub fn command(argument: impl AsRef<OsStr>) -> Command {
     let thread = std::thread::current();
     let test = thread.name().expect("a test's thread has its name");
-    let mut command = Command::new(std::env::current_exe().unwrap());
+    let emulator = std::env::var_os("NOUGHT_EMULATOR");
+    let mut words = emulator
+        .into_iter()
+        .chain([std::env::current_exe().unwrap().into()]);
+    let mut command = Command::new(words.next().unwrap());
+    command.args(words);
     command.args(["--exact", test, "--nocapture", "--quiet"]);
     command.env(ARGUMENT, argument);
     command.stdin(Stdio::piped()).stdout(Stdio::piped());
