@@ -1,14 +1,26 @@
 //! Starts three nodes as three processes on 127.0.0.1, kills the leader, brings it back, and stops.
 
+#[cfg(unix)]
 mod node;
+#[cfg(unix)]
 mod processes;
+#[cfg(unix)]
 mod wire;
 
-use processes::{Cluster, NODES};
 use std::io;
 
+#[cfg(not(unix))]
+fn main() -> io::Result<()> {
+    Err(io::Error::other(
+        "this example passes sockets to its nodes, which needs Unix",
+    ))
+}
+
+#[cfg(unix)]
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> io::Result<()> {
+    use processes::{Cluster, NODES};
+
     node::take_role().await;
 
     let cluster = Cluster::start(&[]).await?;
