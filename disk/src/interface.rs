@@ -1,6 +1,8 @@
 //! What every disk offers: a directory, its files, and batches of reads and writes.
 
-use crate::{Mapping, RequestCounts, Result};
+use crate::{Error, Mapping, PinGuard, RequestCounts, Result};
+use std::io;
+use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -126,5 +128,25 @@ pub trait File: Send + Sync {
     /// that a write through a mapping might find the disk full, or that the system refused.
     fn map(&self, _offset: u64, _length: usize) -> Option<Box<dyn Mapping>> {
         None
+    }
+    /// Pins a number below [`PIN_LIMIT`](crate::PIN_LIMIT) until the guard is dropped or the process
+    /// dies. Any count of guards, of any handles, may pin one number. The file may be read-only, and
+    /// its reads, writes and ordinary lock are not affected. At a handle's first pin, the file must
+    /// still have the name by which it was opened.
+    ///
+    /// By default there are no pins. A file that wraps another must forward this and
+    /// [`File::is_pinned`].
+    fn pin(&self, _number: u64) -> Result<PinGuard> {
+        Err(Error::new(
+            "pin",
+            self.path(),
+            io::ErrorKind::Unsupported.into(),
+        ))
+    }
+    /// Whether another handle, of any process, pins any of `numbers`. It never waits for one, and
+    /// never misses one. Windows can be asked only by trying a lock, so there the answer is also yes
+    /// for a pin of this handle, and while another handle asks about any of the same numbers.
+    fn is_pinned(&self, _numbers: Range<u64>) -> Result<bool> {
+        Ok(false)
     }
 }

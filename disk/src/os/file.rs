@@ -6,44 +6,73 @@
 
 use super::bounce::Bounce;
 use super::counters::Counters;
+use super::pins::Pins;
 use crate::interface::visit_all;
 use crate::system::{
-    FileId, Files, Finished, Memory, Native, NativeRings, Rings, System, Transfer,
+    Access, Directory, FileId, Files, Finished, Memory, Native, NativeDirectory, NativeRings,
+    Rings, System, Transfer,
 };
 use crate::{
-    Backend, Error, File, Mapping, Purpose, ReadRequest, RequestCounts, Result, WriteRequest,
+    Backend, Error, File, Mapping, PinGuard, Purpose, ReadRequest, RequestCounts, Result,
+    WriteRequest,
 };
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::{fs, io};
 
+/// Where a file was opened.
+pub(super) struct Origin {
+    pub directory: Arc<NativeDirectory>,
+    pub name: String,
+}
+
 pub(super) struct OsFile {
     path: PathBuf,
+    /// A temporary file has none.
+    origin: Option<Origin>,
     file: fs::File,
     rings: Option<Arc<NativeRings>>,
     /// Present when the file is open for direct I/O.
     bounce: Option<Bounce>,
     counters: Counters,
+    pins: Pins,
 }
 
 impl OsFile {
     pub fn new(
         path: PathBuf,
+        origin: Option<Origin>,
         file: fs::File,
         rings: Option<Arc<NativeRings>>,
         direct_alignment: Option<usize>,
     ) -> Self {
         Self {
             path,
+            origin,
             file,
             rings,
             bounce: direct_alignment.map(Bounce::new),
             counters: Counters::default(),
+            pins: Pins::default(),
         }
     }
 
     pub fn id(&self) -> io::Result<FileId> {
         Native::id_of(&self.file)
+    }
+
+    /// A new descriptor of this very file, for reading.
+    fn reopen(&self) -> io::Result<fs::File> {
+        let origin = self.origin.as_ref().ok_or(io::ErrorKind::Unsupported)?;
+        let file = origin.directory.open_file(&origin.name, Access::Read)?;
+        if Native::id_of(&file)? != self.id()? {
+            return Err(io::Error::new(
+                io::ErrorKind::NotFound,
+                "it has been replaced",
+            ));
+        }
+        Ok(file)
     }
 
     fn context<T>(&self, action: &'static str, result: io::Result<T>) -> Result<T> {
@@ -201,5 +230,13 @@ impl File for OsFile {
 
     fn map(&self, offset: u64, length: usize) -> Option<Box<dyn Mapping>> {
         Native::map(&self.file, offset, length)
+    }
+
+    fn pin(&self, number: u64) -> Result<PinGuard> {
+        self.context("pin", self.pins.pin(number, || self.reopen()))
+    }
+
+    fn is_pinned(&self, numbers: Range<u64>) -> Result<bool> {
+        self.context("find the pins of", self.pins.is_pinned(&self.file, numbers))
     }
 }

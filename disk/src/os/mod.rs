@@ -5,6 +5,7 @@ mod counters;
 mod file;
 mod lock;
 pub(crate) mod paths;
+mod pins;
 mod process;
 
 pub use process::Process;
@@ -13,7 +14,7 @@ use crate::system::{
     Access, Directory, Files, Native, NativeDirectory, NativeRings, Rings, Sharing, System,
 };
 use crate::{BLOCK_SIZE, Backend, Disk, Error, File, OpenMode, Result, Usage};
-use file::OsFile;
+use file::{Origin, OsFile};
 use lock::FileLock;
 use parking_lot::Mutex;
 use std::collections::BTreeMap;
@@ -36,10 +37,10 @@ pub struct OsOptions {
     pub create: bool,
 }
 
-/// A real directory, locked for as long as this value lives.
+/// A real directory. Any lock on it lasts as long as this value.
 pub struct OsDisk {
     path: PathBuf,
-    directory: NativeDirectory,
+    directory: Arc<NativeDirectory>,
     directory_lock: Mutex<Option<<NativeDirectory as Directory>::Lock>>,
     file_locks: Mutex<Vec<FileLock>>,
     /// The files that were opened for writing, by the names that they should have.
@@ -55,18 +56,36 @@ impl OsDisk {
     /// The error's kind is `WouldBlock` if another holds the lock, `NotFound` if the directory is
     /// missing, and `NotADirectory` if the path names something else.
     pub fn open(path: &Path, options: OsOptions) -> Result<Self> {
+        let disk = Self::without_lock(path, options)?;
+        let lock = disk.directory.lock(sharing(options.read_only));
+        *disk.directory_lock.lock() = Some(lock.map_err(|error| Error::new("lock", path, error))?);
+        Ok(disk)
+    }
+
+    /// Opens a directory for reading only, whatever the options say, and takes no lock. A writer may
+    /// change it meanwhile, so the caller must [pin](File::pin) what it reads.
+    pub fn open_unlocked(path: &Path, options: OsOptions) -> Result<Self> {
+        let read_only = true;
+        Self::without_lock(
+            path,
+            OsOptions {
+                read_only,
+                ..options
+            },
+        )
+    }
+
+    fn without_lock(path: &Path, options: OsOptions) -> Result<Self> {
         let rings = choose_rings(options.backend, NativeRings::is_filtered, NativeRings::new)
             .map_err(|error| Error::new("set up io_uring for", path, error))?;
         if options.create && !options.read_only {
             paths::create_directory(path).map_err(|error| Error::new("create", path, error))?;
         }
-        let failed = |action| move |error| Error::new(action, path, error);
-        let directory = NativeDirectory::open(path).map_err(failed("open"))?;
-        let lock = directory.lock(sharing(options.read_only));
+        let directory = NativeDirectory::open(path);
         Ok(Self {
             path: path.to_owned(),
-            directory,
-            directory_lock: Some(lock.map_err(failed("lock"))?).into(),
+            directory: Arc::new(directory.map_err(|error| Error::new("open", path, error))?),
+            directory_lock: Mutex::default(),
             file_locks: Mutex::default(),
             written: Mutex::default(),
             rings: rings.map(Arc::new),
@@ -203,7 +222,11 @@ impl Disk for OsDisk {
         }
         let path = self.path.join(name);
         let rings = self.rings.clone().filter(|_| usage == Usage::Pages);
-        let file = Arc::new(OsFile::new(path, file, rings, alignment));
+        let origin = Origin {
+            directory: Arc::clone(&self.directory),
+            name: name.to_owned(),
+        };
+        let file = Arc::new(OsFile::new(path, Some(origin), file, rings, alignment));
         if mode != OpenMode::Read {
             let mut written = self.written.lock();
             written.insert(name.to_owned(), Arc::downgrade(&file));
@@ -215,7 +238,13 @@ impl Disk for OsDisk {
         let path = tempfile::env::temp_dir();
         let file = tempfile::tempfile_in(&path)
             .map_err(|error| Error::new("create", path.join("a temporary file"), error))?;
-        Ok(Arc::new(OsFile::new(path, file, self.rings.clone(), None)))
+        Ok(Arc::new(OsFile::new(
+            path,
+            None,
+            file,
+            self.rings.clone(),
+            None,
+        )))
     }
 
     fn list(&self) -> Result<Vec<String>> {

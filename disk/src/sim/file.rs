@@ -3,8 +3,10 @@
 use super::crash_outcome::CrashOutcome;
 use super::directory::Node;
 use super::inode::Inode;
+use super::pins::HandleId;
 use super::{CallKind, Fault, SimDisk, State};
-use crate::{Error, File, ReadRequest, Result, WriteRequest};
+use crate::pin::check_number;
+use crate::{Error, File, PinGuard, ReadRequest, Result, WriteRequest};
 use std::io;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -13,6 +15,7 @@ pub(super) struct SimFile {
     pub disk: SimDisk,
     pub path: PathBuf,
     pub node: Node,
+    pub id: HandleId,
     pub is_writable: bool,
 }
 
@@ -140,5 +143,15 @@ impl File for SimFile {
         self.simple_call(CallKind::Discard, range.clone(), |inode| {
             inode.discard(range)
         })
+    }
+
+    // Pins never reach the medium, so neither of these is counted as a call, or meets a fault.
+    fn pin(&self, number: u64) -> Result<PinGuard> {
+        check_number(number).map_err(|error| Error::new("pin", &self.path, error))?;
+        Ok((self.disk.state.lock().pins).add(&self.node, &self.id, number))
+    }
+
+    fn is_pinned(&self, numbers: Range<u64>) -> Result<bool> {
+        Ok((self.disk.state.lock().pins).any_of_others(&self.node, &self.id, numbers))
     }
 }

@@ -10,6 +10,7 @@ mod directory;
 mod fault;
 mod file;
 mod inode;
+mod pins;
 
 pub use fault::{Call, CallKind, Fault, PendingSync};
 
@@ -21,6 +22,7 @@ use fault::Plan;
 use file::SimFile;
 use inode::Inode;
 use parking_lot::Mutex;
+use pins::{HandleId, Pins};
 use std::io;
 use std::path::Path;
 use std::sync::Arc;
@@ -34,6 +36,7 @@ struct State {
     random: Rng,
     directory: Directory,
     plan: Plan,
+    pins: Pins,
     sync_filter: Option<SyncFilter>,
 }
 
@@ -66,6 +69,7 @@ impl SimDisk {
             random,
             directory,
             plan: Plan::default(),
+            pins: Pins::default(),
             sync_filter,
         };
         Self {
@@ -193,6 +197,7 @@ impl SimDisk {
             disk: self.clone(),
             path: self.path().join(name),
             node,
+            id: HandleId::default(),
             is_writable,
         })
     }

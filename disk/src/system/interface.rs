@@ -1,6 +1,7 @@
 //! What each operating system must supply.
 
 use super::transfer::{Finished, Transfer};
+use std::ops::Range;
 use std::path::Path;
 use std::{fs, io};
 
@@ -56,6 +57,9 @@ pub(crate) trait System: Files {
     /// As [`System::read_at`].
     fn write_at(file: &fs::File, offset: u64, bytes: &[u8]) -> io::Result<usize>;
     fn id_of(file: &fs::File) -> io::Result<FileId>;
+    /// Whether any of `bytes`, of which there are some, is locked through another descriptor. It does
+    /// not wait. It may count a lock of `file` itself, and may hold the range for a moment.
+    fn is_locked(file: &fs::File, bytes: Range<u64>) -> io::Result<bool>;
 
     fn id_at(path: &Path) -> io::Result<FileId>;
     /// The space that a file takes, which is less than its size if it has holes.
@@ -121,6 +125,8 @@ pub(crate) trait Directory: Sized + Send + Sync {
 /// process, and no child of the process keeps them.
 pub(crate) trait Lockable: Send + Sync {
     fn new(file: fs::File) -> Self;
+    /// Fails in a forked child.
+    fn file(&self) -> io::Result<&fs::File>;
     /// The error's kind is `WouldBlock` if another's lock is in the way. The file must be open for
     /// writing if the lock is exclusive, and the byte must not be locked through it already.
     fn try_lock(&self, byte: u64, sharing: Sharing) -> io::Result<()>;

@@ -60,9 +60,17 @@ fn control(
     })
 }
 
+pub(super) fn is_locked(file: &fs::File, bytes: Range<u64>) -> io::Result<bool> {
+    Ok(control(file, libc::F_OFD_GETLK, EXCLUSIVE, bytes)? != UNLOCKED)
+}
+
 impl Lockable for ParentOnly {
     fn new(file: fs::File) -> Self {
         Self::new(file)
+    }
+
+    fn file(&self) -> io::Result<&fs::File> {
+        self.get()
     }
 
     fn try_lock(&self, byte: u64, sharing: Sharing) -> io::Result<()> {

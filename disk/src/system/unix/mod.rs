@@ -6,6 +6,7 @@ mod lock;
 
 use super::interface::{FileId, Files, Native, System};
 use rustix::io::Errno;
+use std::ops::Range;
 use std::os::unix::fs::{FileExt, MetadataExt, PermissionsExt, chown};
 use std::path::Path;
 use std::{fs, io};
@@ -57,6 +58,10 @@ impl System for Native {
 
     fn id_of(file: &fs::File) -> io::Result<FileId> {
         Ok(directory::id_in(&rustix::fs::fstat(file)?))
+    }
+
+    fn is_locked(file: &fs::File, bytes: Range<u64>) -> io::Result<bool> {
+        lock::is_locked(file, bytes)
     }
 
     fn id_at(path: &Path) -> io::Result<FileId> {

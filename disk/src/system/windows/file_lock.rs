@@ -39,11 +39,23 @@ fn unlock(file: &fs::File, bytes: &Range<u64>) -> io::Result<()> {
     complete(file, bytes.start, unlock).map(drop)
 }
 
+/// No call asks about locks, so this tries one that any other would refuse.
+pub(super) fn is_locked(file: &fs::File, bytes: &Range<u64>) -> io::Result<bool> {
+    match try_lock(file, bytes, Sharing::Exclusive) {
+        Err(error) if error.kind() == io::ErrorKind::WouldBlock => Ok(true),
+        result => result.and_then(|()| unlock(file, bytes)).map(|()| false),
+    }
+}
+
 pub(crate) struct LockHandle(fs::File);
 
 impl Lockable for LockHandle {
     fn new(file: fs::File) -> Self {
         Self(file)
+    }
+
+    fn file(&self) -> io::Result<&fs::File> {
+        Ok(&self.0)
     }
 
     fn try_lock(&self, byte: u64, sharing: Sharing) -> io::Result<()> {

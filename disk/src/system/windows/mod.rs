@@ -12,6 +12,7 @@ mod status;
 use super::interface::{FileId, Files, Mapping, Native, System};
 use super::unavailable::Unavailable;
 use errors::{is_any_of, with_retries};
+use std::ops::Range;
 use std::path::Path;
 use std::{fs, io};
 use windows_sys::Win32::Foundation::{
@@ -59,6 +60,10 @@ impl System for Native {
 
     fn id_of(file: &fs::File) -> io::Result<FileId> {
         status::id_of(file)
+    }
+
+    fn is_locked(file: &fs::File, bytes: Range<u64>) -> io::Result<bool> {
+        file_lock::is_locked(file, &bytes)
     }
 
     fn id_at(path: &Path) -> io::Result<FileId> {
