@@ -19,7 +19,11 @@ const PATH: &str = "(memory)";
 pub struct MemoryDisk(Mutex<BTreeMap<String, Arc<MemoryFile>>>);
 
 fn not_found(action: &'static str, name: &str) -> Error {
-    Error::new(action, Path::new(PATH).join(name), ErrorKind::NotFound.into())
+    Error::new(
+        action,
+        Path::new(PATH).join(name),
+        ErrorKind::NotFound.into(),
+    )
 }
 
 impl Disk for MemoryDisk {
@@ -32,7 +36,10 @@ impl Disk for MemoryDisk {
         if mode == OpenMode::Create {
             files.insert(name.to_owned(), MemoryFile::new(usage));
         }
-        Ok(files.get(name).cloned().ok_or_else(|| not_found("open", name))?)
+        Ok(files
+            .get(name)
+            .cloned()
+            .ok_or_else(|| not_found("open", name))?)
     }
 
     fn temporary(&self) -> Result<Arc<dyn File>> {
@@ -45,7 +52,9 @@ impl Disk for MemoryDisk {
 
     fn rename(&self, from: &str, to: &str) -> Result<()> {
         let mut files = self.0.lock();
-        let file = files.remove(from).ok_or_else(|| not_found("rename", from))?;
+        let file = files
+            .remove(from)
+            .ok_or_else(|| not_found("rename", from))?;
         files.insert(to.to_owned(), file);
         Ok(())
     }
@@ -179,7 +188,8 @@ mod tests {
                     model.resize(start, 0);
                 }
                 1..5 => {
-                    file.write_at(start as u64, &vec![step as u8; length]).unwrap();
+                    file.write_at(start as u64, &vec![step as u8; length])
+                        .unwrap();
                     model.resize(model.len().max(start + length), 0);
                     model[start..][..length].fill(step as u8);
                 }

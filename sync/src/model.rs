@@ -1,13 +1,13 @@
 //! Loom's stand-ins for the real primitives, under the same names.
 
-pub use loom::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, AtomicUsize};
+pub use loom::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicU64, AtomicUsize, fence};
 pub use loom::sync::{MutexGuard, RwLockReadGuard};
 
 use loom::sync::RwLockWriteGuard;
 
 /// Keeps a `SeqCst` read from passing the `SeqCst` write before it.
 pub fn store_load_order() {
-    loom::sync::atomic::fence(std::sync::atomic::Ordering::SeqCst);
+    fence(std::sync::atomic::Ordering::SeqCst);
 }
 
 /// Unlocks. Loom tries every next holder.

@@ -1,16 +1,10 @@
 //! The flag by which a background thread learns that it has work.
 //!
 //! A notifier publishes its work and then reads the flag; the thread clears the flag and then looks
-//! for work. At least one must see the other's write, or the work waits for ever. That holds if the
-//! work is published under a lock that the thread takes, or by a `SeqCst` write.
+//! for work. Each has a fence between its two steps, so at least one sees the other's write.
 
-use crate::{AtomicBool, store_load_order};
+use crate::{AtomicBool, fence};
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
-
-#[cfg(loom)]
-use loom::sync::atomic::fence;
-#[cfg(not(loom))]
-use std::sync::atomic::fence;
 
 #[derive(Default)]
 pub(crate) struct Notification(AtomicBool);
@@ -19,8 +13,8 @@ impl Notification {
     /// Says whether the flag was clear, so that the thread must be woken.
     #[inline]
     pub fn set(&self) -> bool {
-        store_load_order();
-        !self.0.load(SeqCst) && !self.0.swap(true, SeqCst)
+        fence(SeqCst);
+        !self.0.load(Relaxed) && !self.0.swap(true, Relaxed)
     }
 
     pub fn is_set(&self) -> bool {
@@ -29,7 +23,7 @@ impl Notification {
 
     /// What the caller reads afterwards is no older than any notification that this has swallowed.
     pub fn clear(&self) {
-        self.0.swap(false, SeqCst);
+        self.0.swap(false, Relaxed);
         fence(SeqCst);
     }
 }
@@ -47,7 +41,7 @@ mod tests {
             notification.set();
             let theirs = Arc::clone(&shared);
             let notifier = loom::thread::spawn(move || {
-                theirs.1.store(true, SeqCst);
+                theirs.1.store(true, Relaxed);
                 theirs.0.set();
             });
             notification.clear();

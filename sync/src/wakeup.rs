@@ -15,8 +15,7 @@ pub struct Wakeup {
 }
 
 impl Wakeup {
-    /// Costs only a read, while an earlier notification is pending. The work must have been
-    /// published under a lock or by a `SeqCst` write, or a thread that has just woken may miss it.
+    /// Writes to no shared line, while an earlier notification is pending.
     #[inline]
     pub fn notify(&self) {
         if self.notification.set() {

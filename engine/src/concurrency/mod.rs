@@ -7,6 +7,7 @@
 //!    commits, then that of all; 8. the order of a table's watched commits, by id; 9. the catalog;
 //!    10. a history, or a table's old versions; 11. the clock.
 
+mod bulk;
 mod clock;
 mod gate;
 #[cfg(all(test, loom))]
@@ -14,7 +15,10 @@ mod models;
 mod queues;
 mod stripes;
 
+pub(crate) use bulk::{BulkChange, BulkChanges};
 pub(crate) use clock::{Clock, Keeper, Kept, Scope, Stamp, Timestamp};
 pub(crate) use gate::{Entered, Gate, ShardedCount};
+#[cfg(all(test, loom))]
+pub(crate) use models::model;
 pub(crate) use queues::KeyQueues;
 pub(crate) use stripes::{Stripe, Stripes};

@@ -1,13 +1,13 @@
-//! Loom models of the real clock and gate, with atomics standing for latched pages.
+//! Loom models of the real clock, gate, stripes and bulk changes, with atomics standing for latched pages.
 
-use super::{Clock, Gate, Keeper, Scope, Timestamp};
+use super::{BulkChanges, Clock, Gate, Keeper, Scope, Stripe, Stripes, Timestamp};
 use crate::format::ObjectId;
 use loom::sync::atomic::AtomicU64;
 use loom::thread;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-fn model(scenario: fn()) {
+pub(crate) fn model(scenario: fn()) {
     let mut builder = loom::model::Builder::new();
     builder.preemption_bound = Some(3);
     builder.check(scenario);
@@ -133,5 +133,99 @@ fn loom_a_checkpoint_finds_the_pages_at_the_end_of_the_log() {
         assert_eq!(logged.load(Relaxed), applied.load(Relaxed));
         drop(closed);
         committer.join().unwrap();
+    });
+}
+
+#[test]
+fn loom_a_snapshot_waits_for_just_the_bulk_changes_that_it_sees() {
+    model(|| {
+        let shared = Arc::new((Clock::default(), BulkChanges::default(), Row::default()));
+        let changer = thread::spawn({
+            let shared = Arc::clone(&shared);
+            move || {
+                let (clock, changes, row) = &*shared;
+                let (stamp, _changing) = BulkChanges::begin([changes].into_iter(), clock);
+                if stamp.saves {
+                    row.saved_in.store(stamp.timestamp.0, Release);
+                }
+                row.value.store(1, Release);
+                stamp.timestamp
+            }
+        });
+        let (clock, changes, row) = &*shared;
+        let timestamp = clock.open_snapshot(TABLE);
+        changes.wait(timestamp);
+        let value = row.read_at(timestamp);
+        assert_eq!(value == 1, changer.join().unwrap() <= timestamp);
+    });
+}
+
+/// Two rows, each under a stripe of its own, which commits add one to.
+#[derive(Default)]
+struct Counters {
+    clock: Clock,
+    stripes: Stripes,
+    rows: [AtomicU64; 2],
+}
+
+impl Counters {
+    fn stripe(row: usize) -> Stripe {
+        let mut all = (0..=u8::MAX).map(|key| Stripe::of(ObjectId(1), &[key]));
+        let first = all.next().unwrap();
+        [first, all.find(|&other| other != first).unwrap()][row]
+    }
+
+    fn commit(self: &Arc<Self>, rows: &'static [usize]) -> thread::JoinHandle<Timestamp> {
+        let all = Arc::clone(self);
+        thread::spawn(move || {
+            let mut held = all.stripes.lock(rows.iter().copied().map(Self::stripe));
+            held.begin_applying();
+            let changing = all.clock.begin_changes(TABLE);
+            for row in rows.iter().map(|&row| &all.rows[row]) {
+                row.store(row.load(Relaxed) + 1, Release);
+            }
+            changing.stamp.timestamp
+        })
+    }
+
+    /// As a plain read does it.
+    fn read(&self, row: usize) -> u64 {
+        if self.stripes.is_applying_several() || self.clock.has_snapshots() {
+            self.stripes.wait_until_applied(Self::stripe(row));
+        }
+        self.rows[row].load(Acquire)
+    }
+}
+
+#[test]
+fn loom_commits_to_one_key_take_turns() {
+    model(|| {
+        let counters = Arc::new(Counters::default());
+        for commit in [counters.commit(&[0, 1]), counters.commit(&[1])] {
+            commit.join().unwrap();
+        }
+        assert_eq!([counters.read(0), counters.read(1)], [1, 2]);
+    });
+}
+
+#[test]
+fn loom_plain_reads_never_see_half_of_a_commit() {
+    model(|| {
+        let counters = Arc::new(Counters::default());
+        let commit = counters.commit(&[0, 1]);
+        assert_ne!([counters.read(0), counters.read(1)], [1, 0]);
+        commit.join().unwrap();
+    });
+}
+
+#[test]
+fn loom_a_plain_read_sees_a_commit_that_was_stamped_before_it() {
+    model(|| {
+        let counters = Arc::new(Counters::default());
+        let commit = counters.commit(&[0]);
+        // This moves the clock, and waits for no commit of the first table.
+        let timestamp = counters.clock.open_snapshot(Scope::Table(ObjectId(2)));
+        let value = counters.read(0);
+        assert!(commit.join().unwrap() > timestamp || value == 1);
     });
 }

@@ -12,17 +12,24 @@ use crate::format::ObjectId;
 use crossbeam::utils::CachePadded;
 use foldhash::fast::FixedState;
 use nought_pagecache::prefetch_value;
-use nought_sync::Backoff;
+use nought_sync::{AtomicU8, AtomicUsize, Backoff};
 use smallvec::SmallVec;
 use std::hash::{BuildHasher, Hasher};
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
-use std::sync::atomic::{AtomicU8, AtomicUsize};
+use std::sync::atomic::Ordering::{self, Acquire, Relaxed, Release, SeqCst};
 
 const LOCKED: u8 = 1;
 /// The holder may have been stamped, and may not have changed its pages yet.
 const APPLYING: u8 = 2;
 /// The other bits count unlocks, so that a waiter notices one even if the lock is taken again.
 const ONE_UNLOCK: u8 = 4;
+
+/// A mark must not pass the stamp's read of the clock. On x86 the stamp's compare-and-swap is a full
+/// fence between them, and a `SeqCst` store would add another for each key.
+const MARKING: Ordering = if cfg!(target_arch = "x86_64") {
+    Release
+} else {
+    SeqCst
+};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Stripe(u32);
@@ -56,7 +63,7 @@ impl Default for Stripes {
 }
 
 impl Stripes {
-    const COUNT: u32 = 1 << 17;
+    const COUNT: u32 = if cfg!(loom) { 2 } else { 1 << 17 };
 
     /// Starts to bring in a lock that is about to be taken.
     #[inline]
@@ -112,17 +119,17 @@ pub(crate) struct Held<'a> {
 
 impl Held<'_> {
     #[inline]
-    fn update(&self, change: impl Fn(u8) -> u8) {
+    fn update(&self, ordering: Ordering, change: impl Fn(u8) -> u8) {
         for &Stripe(index) in &self.stripes {
             let word = &self.all.words[index as usize];
-            word.store(change(word.load(Relaxed)), Release);
+            word.store(change(word.load(Relaxed)), ordering);
         }
     }
 
     /// Makes readers of these keys wait until the stripes are unlocked.
     #[inline]
     pub(crate) fn begin_applying(&mut self) {
-        self.update(|word| word | APPLYING);
+        self.update(MARKING, |word| word | APPLYING);
         if self.are_several {
             self.all.applying_several.fetch_add(1, SeqCst);
             self.is_counted = true;
@@ -136,6 +143,8 @@ impl Drop for Held<'_> {
         if self.is_counted {
             self.all.applying_several.fetch_sub(1, Release);
         }
-        self.update(|word| (word & !(LOCKED | APPLYING)).wrapping_add(ONE_UNLOCK));
+        self.update(Release, |word| {
+            (word & !(LOCKED | APPLYING)).wrapping_add(ONE_UNLOCK)
+        });
     }
 }

@@ -12,10 +12,10 @@
 
 use foldhash::quality::FixedState;
 use nought_pagecache::{Charge, PageCache};
-use parking_lot::Mutex;
+use nought_sync::{AtomicBool, Mutex};
 use std::hash::{BuildHasher, Hasher};
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
-use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
+use std::sync::atomic::{AtomicU64, AtomicUsize};
 use std::sync::{Arc, OnceLock};
 
 /// The most bytes of rows in a bucket.
@@ -415,5 +415,53 @@ mod tests {
         rows.offer(miss(), version, b"k", b"new");
         assert!(matches!(rows.get(version, b"k", &mut value), Lookup::Hit));
         assert_eq!(value, b"new");
+    }
+}
+
+#[cfg(all(test, loom))]
+mod models {
+    use super::*;
+    use crate::concurrency::model;
+    use nought_disk::{Disk, OpenMode, SimDisk, Usage};
+    use nought_pagecache::CacheOptions;
+
+    fn forced_cache() -> Arc<RowCache> {
+        let file = SimDisk::new(0).open("data", OpenMode::Create, Usage::Pages);
+        let options = CacheOptions {
+            size_bytes: 128 << 10,
+            reserved_blocks: 1,
+            read_only: None,
+            codec: Box::new(nought_indexes::PageCodec),
+        };
+        let (cache, _) = PageCache::open(file.unwrap(), None, options).unwrap();
+        RowCache::new(&cache, true)
+    }
+
+    /// The mutex stands for the latch of the row's page.
+    #[test]
+    fn loom_no_old_row_stays_in_a_cache_that_starts_beside_its_change() {
+        model(|| {
+            let (rows, page, version) = (forced_cache(), Arc::new(Mutex::new(1)), VersionId(0));
+            let writer = loom::thread::spawn({
+                let (rows, page) = (Arc::clone(&rows), Arc::clone(&page));
+                move || {
+                    *page.lock() = 2;
+                    if rows.is_started() {
+                        rows.forget(version, b"k");
+                    }
+                }
+            });
+            rows.start();
+            let mut value = Vec::new();
+            let [_, Lookup::Wanted(miss)] = [0, 1].map(|_| rows.get(version, b"k", &mut value))
+            else {
+                panic!("a second miss is wanted");
+            };
+            let read = *page.lock();
+            rows.offer(miss, version, b"k", &[read]);
+            writer.join().unwrap();
+            let is_cached = matches!(rows.get(version, b"k", &mut value), Lookup::Hit);
+            assert!(!is_cached || value == [2]);
+        });
     }
 }

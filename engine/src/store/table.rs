@@ -3,7 +3,7 @@
 use super::secondary::Secondary;
 use super::version::Version;
 use super::watchers::Watchers;
-use crate::concurrency::{Clock, Gate, Keeper, Scope, Stamp, Timestamp};
+use crate::concurrency::{BulkChange, BulkChanges, Clock, Gate, Keeper, Scope, Stamp, Timestamp};
 use crate::error::{Error, Result};
 use crate::format::{Aside, ObjectId, StoredTable};
 use crate::model::TableOptions;
@@ -11,12 +11,11 @@ use crate::model::limits::MAX_VALUE;
 use arc_swap::{ArcSwap, ArcSwapOption, Guard};
 use nought_coding::Compression;
 use nought_indexes::{BTree, Store};
-use nought_sync::Backoff;
 use parking_lot::{MappedMutexGuard, Mutex, MutexGuard};
 use std::ops::Deref;
 use std::path::PathBuf;
-use std::sync::atomic::Ordering::{Acquire, Release, SeqCst};
-use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::{Acquire, Release};
 use std::sync::{Arc, OnceLock};
 
 /// Replay or a sweep met damage in a table. The records that replay cannot apply are kept for salvage.
@@ -47,11 +46,7 @@ pub(crate) struct TableState {
     current: ArcSwapOption<Version>,
     /// The versions that snapshots may still read, oldest first.
     older: Mutex<Vec<OldVersion>>,
-    /// Odd during a *bulk change*: a commit of very many rows, the removal of a range, or a change of
-    /// version. Snapshots do not wait for one when they begin, since it may be long, but when they read
-    /// this table.
-    bulk_changes: AtomicU64,
-    bulk_change_timestamp: AtomicU64,
+    bulk_changes: BulkChanges,
     is_closed: AtomicBool,
     /// Why a commit was left half applied.
     pub(crate) failure: OnceLock<String>,
@@ -72,14 +67,6 @@ impl Deref for Current {
     }
 }
 
-pub(crate) struct BulkChange<'a>(&'a TableState);
-
-impl Drop for BulkChange<'_> {
-    fn drop(&mut self) {
-        self.0.bulk_changes.fetch_add(1, Release);
-    }
-}
-
 impl TableState {
     pub(crate) fn new(
         id: ObjectId,
@@ -95,8 +82,7 @@ impl TableState {
             watchers: Watchers::default(),
             current: ArcSwapOption::from_pointee(version),
             older: Mutex::default(),
-            bulk_changes: AtomicU64::new(0),
-            bulk_change_timestamp: AtomicU64::new(Timestamp::ORIGIN.0),
+            bulk_changes: BulkChanges::default(),
             is_closed: AtomicBool::new(false),
             failure: OnceLock::new(),
             aside: Mutex::default(),
@@ -170,37 +156,15 @@ impl TableState {
     /// Waits for the bulk change under way, if there is one and a reader at `timestamp` must see it.
     #[inline]
     pub(crate) fn wait_for_bulk_change(&self, timestamp: Timestamp) {
-        let (seen, mut backoff) = (self.bulk_changes.load(SeqCst), Backoff::default());
-        while seen % 2 == 1
-            && self.bulk_change_timestamp.load(Acquire) <= timestamp.0
-            && self.bulk_changes.load(Acquire) == seen
-        {
-            backoff.wait();
-        }
+        self.bulk_changes.wait(timestamp);
     }
 
-    /// Stamps a bulk change of `tables`, and makes their readers wait for it until the guards are
-    /// dropped. They are warned first, since the stamp is the moment at which the change takes effect.
+    /// As [`BulkChanges::begin`].
     pub(crate) fn begin_bulk_change<'a>(
         tables: &[&'a Self],
         clock: &Clock,
     ) -> (Stamp, Vec<BulkChange<'a>>) {
-        for table in tables {
-            table
-                .bulk_change_timestamp
-                .store(Timestamp::ORIGIN.0, Release);
-            table.bulk_changes.fetch_add(1, SeqCst);
-        }
-        let stamp = clock.begin_changes(Scope::Database).stamp;
-        for table in tables {
-            table
-                .bulk_change_timestamp
-                .store(stamp.timestamp.0, Release);
-        }
-        (
-            stamp,
-            tables.iter().map(|table| BulkChange(table)).collect(),
-        )
+        BulkChanges::begin(tables.iter().map(|table| &table.bulk_changes), clock)
     }
 
     /// Fails if the table is half changed or set aside. Readers ask after they have read.

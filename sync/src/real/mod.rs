@@ -3,7 +3,7 @@
 mod threads;
 
 pub use parking_lot::{Mutex, MutexGuard, RwLock, RwLockReadGuard};
-pub use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, AtomicUsize};
+pub use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicU64, AtomicUsize, fence};
 pub use threads::{thread_index, thread_slots};
 
 use std::time::Duration;

@@ -15,6 +15,7 @@
 //! 5. An interval also counts the rows that its commits have added, so a snapshot knows its own count.
 
 mod layer;
+mod marks;
 
 pub(super) use layer::Trees;
 
@@ -25,16 +26,14 @@ use crate::format::ObjectId;
 use crate::model::{Key, Span};
 use crossbeam::utils::CachePadded;
 use layer::Layer;
+use marks::Marks;
 use nought_indexes::{Direction, RowBuffer};
 use parking_lot::{RwLock, RwLockReadGuard, RwLockWriteGuard};
 use smallvec::{SmallVec, smallvec};
 use std::collections::VecDeque;
-use std::hash::BuildHasher;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicI64, AtomicU64};
-use std::sync::{Arc, OnceLock};
+use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
 
-const HASHES: usize = 1024;
+use std::sync::Arc;
 
 /// A commit that an open snapshot of its table does not see.
 #[derive(Clone, Copy)]
@@ -146,10 +145,7 @@ impl Intervals {
 
 pub(crate) struct History {
     trees: Trees,
-    /// No entry was saved at a later timestamp.
-    newest: AtomicU64,
-    /// The same for each class of keys, which spares most lookups of a short snapshot.
-    newest_by_hash: OnceLock<Box<[AtomicU64; HASHES]>>,
+    marks: Marks,
     intervals: CachePadded<RwLock<Intervals>>,
 }
 
@@ -157,17 +153,9 @@ impl History {
     pub(super) fn new(trees: Trees) -> Arc<Self> {
         Arc::new(Self {
             trees,
-            newest: AtomicU64::new(Timestamp::ORIGIN.0),
-            newest_by_hash: OnceLock::new(),
+            marks: Marks::default(),
             intervals: CachePadded::default(),
         })
-    }
-
-    fn newest_like(&self, key: &[u8]) -> &AtomicU64 {
-        let all = self
-            .newest_by_hash
-            .get_or_init(|| Box::new([const { AtomicU64::new(Timestamp::ORIGIN.0) }; HASHES]));
-        &all[foldhash::fast::FixedState::default().hash_one(key) as usize % HASHES]
     }
 
     /// Records what `key` holds, before a commit that has locked it changes it. `read_old` is called
@@ -178,8 +166,8 @@ impl History {
         key: &[u8],
         read_old: impl FnOnce() -> Result<Option<Vec<u8>>>,
     ) -> Result<()> {
-        let newest = self.newest_like(key);
-        let last_saved = Timestamp(newest.load(Acquire));
+        let class = self.marks.class_of(key);
+        let last_saved = class.newest();
         // The reader of an interval that has been seen to lack the key.
         let mut searched = None;
         let mut is_saved = |interval: &Interval| {
@@ -195,10 +183,7 @@ impl History {
             }
         }
         let old = read_old()?;
-        newest.fetch_max(saving.timestamp.0, Release);
-        if self.newest.load(Relaxed) < saving.timestamp.0 {
-            self.newest.fetch_max(saving.timestamp.0, Release);
-        }
+        class.raise(saving.timestamp);
         let intervals = self.intervals.read();
         if let Some(interval) = intervals.taking(saving).map(|at| &intervals.list[at])
             && (is_saved(interval)?
@@ -280,7 +265,7 @@ impl History {
     /// The history as a snapshot needs it, unless nothing has changed since the snapshot's timestamp.
     #[inline]
     pub(super) fn since(&self, timestamp: Timestamp) -> Option<Since<'_>> {
-        (self.newest.load(Acquire) > timestamp.0).then_some(Since {
+        (self.marks.newest() > timestamp).then_some(Since {
             history: self,
             timestamp,
         })
@@ -358,7 +343,7 @@ impl<'a> Since<'a> {
     /// Whether `key` has changed, and if so whether it was present. Its old value then replaces the
     /// contents of `value`.
     pub(super) fn find(self, key: &[u8], mut value: Option<&mut Vec<u8>>) -> Result<Option<bool>> {
-        if self.history.newest_like(key).load(Acquire) <= self.timestamp.0 {
+        if self.history.marks.class_of(key).newest() <= self.timestamp {
             return Ok(None);
         }
         for layer in self.layers(&*self.lock()?) {
