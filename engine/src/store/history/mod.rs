@@ -31,9 +31,8 @@ use nought_indexes::{Direction, RowBuffer};
 use parking_lot::{RwLock, RwLockReadGuard, RwLockWriteGuard};
 use smallvec::{SmallVec, smallvec};
 use std::collections::VecDeque;
-use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
-
 use std::sync::Arc;
+use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
 
 /// A commit that an open snapshot of its table does not see.
 #[derive(Clone, Copy)]
