@@ -73,7 +73,7 @@ pub trait Disk: Send + Sync {
     /// Makes the directory's entries durable.
     fn sync(&self) -> Result<()>;
     /// The files that were opened for writing here, and that someone else has since removed, moved
-    /// or replaced.
+    /// or replaced. In a directory that is not locked, the same for its files of pages.
     fn displaced(&self) -> Result<Vec<String>> {
         Ok(Vec::new())
     }

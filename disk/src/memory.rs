@@ -1,13 +1,15 @@
 //! A directory in memory, for a database that is never opened again.
 //!
-//! A file of pages holds only the blocks that have been written and not discarded. A log is never
+//! A file of pages holds only the chunks with blocks that have been written and not discarded. Each
+//! is a mapping of its own, since an allocator would keep the memory from the system. A log is never
 //! replayed, so it holds only its first block, which has its header.
 
 use crate::interface::{BLOCK_SIZE, Disk, File, OpenMode, ReadRequest, Usage, WriteRequest};
 use crate::{Error, Result};
+use memmap2::MmapMut;
 use parking_lot::{Mutex, RwLock};
 use std::collections::BTreeMap;
-use std::io::ErrorKind;
+use std::io::{self, ErrorKind};
 use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
@@ -74,11 +76,63 @@ struct MemoryFile {
     contents: RwLock<Contents>,
 }
 
+const CHUNK_BLOCKS: usize = u64::BITS as usize;
+
+struct Chunk {
+    bytes: MmapMut,
+    /// A bit for each block that is present.
+    present: u64,
+}
+
 #[derive(Default)]
 struct Contents {
     size: u64,
     /// A block that is absent reads as zeros, and so does every byte beyond the size.
-    blocks: Vec<Option<Box<[u8; BLOCK_SIZE]>>>,
+    chunks: Vec<Option<Chunk>>,
+}
+
+impl Contents {
+    fn block(&self, number: usize) -> Option<&[u8]> {
+        let (chunk, at) = (
+            self.chunks.get(number / CHUNK_BLOCKS)?.as_ref()?,
+            number % CHUNK_BLOCKS,
+        );
+        (chunk.present >> at & 1 == 1).then(|| &chunk.bytes[at * BLOCK_SIZE..][..BLOCK_SIZE])
+    }
+
+    /// Makes it present, if it is not.
+    fn block_mut(&mut self, number: usize) -> io::Result<&mut [u8]> {
+        let (index, at) = (number / CHUNK_BLOCKS, number % CHUNK_BLOCKS);
+        if index >= self.chunks.len() {
+            self.chunks.resize_with(index + 1, || None);
+        }
+        let chunk = match &mut self.chunks[index] {
+            Some(chunk) => chunk,
+            absent => absent.insert(Chunk {
+                bytes: MmapMut::map_anon(CHUNK_BLOCKS * BLOCK_SIZE)?,
+                present: 0,
+            }),
+        };
+        let block = &mut chunk.bytes[at * BLOCK_SIZE..][..BLOCK_SIZE];
+        if chunk.present >> at & 1 == 0 {
+            chunk.present |= 1 << at;
+            block.fill(0);
+        }
+        Ok(block)
+    }
+
+    fn discard(&mut self, blocks: Range<usize>) {
+        for number in blocks.start..blocks.end.min(self.chunks.len() * CHUNK_BLOCKS) {
+            self.chunks[number / CHUNK_BLOCKS].take_if(|chunk| {
+                chunk.present &= !(1 << (number % CHUNK_BLOCKS));
+                chunk.present == 0
+            });
+        }
+    }
+}
+
+fn out_of_memory(cause: io::Error) -> Error {
+    Error::new("grow", Path::new(PATH), cause)
 }
 
 /// Cuts `length` bytes from `offset` at the ends of blocks. Each piece is the number of its block,
@@ -112,8 +166,8 @@ impl File for MemoryFile {
         let contents = self.contents.read();
         let length = (contents.size.saturating_sub(offset)).min(buffer.len() as u64) as usize;
         for (number, within, place) in pieces(offset, length) {
-            match contents.blocks.get(number) {
-                Some(Some(block)) => buffer[place].copy_from_slice(&block[within]),
+            match contents.block(number) {
+                Some(block) => buffer[place].copy_from_slice(&block[within]),
                 _ => buffer[place].fill(0),
             }
         }
@@ -121,8 +175,8 @@ impl File for MemoryFile {
     }
 
     fn write_at(&self, offset: u64, bytes: &[u8]) -> Result<()> {
-        let Contents { size, blocks } = &mut *self.contents.write();
-        *size = (offset + bytes.len() as u64).max(*size);
+        let mut contents = self.contents.write();
+        contents.size = contents.size.max(offset + bytes.len() as u64);
         let kept = match self.usage {
             Usage::Pages => bytes.len(),
             _ => bytes
@@ -130,10 +184,7 @@ impl File for MemoryFile {
                 .min((BLOCK_SIZE as u64).saturating_sub(offset) as usize),
         };
         for (number, within, place) in pieces(offset, kept) {
-            if number >= blocks.len() {
-                blocks.resize(number + 1, None);
-            }
-            let block = blocks[number].get_or_insert_with(|| Box::new([0; BLOCK_SIZE]));
+            let block = contents.block_mut(number).map_err(out_of_memory)?;
             block[within].copy_from_slice(&bytes[place]);
         }
         Ok(())
@@ -162,18 +213,17 @@ impl File for MemoryFile {
         let mut contents = self.contents.write();
         let (whole, rest) = (size as usize / BLOCK_SIZE, size as usize % BLOCK_SIZE);
         contents.size = size;
-        contents.blocks.truncate(whole + usize::from(rest > 0));
-        contents.blocks.shrink_to_fit();
-        if let Some(Some(last)) = contents.blocks.get_mut(whole) {
-            last[rest..].fill(0);
+        contents.discard(whole + usize::from(rest > 0)..usize::MAX);
+        contents.chunks.truncate(whole / CHUNK_BLOCKS + 1);
+        if contents.block(whole).is_some() {
+            contents.block_mut(whole).map_err(out_of_memory)?[rest..].fill(0);
         }
         Ok(())
     }
 
     fn discard(&self, offset: u64, length: u64) -> Result<()> {
-        let blocks = &mut self.contents.write().blocks;
-        let whole = blocks.iter_mut().skip(offset as usize / BLOCK_SIZE);
-        (whole.take(length as usize / BLOCK_SIZE)).for_each(|block| *block = None);
+        let [first, count] = [offset, length].map(|bytes| bytes as usize / BLOCK_SIZE);
+        self.contents.write().discard(first..first + count);
         Ok(())
     }
 }
@@ -187,7 +237,7 @@ mod tests {
         let file = MemoryDisk::default().temporary().unwrap();
         let (mut random, mut model) = (fastrand::Rng::with_seed(1), Vec::new());
         for step in 0..2000 {
-            let (start, length) = (random.usize(..40_000), random.usize(..10_000));
+            let (start, length) = (random.usize(..400_000), random.usize(..10_000));
             match random.u8(..10) {
                 0 => {
                     file.set_size(start as u64).unwrap();
@@ -212,11 +262,13 @@ mod tests {
 
     #[test]
     fn the_records_of_a_log_and_discarded_blocks_take_no_memory() {
-        let held = |file: &MemoryFile| file.contents.read().blocks.iter().flatten().count();
+        let held = |file: &MemoryFile| file.contents.read().chunks.iter().flatten().count();
         let [pages, log] = [Usage::Pages, Usage::Log].map(MemoryFile::new);
         for file in [&pages, &log] {
-            file.write_at(0, &[1; 5 * BLOCK_SIZE]).unwrap();
-            (file.discard(BLOCK_SIZE as u64, 2 * BLOCK_SIZE as u64)).unwrap();
+            let chunk_bytes = (CHUNK_BLOCKS * BLOCK_SIZE) as u64;
+            file.write_at(0, &vec![1; 5 * chunk_bytes as usize])
+                .unwrap();
+            file.discard(chunk_bytes / 2, 3 * chunk_bytes).unwrap();
         }
         assert_eq!((held(&pages), held(&log)), (3, 1));
     }

@@ -13,7 +13,7 @@
 use crate::error::{Error, Result};
 use crate::format::{FORMAT_VERSION, Record, StoredTable, Superblock};
 use crate::model::Durability;
-use crate::storage::{CommitLog, Environment, ReplayStart};
+use crate::storage::{CommitLog, Environment, Pins, ReplayStart};
 use crate::store::Catalog;
 use nought_disk::File;
 use nought_pagecache::{Checkpoint, Effort, PAGE_SIZE, PageCache};
@@ -59,6 +59,7 @@ pub(crate) struct Checkpointer {
     /// The size of the tables that replay would read, for the loads and new indexes in the log.
     rebuilt_bytes: AtomicU64,
     count: AtomicU64,
+    pub(crate) pins: Pins,
     /// Tells the background thread that a checkpoint is due.
     pub(crate) wakeup: Wakeup,
 }
@@ -81,6 +82,7 @@ impl Checkpointer {
     ) -> Self {
         Self {
             environment: Arc::clone(environment),
+            pins: Pins::new(&data, catalog.cache(), durable.sequence),
             data,
             catalog: Arc::clone(catalog),
             log: Arc::clone(log),
@@ -153,7 +155,9 @@ impl Checkpointer {
         self.environment.disk.sync()?;
         let durable = &mut self.state.lock().durable;
         durable.version = FORMAT_VERSION;
-        durable.write(&*self.data, newest_copy)
+        durable.write(&*self.data, newest_copy)?;
+        self.pins.inherit();
+        Ok(())
     }
 
     /// Ends a writable open: stores what was recovered, and turns to the new `log`.
@@ -388,7 +392,7 @@ impl Turn<'_> {
                 root: pages.write_all(catalog)?,
             };
             superblock.write(&*owner.data, 0)?;
-            pages.commit();
+            owner.pins.commit(pages, sequence);
             Ok(superblock)
         })?;
         owner.position.store(start.position.0, Relaxed);
@@ -448,11 +452,12 @@ impl Turn<'_> {
         let (owner, cache) = (self.owner, self.owner.cache());
         owner.log.check_unpoisoned()?;
         self.finish()?;
+        owner.pins.review();
         if owner.backlog() > 0 || cache.has_changed() {
             self.run_alone()?;
             self.trim_log()?;
         }
-        if owner.count() > 0 {
+        if owner.pins.take_has_freed() || owner.count() > 0 {
             cache.evacuate(Effort::Thorough)?;
             if cache.has_changed() {
                 self.run()?;

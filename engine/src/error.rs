@@ -48,6 +48,14 @@ pub enum Error {
         reason: String,
     },
 
+    /// The database that a follower was reading has been removed, or another has taken its place.
+    #[error("the database at {} has been removed or replaced; open it again", path.display())]
+    #[non_exhaustive]
+    Replaced {
+        /// The path that was given.
+        path: PathBuf,
+    },
+
     /// The database was written by a later release.
     #[error("{} has format version {found}, and this release reads up to version {supported}; upgrade nought", path.display())]
     #[non_exhaustive]

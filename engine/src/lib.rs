@@ -33,6 +33,7 @@
 //! | count, or take jobs from a queue | [`Table::update`], [`Db::next_id`], [`Table::pop_first`] |
 //! | hear of changes | [`Table::watch`] |
 //! | commit from async code | [`Batch::commit_async`], [`Transaction::commit_async`] |
+//! | read beside another process | [`Options::follow`], [`Db::catch_up`] |
 //! | test without files | [`Db::in_memory`] |
 //!
 //! The `serde` feature lets a typed table hold any type that serde can write and read, as JSON: see
@@ -47,11 +48,11 @@
 // sorted/       ordered maps in memory, for the reads and writes of transactions
 // concurrency/  key locks, gates, and the clock that orders commits and snapshots
 // store/        tables, secondary indexes, their history, and reads at a point in time
-// storage/      the directory, the way into the log, and what stops all writing
+// storage/      the directory, the way into the log, followers' pins, and what stops all writing
 // checkpoint    stores the changed pages, so that the log can be trimmed
 // commit/       the path of a commit, the detection of conflicts, and changes to whole tables
 // recovery      replays the log
-// lifecycle/    puts the parts together: opening, background threads, closing
+// lifecycle/    puts the parts together: opening, following, background threads, closing
 // maintenance/  check, compact, backup, salvage and statistics
 // api/          the handles that users hold
 // iter          names the iterator over keys

@@ -1,4 +1,5 @@
-//! Replays the log. It has the database to itself, so it takes no locks and saves no history.
+//! Replays the log. It takes no locks. At an open it has the database to itself, and so saves no
+//! history; a follower that has readers gives it a stamp for each record.
 //!
 //! If a table's pages turn out to be damaged, that table is set aside and the others go on. The
 //! records for it are kept, so that salvage can apply them to the rows that it rescues.
@@ -11,7 +12,7 @@ use crate::model::Span;
 use crate::store::{Catalog, Logged, Need, Pattern, TableState};
 use nought_coding::Malformed;
 use nought_indexes::{BTree, Direction, KeyRange, RowBuffer, Store};
-use nought_wal::Reader;
+use nought_wal::Records;
 use smallvec::SmallVec;
 use std::sync::Arc;
 use std::thread::Builder;
@@ -46,6 +47,26 @@ impl From<Error> for Fault {
     }
 }
 
+impl Fault {
+    pub(crate) fn in_last_of(self, records: &impl Records) -> Error {
+        match self {
+            Self::Other(error) => error,
+            Self::Record(Malformed(reason)) => {
+                let (path, offset) = records.location();
+                Error::corrupt(path, offset, reason)
+            }
+        }
+    }
+}
+
+pub(crate) const STALE: &str =
+    "a record is newer than the checkpoint, so the superblocks are stale";
+
+/// Whether `record` tells of a change that replay from `checkpoint` cannot repeat.
+pub(crate) fn is_beyond(record: &Record<'_>, checkpoint: &Superblock) -> bool {
+    matches!(*record, Record::Published { sequence, .. } if sequence > checkpoint.sequence)
+}
+
 fn malformed_record<T>(reason: &'static str) -> Result<T, Fault> {
     Err(Fault::Record(Malformed(reason)))
 }
@@ -54,11 +75,17 @@ pub(crate) struct Replay<'a> {
     pub(crate) catalog: &'a Catalog,
     pub(crate) clock: &'a Clock,
     pub(crate) parallel: &'a ParallelApply,
+    /// That of the bulk change within which it replays, if the tables have readers.
+    pub(crate) stamp: Option<Stamp>,
 }
 
 impl Replay<'_> {
     /// Replays with the help of the threads that apply large commits and clean the cache.
-    pub(crate) fn run_in_parallel(&self, reader: &mut Reader, from: &Superblock) -> Result<u64> {
+    pub(crate) fn run_in_parallel(
+        &self,
+        reader: &mut impl Records,
+        from: &Superblock,
+    ) -> Result<u64> {
         /// Holds the way to stop a thread, so that none outlives a panic either.
         struct StopOnDrop<F: Fn()>(F);
         impl<F: Fn()> Drop for StopOnDrop<F> {
@@ -79,7 +106,7 @@ impl Replay<'_> {
     /// Shows each record to `admit`, and applies it if that agrees. Returns the count of records.
     pub(crate) fn run(
         &self,
-        reader: &mut Reader,
+        reader: &mut impl Records,
         from: &Superblock,
         mut admit: impl FnMut(&Record<'_>) -> bool,
     ) -> Result<u64> {
@@ -93,11 +120,7 @@ impl Replay<'_> {
             self.catalog.cache().read_map()?;
             let replayed = match Record::decode(bytes) {
                 Ok(record) if !admit(&record) => Ok(()),
-                Ok(Record::Published { sequence, .. }) if sequence > from.sequence => {
-                    malformed_record(
-                        "a record is newer than the checkpoint, so the superblocks are stale",
-                    )
-                }
+                Ok(record) if is_beyond(&record, from) => malformed_record(STALE),
                 Ok(Record::Rows(changes)) if bytes.len() < GATHERED_BYTES => {
                     self.gather(&mut gathered, changes)
                 }
@@ -110,10 +133,7 @@ impl Replay<'_> {
             match replayed {
                 Ok(()) => count += 1,
                 Err(Fault::Other(error)) => return Err(error),
-                Err(Fault::Record(Malformed(reason))) => {
-                    let (path, offset) = reader.location();
-                    break Err(Error::corrupt(path, offset, reason));
-                }
+                Err(malformed) => break Err(malformed.in_last_of(reader)),
             }
         };
         // Salvage keeps what came before any damage.
@@ -244,11 +264,11 @@ impl Replay<'_> {
 
     fn apply_rows(&self, table: &TableState, changes: RowChanges<'_>) -> Result<()> {
         let (target, version) = (Target::new(table)?, table.current()?);
-        if version.indexes.load().is_empty() {
+        if version.indexes.load().is_empty() || self.stamp.is_some() {
             Plan::new(&[target], ChangeParts(&[changes.0]), &[])?.apply(
                 self.clock,
                 self.parallel,
-                NO_SNAPSHOTS,
+                self.stamp.unwrap_or(NO_SNAPSHOTS),
             )?;
             return keep_up(table);
         }
@@ -262,16 +282,21 @@ impl Replay<'_> {
 
     /// Applies what a record does to the rows of one table.
     fn replay_on(&self, table: &Arc<TableState>, record: &Record<'_>) -> Result<()> {
-        let replace = |version| table.replace(self.clock, Some(version));
+        let replace = |version| match self.stamp {
+            Some(stamp) => table.replace_at(self.clock, stamp, Some(version)),
+            None => table.replace(self.clock, Some(version)),
+        };
         let applied = match *record {
             Record::Rows(changes) => self.apply_rows(table, changes),
             Record::RemoveRange(_, range) => {
                 let mut span = Span::from(range).for_keys_up_to(table.max_key());
                 table.check_valid().and_then(|()| {
                     while !span.is_empty() {
-                        table
-                            .current()?
-                            .remove_front(None, &mut span, REMOVAL_STEP)?;
+                        let version = table.current()?;
+                        let saving = self
+                            .stamp
+                            .and_then(|it| version.saving(self.clock, it, table.id));
+                        version.remove_front(saving, &mut span, REMOVAL_STEP)?;
                     }
                     step_if_due(table)
                 })

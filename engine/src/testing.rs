@@ -3,7 +3,6 @@
 use crate::api::Db;
 use crate::error::Result;
 use crate::format::{Record, StoredCatalog, Superblock};
-use crate::lifecycle::Engine;
 use crate::model::{Field, Options, SalvageReport};
 use crate::storage::Environment;
 use crate::store::Version;
@@ -43,7 +42,7 @@ impl Simulation {
 
     /// As [`Options::open`].
     pub fn open(self, options: Options) -> Result<Db> {
-        Db::start(Engine::open(self.environment(), options)?)
+        options.open_on(|_| Ok(self.clone().environment()))
     }
 
     /// As [`crate::salvage`].

@@ -11,9 +11,10 @@ use crate::pool::{Exclusive, Frame, Frames, Latch, Pool, Readers};
 use crate::slices::{Admission, ImageCache, Memory};
 use crate::stats::CacheStats;
 use crossbeam::utils::CachePadded;
+use nought_disk::PinGuard;
 use nought_sync::{Backoff, Mutex, RwLock, Wakeup};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
 
 /// What a marked page held when the running checkpoint began.
 pub(crate) struct PageCopy {
@@ -53,6 +54,7 @@ pub struct PageCache {
     pub(crate) map_damage: Mutex<Vec<Error>>,
     pub(crate) needs_checkpoint: AtomicBool,
     pub(crate) closed: AtomicBool,
+    pub(crate) pin: OnceLock<PinGuard>,
 }
 
 impl PageCache {
@@ -104,6 +106,7 @@ impl PageCache {
             evictions: pool.evictions,
             live_bytes: map.space.live_bytes(),
             file_bytes: map.space.file_bytes(),
+            pinned_bytes: map.space.pinned_bytes(),
             ..self.file.counters.snapshot()
         }
     }

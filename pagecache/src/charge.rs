@@ -59,6 +59,13 @@ impl PageCache {
         charge
     }
 
+    /// Gives up as much memory as it can, for good.
+    pub fn shrink(self: &Arc<Self>) {
+        self.charged
+            .fetch_add(self.capacity * FRAME_STRIDE, Relaxed);
+        self.fit_pool();
+    }
+
     /// The capacity of the pool while `charged` bytes are charged.
     fn frames_beside(&self, charged: usize) -> usize {
         let step = self.capacity.div_ceil(STEPS);

@@ -26,6 +26,7 @@
 // checkpoint/  how the pages of one moment are stored while they go on changing
 // pages/       how a structure reads, changes, allocates and frees its pages
 // reclaim/     how file space is given back
+// pins         how an older checkpoint is kept for a reader in another process
 // verify       the check of the file against the map
 // open         how a cache is built from a stored map
 
@@ -39,6 +40,7 @@ mod map;
 mod open;
 mod page;
 mod pages;
+mod pins;
 mod pool;
 mod prefetch;
 mod read_map;

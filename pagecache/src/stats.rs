@@ -46,6 +46,8 @@ pub struct CacheStats {
     pub evicted: [Tally; CODINGS],
     /// The bytes of all live images.
     pub live_bytes: u64,
+    /// The bytes that only pins keep from being reused.
+    pub pinned_bytes: u64,
     /// The length of the data file.
     pub file_bytes: u64,
 }

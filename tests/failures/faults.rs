@@ -38,6 +38,10 @@ const EVERY_ACTION: Script = {
             Transaction,
             Load,
             RemoveRange,
+            Update,
+            Pop,
+            NextId,
+            Retain,
             Flush,
             Snapshot,
             Compact,
@@ -161,7 +165,11 @@ impl Trial {
                 Err(error) => {
                     assert_clear(&error);
                     if matches!(error, Error::OutcomeUnknown { .. }) {
-                        assert!(!must_refuse, "{action:?} was tried after a failure");
+                        assert!(
+                            !must_refuse,
+                            "{action:?} was tried after {:?}: {error}",
+                            self.disk.hit()
+                        );
                         is_in_doubt = true;
                         self.history.push(next);
                     }

@@ -5,6 +5,7 @@
 //! | `NOUGHT_CRASHES=100000` | the count of simulated crashes |
 //! | `NOUGHT_SEED=7` | replays one run of the simulation |
 //! | `NOUGHT_SOAK_SECONDS=600` | the length of the soak |
+//! | `NOUGHT_FOLLOW_SECONDS=600` | how long followers come and go beside a writer that is killed |
 //! | `NOUGHT_SMALL_DISK=DIR` | an empty file system of 32 MiB to fill |
 
 mod backup;
@@ -17,6 +18,7 @@ mod crashes;
 mod damage;
 mod directory;
 mod faults;
+mod followers;
 #[cfg(target_os = "linux")]
 mod forks;
 mod futures;

@@ -1,5 +1,6 @@
 //! What the death of a process leaves, and what a living one keeps from others.
 
+use crate::support::child::{MARK, live_as_long_as_the_parent, reports};
 use crate::support::ledger::{Ledger, Writes};
 use crate::support::{PATIENCE, assert_valid, child, open, roomy, simulation, unless_it_hangs};
 use nought::testing::{Simulation, waiting_runs};
@@ -7,33 +8,13 @@ use nought::{Db, Durability, Error};
 use nought_disk::SimDisk;
 use nought_tests::small;
 use rand::{Rng, SeedableRng, rngs::SmallRng};
-use std::io::{BufRead, BufReader, Read};
-use std::process::Child;
 use std::time::{Duration, Instant};
 
 const KILLS: usize = 50;
 const WRITERS: u8 = 4;
 
-/// Starts a line with which a child reports, among those of the test harness.
-const MARK: &str = "report:";
-
-/// The reports of a child, until it dies.
-fn reports(child: &mut Child) -> impl Iterator<Item = String> + use<> {
-    let lines = BufReader::new(child.stdout.take().unwrap()).lines();
-    lines.filter_map(|line| Some(line.unwrap().split_once(MARK)?.1.to_owned()))
-}
-
-/// Ends a child when its parent has gone, and so has closed its input.
-fn live_as_long_as_the_parent() -> ! {
-    drop(std::io::stdin().read(&mut [0]));
-    std::process::exit(2)
-}
-
 fn write_until_killed(path: &str, writes: Writes) -> ! {
-    std::panic::set_hook(Box::new(|panic| {
-        eprintln!("{panic}");
-        std::process::exit(2)
-    }));
+    child::exit_on_panic();
     let db = writes
         .options(small().log_limit(128 << 10))
         .open(path)

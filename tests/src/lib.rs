@@ -1,5 +1,11 @@
 //! Fixtures for the tests across crates.
 
+// Modules, in reading order. Each uses only those above it.
+//
+// warnings  counts what the library warns of
+
+mod warnings;
+
 use nought::{Compression, Db, Durability, Kind, Options, Result, Table, TableOptions};
 use rand::Rng;
 use std::ops::Deref;
@@ -7,6 +13,7 @@ use std::path::Path;
 use tempfile::TempDir;
 
 pub use nought_indexes::with_kinds;
+pub use warnings::count_warnings;
 
 #[cfg(doctest)]
 #[doc = include_str!("../../docs/guide.md")]

@@ -17,10 +17,12 @@
 // log      `Log`, which appends
 // source   one segment that is being read
 // reader   `Reader`, which replays
+// live     `LiveReader`, which reads a log that another process may be writing
 
 mod error;
 mod format;
 mod group;
+mod live;
 mod log;
 #[cfg(all(test, loom))]
 mod models;
@@ -33,6 +35,7 @@ mod writer;
 
 pub use error::{Error, Result};
 pub use format::is_segment_name;
+pub use live::LiveReader;
 pub use log::Log;
-pub use reader::Reader;
+pub use reader::{Reader, Records};
 pub use types::{Durability, LogId, LogOptions, LogStats, Lsn};

@@ -11,7 +11,27 @@ use nought_disk::Disk;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-const BAD_HEADER: &str = "the segment's header is not valid, or is that of another log";
+pub(crate) const BAD_HEADER: &str = "the segment's header is not valid, or is that of another log";
+pub(crate) const MISSING: &str = "the segment that holds this position of the log is missing";
+
+/// The records of a log, in order.
+pub trait Records {
+    /// The next record, or `None` at the end of the log.
+    fn next_record(&mut self) -> Result<Option<&[u8]>>;
+
+    /// The file and the offset of the record last returned.
+    fn location(&self) -> (PathBuf, u64);
+}
+
+impl Records for Reader {
+    fn next_record(&mut self) -> Result<Option<&[u8]>> {
+        Self::next_record(self)
+    }
+
+    fn location(&self) -> (PathBuf, u64) {
+        Self::location(self)
+    }
+}
 
 /// Reads the records of one log in order, and changes nothing.
 pub struct Reader {
@@ -50,8 +70,7 @@ impl Reader {
             }
         }
         let Some(current) = current else {
-            let reason = "the segment that holds this position of the log is missing";
-            return Err(corrupt(&*disk, SegmentName::new(id, from), 0, reason));
+            return Err(corrupt(&*disk, SegmentName::new(id, from), 0, MISSING));
         };
         if !is_anchored {
             return Err(corrupt(&*disk, current.name, 0, BAD_HEADER));
@@ -84,7 +103,7 @@ impl Reader {
             return Ok(Some(self.current.body(body)));
         }
         if self.is_synced_beyond()? {
-            return Err(self.damage());
+            return Err(damage(&*self.disk, &self.current, self.position));
         }
         Ok(None)
     }
@@ -118,19 +137,23 @@ impl Reader {
         }
         Ok(false)
     }
+}
 
-    fn damage(&self) -> Error {
-        let name = self.current.name;
-        if !self.current.has_header {
-            return corrupt(&*self.disk, name, 0, BAD_HEADER);
-        }
-        let mut reason = "a synced record is not valid".to_owned();
-        if self.position > name.start {
-            let next = SegmentName::new(self.id, self.position);
-            reason += &format!(", or the segment {next} is missing");
-        }
-        corrupt(&*self.disk, name, name.offset_of(self.position), &reason)
+/// The error for a record at `position` that is not valid, although it was synced.
+pub(crate) fn damage(disk: &dyn Disk, source: &Source, position: Lsn) -> Error {
+    let name = source.name;
+    if !source.has_header {
+        return corrupt(disk, name, 0, BAD_HEADER);
     }
+    let mut reason = "a synced record is not valid".to_owned();
+    if position > name.start {
+        let (epoch, start) = (name.epoch, position);
+        reason += &format!(
+            ", or the segment {} is missing",
+            SegmentName { epoch, start }
+        );
+    }
+    corrupt(disk, name, name.offset_of(position), &reason)
 }
 
 /// A later epoch may exist, from an open that was cut short, but it is used only once a
@@ -147,7 +170,7 @@ fn refuse_if_used(disk: &dyn Disk, id: LogId, name: SegmentName) -> Result<()> {
     Ok(())
 }
 
-fn corrupt(disk: &dyn Disk, name: SegmentName, offset: u64, reason: &str) -> Error {
+pub(crate) fn corrupt(disk: &dyn Disk, name: SegmentName, offset: u64, reason: &str) -> Error {
     Error::Corrupt {
         path: disk.path().join(name.to_string()),
         offset,

@@ -57,6 +57,14 @@ impl Source {
         &self.buffer[range]
     }
 
+    pub fn sync(&self) -> Result<()> {
+        Ok(self.file.sync()?)
+    }
+
+    pub fn free_buffer(&mut self) {
+        self.buffer = Vec::new();
+    }
+
     /// Reads the record at `position`, if it is valid, and says where its body is.
     pub fn read_record(&mut self, position: Lsn) -> Result<Option<Range<usize>>> {
         let offset = self.name.offset_of(position);

@@ -3,7 +3,8 @@
 use crate::arguments::Settings;
 use crate::output::during;
 use anyhow::{Result, bail};
-use nought::{Db, Index, Options, Table};
+use nought::{Db, Error, Index, Options, Table};
+use std::io::ErrorKind;
 use std::path::Path;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -21,7 +22,10 @@ impl Settings {
             .io(self.io.into())
             .read_only(access == Access::Read)
             .create(access == Access::Create);
-        during("opening", || options.open(path))
+        during("opening", || match options.open(path) {
+            Err(Error::Locked { .. }) if access == Access::Read => options.follow(true).open(path),
+            opened => opened,
+        })
     }
 }
 
@@ -46,7 +50,11 @@ pub fn existing_index(table: &Table, name: &str) -> Result<Index> {
 pub fn size_bytes(path: &Path) -> Result<u64> {
     let mut total = 0;
     for entry in std::fs::read_dir(path)? {
-        total += entry?.metadata()?.len();
+        total += match entry?.metadata() {
+            // A writer has trimmed its log.
+            Err(error) if error.kind() == ErrorKind::NotFound => 0,
+            status => status?.len(),
+        };
     }
     Ok(total)
 }

@@ -7,6 +7,7 @@
 use super::bounce::Bounce;
 use super::counters::Counters;
 use super::pins::Pins;
+use crate::OpenMode;
 use crate::interface::visit_all;
 use crate::system::{
     Access, Directory, FileId, Files, Finished, Memory, Native, NativeDirectory, NativeRings,
@@ -25,6 +26,7 @@ use std::{fs, io};
 pub(super) struct Origin {
     pub directory: Arc<NativeDirectory>,
     pub name: String,
+    pub mode: OpenMode,
 }
 
 pub(super) struct OsFile {
@@ -62,10 +64,10 @@ impl OsFile {
         Native::id_of(&self.file)
     }
 
-    /// A new descriptor of this very file, for reading.
-    fn reopen(&self) -> io::Result<fs::File> {
+    /// A new descriptor of this very file.
+    fn reopen(&self, access: Access) -> io::Result<fs::File> {
         let origin = self.origin.as_ref().ok_or(io::ErrorKind::Unsupported)?;
-        let file = origin.directory.open_file(&origin.name, Access::Read)?;
+        let file = origin.directory.open_file(&origin.name, access)?;
         if Native::id_of(&file)? != self.id()? {
             return Err(io::Error::new(
                 io::ErrorKind::NotFound,
@@ -201,7 +203,15 @@ impl File for OsFile {
     }
 
     fn sync(&self) -> Result<()> {
-        self.context("sync", Native::sync_data(&self.file))
+        let is_reader = (self.origin.as_ref()).is_some_and(|origin| origin.mode == OpenMode::Read);
+        let synced = match Native::sync_data(&self.file) {
+            // Windows wants a handle that could write. It has tried nothing, so this is no retry.
+            Err(error) if is_reader && error.kind() == io::ErrorKind::PermissionDenied => {
+                (self.reopen(Access::Write)).and_then(|file| Native::sync_data(&file))
+            }
+            synced => synced,
+        };
+        self.context("sync", synced)
     }
 
     fn size(&self) -> Result<u64> {
@@ -233,7 +243,7 @@ impl File for OsFile {
     }
 
     fn pin(&self, number: u64) -> Result<PinGuard> {
-        self.context("pin", self.pins.pin(number, || self.reopen()))
+        self.context("pin", self.pins.pin(number, || self.reopen(Access::Read)))
     }
 
     fn is_pinned(&self, numbers: Range<u64>) -> Result<bool> {

@@ -43,8 +43,10 @@ pub struct OsDisk {
     directory: Arc<NativeDirectory>,
     directory_lock: Mutex<Option<<NativeDirectory as Directory>::Lock>>,
     file_locks: Mutex<Vec<FileLock>>,
-    /// The files that were opened for writing, by the names that they should have.
-    written: Mutex<BTreeMap<String, Weak<OsFile>>>,
+    /// The files that [`Disk::displaced`] tells of, by the names that they should have.
+    tracked: Mutex<BTreeMap<String, Weak<OsFile>>>,
+    /// The full path of a directory that is not locked, where another may come to stand.
+    unlocked_path: Option<PathBuf>,
     rings: Option<Arc<NativeRings>>,
     direct: AtomicBool,
     read_only: bool,
@@ -66,13 +68,16 @@ impl OsDisk {
     /// change it meanwhile, so the caller must [pin](File::pin) what it reads.
     pub fn open_unlocked(path: &Path, options: OsOptions) -> Result<Self> {
         let read_only = true;
-        Self::without_lock(
+        let mut disk = Self::without_lock(
             path,
             OsOptions {
                 read_only,
                 ..options
             },
-        )
+        )?;
+        let full = std::path::absolute(path).map_err(|error| Error::new("find", path, error))?;
+        disk.unlocked_path = Some(full);
+        Ok(disk)
     }
 
     fn without_lock(path: &Path, options: OsOptions) -> Result<Self> {
@@ -87,7 +92,8 @@ impl OsDisk {
             directory: Arc::new(directory.map_err(|error| Error::new("open", path, error))?),
             directory_lock: Mutex::default(),
             file_locks: Mutex::default(),
-            written: Mutex::default(),
+            tracked: Mutex::default(),
+            unlocked_path: None,
             rings: rings.map(Arc::new),
             direct: AtomicBool::new(options.direct),
             read_only: options.read_only,
@@ -189,7 +195,11 @@ impl OsDisk {
     /// then any file of that name counts.
     fn leads_to(&self, name: &str, file: &Weak<OsFile>) -> io::Result<bool> {
         match (self.directory.find(name)?, file.upgrade()) {
-            (Some(found), Some(file)) => Ok(found == file.id()?),
+            (Some(found), Some(file)) => {
+                let at_path = (self.unlocked_path.as_ref())
+                    .and_then(|path| Native::id_at(&path.join(name)).ok());
+                Ok(found == file.id()? && at_path.is_none_or(|other| other == found))
+            }
             (found, _) => Ok(found.is_some()),
         }
     }
@@ -225,11 +235,12 @@ impl Disk for OsDisk {
         let origin = Origin {
             directory: Arc::clone(&self.directory),
             name: name.to_owned(),
+            mode,
         };
         let file = Arc::new(OsFile::new(path, Some(origin), file, rings, alignment));
-        if mode != OpenMode::Read {
-            let mut written = self.written.lock();
-            written.insert(name.to_owned(), Arc::downgrade(&file));
+        if mode != OpenMode::Read || (self.unlocked_path.is_some() && usage == Usage::Pages) {
+            let mut tracked = self.tracked.lock();
+            tracked.insert(name.to_owned(), Arc::downgrade(&file));
         }
         Ok(file)
     }
@@ -255,17 +266,17 @@ impl Disk for OsDisk {
     }
 
     fn rename(&self, from: &str, to: &str) -> Result<()> {
-        let mut written = self.written.lock();
+        let mut tracked = self.tracked.lock();
         self.change("rename", from, || self.directory.rename(from, to))?;
-        match written.remove(from) {
-            Some(file) => written.insert(to.to_owned(), file),
-            None => written.remove(to),
+        match tracked.remove(from) {
+            Some(file) => tracked.insert(to.to_owned(), file),
+            None => tracked.remove(to),
         };
         Ok(())
     }
 
     fn remove(&self, name: &str) -> Result<()> {
-        self.written.lock().remove(name);
+        self.tracked.lock().remove(name);
         self.change("remove", name, || self.directory.remove(name))
     }
 
@@ -276,7 +287,7 @@ impl Disk for OsDisk {
 
     fn displaced(&self) -> Result<Vec<String>> {
         let mut displaced = Vec::new();
-        for (name, file) in self.written.lock().iter() {
+        for (name, file) in self.tracked.lock().iter() {
             let is_in_place = self.leads_to(name, file);
             if !is_in_place.map_err(|error| Error::new("find", self.path.join(name), error))? {
                 displaced.push(name.clone());

@@ -4,7 +4,7 @@ use super::{Batch, Snapshot, Table, Transaction};
 use crate::commit::Reservations;
 use crate::concurrency::{Clock, KeyQueues, Scope, Stripes};
 use crate::error::{Error, Result};
-use crate::lifecycle::{Engine, Offload, Outcome, Work, Workers};
+use crate::lifecycle::{Engine, Follower, Offload, Outcome, Work, Workers};
 use crate::maintenance;
 use crate::model::{CheckReport, Durability, Options, SalvageReport, Stats, TableOptions};
 use crate::storage::{Environment, Health};
@@ -38,6 +38,8 @@ struct Shared {
     reservations: Arc<Reservations>,
     queues: KeyQueues,
     workers: Mutex<Workers>,
+    /// Whoever replaces the engine holds this.
+    follower: Mutex<Option<Follower>>,
     offload: Arc<Offload>,
     /// That a table was written beside a `transact`.
     warning: Once,
@@ -52,8 +54,11 @@ impl Shared {
         }
         // A second caller waits here until the first has let go of the files.
         let mut workers = self.workers.lock();
-        let engine = self.engine.load_full().filter(|_| self.health.close());
-        let engine = engine.ok_or(Error::Closed)?;
+        if !self.health.close() {
+            return Err(Error::Closed);
+        }
+        drop(self.follower.lock().take());
+        let engine = self.engine.load_full().ok_or(Error::Closed)?;
         self.offload.stop();
         workers.stop(&engine);
         let result = engine.close();
@@ -73,6 +78,7 @@ impl Drop for Shared {
             Err(Error::Forked) => std::mem::forget((
                 self.engine.load_full(),
                 std::mem::take(self.workers.get_mut()),
+                self.follower.get_mut().take(),
             )),
             Err(error) => tracing::error!(%error, "the database did not close cleanly"),
         }
@@ -94,10 +100,25 @@ impl Deref for Held {
 impl Options {
     /// Opens the database in the directory `path`, recovering it if it was not closed.
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Db> {
-        Db::start(Engine::open(
-            Environment::open(path.as_ref(), self)?,
-            self.clone(),
-        )?)
+        self.open_on(|options| Environment::open(path.as_ref(), options))
+    }
+
+    pub(crate) fn open_on(&self, environment: impl Fn(&Self) -> Result<Environment>) -> Result<Db> {
+        let options = self.clone().read_only(self.read_only || self.follow);
+        let follow = || match options.follow {
+            true => Follower::open(environment(&options)?, &options),
+            false => Ok(None),
+        };
+        let start = |(follower, engine)| Db::start(engine, Some(follower));
+        if let Some(following) = follow()? {
+            return start(following);
+        }
+        let plain = options.clone().follow(false);
+        match environment(&plain).and_then(|environment| Engine::open(environment, plain)) {
+            // The writer may have moved the format since.
+            Err(locked @ Error::Locked { .. }) => start(follow()?.ok_or(locked)?),
+            engine => Db::start(engine?, None),
+        }
     }
 
     /// Opens a database in memory, as [`Db::in_memory`] does. Of the options, only
@@ -111,7 +132,7 @@ impl Options {
     pub fn open_in_memory(&self) -> Result<Db> {
         // There is nothing to sync, and no log to keep short.
         let options = (self.clone().durability(Durability::Buffered)).log_limit(u64::MAX >> 8);
-        Db::start(Engine::open(Environment::in_memory(self)?, options)?)
+        Db::start(Engine::open(Environment::in_memory(self)?, options)?, None)
     }
 }
 
@@ -140,7 +161,7 @@ impl Db {
         Options::new().open_in_memory()
     }
 
-    pub(crate) fn start(engine: Engine) -> Result<Self> {
+    fn start(engine: Engine, follower: Option<Follower>) -> Result<Self> {
         let engine = Arc::new(engine);
         let shared = Shared {
             path: engine.environment.disk.path().to_owned(),
@@ -152,6 +173,7 @@ impl Db {
             reservations: Arc::clone(&engine.committer.reservations),
             queues: KeyQueues::default(),
             workers: Mutex::default(),
+            follower: Mutex::new(follower),
             offload: Arc::default(),
             warning: Once::new(),
             final_stats: OnceLock::new(),
@@ -327,6 +349,33 @@ impl Db {
         async move { db.offload(Box::new(|engine| engine.log.flush()))?.await }
     }
 
+    /// Brings a [follower](Options::follow) up to every `Synced` or `Written` commit that has
+    /// returned. Its handles go on with the new rows, and its snapshots stay as they were. Any other
+    /// open is always up to date, so there this does nothing.
+    ///
+    /// It gives [`Error::Replaced`] if the database is gone, or another has taken its place.
+    ///
+    /// ```
+    /// # let directory = tempfile::tempdir()?;
+    /// # let path = directory.path();
+    /// let writer = nought::Db::open(path)?; // This would be in another process.
+    /// writer.table("orders")?.insert("1", "a lamp")?;
+    ///
+    /// let db = nought::Options::new().follow(true).open(path)?;
+    /// let orders = db.table("orders")?;
+    /// writer.table("orders")?.insert("2", "a desk")?;
+    /// assert_eq!(orders.len()?, 1);
+    /// db.catch_up()?;
+    /// assert_eq!(orders.len()?, 2);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn catch_up(&self) -> Result<()> {
+        self.health().check_open()?;
+        let (mut follower, engine) = (self.0.follower.lock(), self.engine()?);
+        let install = |next| self.0.engine.store(Some(next));
+        (follower.as_mut()).map_or(Ok(()), |follower| follower.catch_up(&engine, install))
+    }
+
     /// Stores every changed page, so that recovery has no log to replay. Checkpoints also run by
     /// themselves.
     pub fn checkpoint(&self) -> Result<()> {
@@ -342,8 +391,12 @@ impl Db {
     /// The copy appears whole or not at all. A directory that is there keeps its permissions.
     /// What a killed backup has left beside `path` is removed.
     pub fn backup(&self, path: impl AsRef<Path>) -> Result<()> {
+        self.health().check_open()?;
+        // A follower's tables must be those of the snapshot.
+        let no_catching_up = Some(self.0.follower.lock()).filter(|follower| follower.is_some());
         let open_snapshot = || {
             let snapshot = self.snapshot();
+            drop(no_catching_up);
             (snapshot.timestamp(), snapshot)
         };
         maintenance::backup(&*self.engine()?, open_snapshot, path.as_ref())

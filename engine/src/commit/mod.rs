@@ -18,7 +18,7 @@ mod transaction;
 pub(crate) use batch::BatchWrites;
 pub(crate) use conflict::{Reads, conflict_unless};
 pub(crate) use ids::Ids;
-pub(crate) use notices::Written;
+pub(crate) use notices::{Notices, Written};
 pub(crate) use parallel::ParallelApply;
 pub(crate) use plan::{Plan, Removal, Target};
 pub(crate) use read_set::{ReadSet, ScannedRange};

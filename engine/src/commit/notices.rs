@@ -62,12 +62,12 @@ impl Written<'_> {
 
 /// The watchers that a commit concerns, by table.
 #[derive(Default)]
-pub(super) struct Notices<'a>(Vec<(&'a TableState, Vec<Arc<Queue>>)>);
+pub(crate) struct Notices<'a>(Vec<(&'a TableState, Vec<Arc<Queue>>)>);
 
 impl<'a> Notices<'a> {
     /// The commit has passed the gates of `tables`.
     #[inline]
-    pub(super) fn of(tables: &[&'a TableState], written: &Written<'_>) -> Option<Self> {
+    pub(crate) fn of(tables: &[&'a TableState], written: &Written<'_>) -> Option<Self> {
         let is_watched = tables.iter().any(|table| table.watchers.is_watched());
         is_watched.then(|| Self::find(tables, written))
     }
@@ -83,13 +83,13 @@ impl<'a> Notices<'a> {
     }
 
     #[cold]
-    pub(super) fn lock_order(&self) -> Vec<MutexGuard<'a, ()>> {
+    pub(crate) fn lock_order(&self) -> Vec<MutexGuard<'a, ()>> {
         Vec::from_iter(self.0.iter().map(|(table, _)| table.watchers.lock_order()))
     }
 
     /// Queues the commit, which has been applied.
     #[cold]
-    pub(super) fn queue(&self, written: &Written<'_>) {
+    pub(crate) fn queue(&self, written: &Written<'_>) {
         for (table, queues) in &self.0 {
             (queues.iter()).for_each(|queue| queue.push(|| written.within(table.id, &queue.span)));
         }
@@ -97,7 +97,7 @@ impl<'a> Notices<'a> {
 
     /// The commit has let go of its locks.
     #[cold]
-    pub(super) fn wake(&self) {
+    pub(crate) fn wake(&self) {
         (self.0.iter().flat_map(|(_, queues)| queues)).for_each(|queue| queue.wake());
     }
 }

@@ -14,7 +14,7 @@ use crate::concurrency::Clock;
 use crate::error::{Error, Result};
 use crate::format::{Change, IndexDefinition, Record, RowChanges};
 use crate::model::limits::MAX_NAME;
-use crate::model::{Durability, IndexOptions, TableOptions, watched};
+use crate::model::{Durability, IndexOptions, TableOptions};
 use crate::storage::CommitLog;
 use crate::store::{Catalog, Logged, Need, TableState, Version};
 use nought_indexes::{KeyRange, Source};
@@ -213,9 +213,7 @@ impl Schema {
         let loaded = self.exclusively(table, |old| {
             let install = |version| {
                 table.replace(&self.clock, Some(version));
-                for queue in table.watchers.queues() {
-                    queue.push(|| vec![watched::Change::Load(queue.span.to_bounds())]);
-                }
+                table.watchers.queue_load();
                 Ok(())
             };
             let old_bytes = old.size_bytes();
@@ -237,7 +235,7 @@ impl Schema {
             };
             self.log_build(table, record, old_bytes, || install(version))
         });
-        (table.watchers.queues().iter()).for_each(|queue| queue.wake());
+        table.watchers.wake();
         loaded
     }
 

@@ -259,6 +259,25 @@ impl<'a> Record<'a> {
         Ok(Self::Series(series))
     }
 
+    /// The sequence of the checkpoint, if `bytes` are a [`Record::Published`].
+    pub(crate) fn published_sequence(bytes: &'a [u8]) -> Option<u64> {
+        match bytes
+            .starts_with(&[PUBLISHED])
+            .then(|| Self::decode(bytes))?
+        {
+            Ok(Self::Published { sequence, .. }) => Some(sequence),
+            _ => None,
+        }
+    }
+
+    /// The records of a series, or else itself.
+    pub(crate) fn parts(&self) -> &[Self] {
+        match self {
+            Self::Series(records) => records,
+            _ => std::slice::from_ref(self),
+        }
+    }
+
     /// Reads any operation but a change to one row.
     fn decode_operation(decoder: &mut Decoder<'a>) -> Result<Self, Malformed> {
         let tag = decoder.raw(1)?[0];

@@ -10,6 +10,7 @@ use crate::error::{Error, Result};
 use nought_disk::{BLOCK_SIZE, File};
 use nought_pagecache::{PAGE_SIZE, Root};
 use nought_wal::{LogId, Lsn};
+use std::time::Duration;
 
 const MAGIC: [u8; 8] = *b"nought\r\n";
 
@@ -18,6 +19,9 @@ pub(crate) const FORMAT_VERSION: u32 = 2;
 
 /// The checksum follows this many bytes, in this and every later version.
 const CHECKED: usize = 508;
+
+const REREADS: u32 = 3;
+const REREAD_PAUSE: Duration = Duration::from_millis(3);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Superblock {
@@ -118,9 +122,33 @@ impl Superblock {
         Ok(blocks.each_ref().map(Self::decode))
     }
 
+    /// As [`Superblock::read_copies`], where another process may be half way through writing one.
+    fn read_settled_copies(file: &dyn File) -> Result<[Reading; Self::COPIES]> {
+        for _ in 0..REREADS {
+            let copies = Self::read_copies(file)?;
+            if !copies.contains(&Reading::Damaged) {
+                return Ok(copies);
+            }
+            std::thread::sleep(REREAD_PAUSE);
+        }
+        Self::read_copies(file)
+    }
+
+    /// The newest checkpoint that is surely durable, although a writer may be storing the next.
+    pub(crate) fn read_durable(file: &dyn File) -> Result<Option<Self>> {
+        let copies = Self::read_settled_copies(file)?;
+        let newest = Self::newest(file, copies)?.map(|(newest, _)| newest);
+        let mut valid = copies.into_iter().filter_map(Reading::valid);
+        let is_before = |copy: &Self| newest.is_some_and(|it| it.sequence == copy.sequence + 1);
+        Ok(valid.find(is_before).or(newest))
+    }
+
     /// The newest valid copy and its index, or `None` if the file bears no mark of being ours.
     pub(crate) fn read(file: &dyn File) -> Result<Option<(Self, usize)>> {
-        let copies = Self::read_copies(file)?;
+        Self::newest(file, Self::read_copies(file)?)
+    }
+
+    fn newest(file: &dyn File, copies: [Reading; Self::COPIES]) -> Result<Option<(Self, usize)>> {
         let valid = (0..Self::COPIES)
             .rev()
             .filter_map(|index| Some((copies[index].valid()?, index)));
@@ -169,7 +197,7 @@ impl Superblock {
         };
         let offsets = (0..).step_by(BLOCK_SIZE);
         let damaged = offsets
-            .zip(Self::read_copies(file)?)
+            .zip(Self::read_settled_copies(file)?)
             .filter(|(_, copy)| !is_valid(copy));
         let error = |(offset, _)| {
             Error::corrupt(file.path(), offset, "a copy of the superblock is damaged")

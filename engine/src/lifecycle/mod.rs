@@ -9,10 +9,12 @@
 //!    only after it has read the catalog, the page map and the log. If they are damaged, the release
 //!    that wrote them can still salvage the database.
 
+mod follower;
 mod offload;
 mod sorters;
 mod workers;
 
+pub(crate) use follower::Follower;
 pub(crate) use offload::{Offload, Outcome, Work};
 pub(crate) use sorters::LentSorter;
 pub(crate) use workers::Workers;
@@ -21,15 +23,17 @@ use crate::checkpoint::Checkpointer;
 use crate::commit::{Committer, Ids, Schema, sweep_at_close};
 use crate::concurrency::Clock;
 use crate::error::{Error, Result};
-use crate::format::StoredCatalog;
+use crate::format::{StoredCatalog, Superblock};
 use crate::model::Options;
 use crate::recovery::Replay;
 use crate::storage::{CommitLog, Environment, Health};
 use crate::store::Catalog;
+use nought_disk::File;
 use nought_pagecache::PageCache;
-use nought_wal::{LogId, Reader};
+use nought_wal::{LogId, Reader, Records};
 use sorters::Sorters;
 use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 use std::time::{Duration, Instant};
 
 /// How long closing sweeps.
@@ -51,7 +55,7 @@ pub(crate) struct Engine {
     pub(crate) ids: Ids,
     pub(crate) sorters: Sorters,
     /// The bytes of log that a read-only open has replayed, and that the next open will too.
-    pub(crate) unstored_log_bytes: u64,
+    pub(crate) unstored_log_bytes: AtomicU64,
 }
 
 impl Engine {
@@ -68,13 +72,9 @@ impl Engine {
             }
             engine.checkpointer.confirm(newest_copy)?;
         }
-        let records = if engine.environment.has_spare_core() {
-            engine.replay().run_in_parallel(&mut reader, &durable)?
-        } else {
-            engine.replay().run(&mut reader, &durable, |_| true)?
-        };
+        let records = engine.recover(&mut reader)?;
         if engine.options.read_only {
-            engine.unstored_log_bytes = reader.position().0 - durable.position.0;
+            engine.unstored_log_bytes = (reader.position().0 - durable.position.0).into();
         }
         drop(reader);
         if records > 0 {
@@ -97,6 +97,18 @@ impl Engine {
         options: Options,
     ) -> Result<(Self, usize)> {
         let (data, durable, copy) = environment.open_data_file(&options)?;
+        let lasting = (Arc::new(Health::new()), Arc::default());
+        let engine = Self::at(Arc::new(environment), options, (data, durable), lasting)?;
+        Ok((engine, copy))
+    }
+
+    /// Opens a checkpoint without its log. A follower's health and clock outlast each engine.
+    fn at(
+        environment: Arc<Environment>,
+        options: Options,
+        (data, durable): (Arc<dyn File>, Superblock),
+        (health, clock): (Arc<Health>, Arc<Clock>),
+    ) -> Result<Self> {
         let (cache, stored) = environment.open_cache(&data, Some(durable.root), &options)?;
         let stored = StoredCatalog::decode(&stored).map_err(|reason| {
             let reason = format!("the catalog: {}", reason.0);
@@ -109,8 +121,6 @@ impl Engine {
             data.path(),
             &stored,
         )?);
-        let (environment, health) = (Arc::new(environment), Arc::new(Health::new()));
-        let clock = Arc::new(Clock::default());
         let log = Arc::new(CommitLog::new(&environment, &health, &cache));
         let checkpointer = Checkpointer::new(
             &environment,
@@ -123,7 +133,7 @@ impl Engine {
         let checkpointer = Arc::new(checkpointer);
         let has_threads = environment.has_threads;
         let committer = Committer::new(&catalog, &log, &checkpointer, &clock, has_threads);
-        let engine = Self {
+        Ok(Self {
             schema: Schema::new(
                 &catalog,
                 &clock,
@@ -135,7 +145,7 @@ impl Engine {
             committer,
             ids: Ids::default(),
             sorters: Sorters::default(),
-            unstored_log_bytes: 0,
+            unstored_log_bytes: 0.into(),
             options,
             environment,
             health,
@@ -143,8 +153,21 @@ impl Engine {
             catalog,
             log,
             checkpointer,
+        })
+    }
+
+    /// Replays the log after its checkpoint, before anyone reads, and returns the count of records.
+    fn recover(&self, records: &mut impl Records) -> Result<u64> {
+        // A follower's clock may have snapshots, which are of other tables than these.
+        let (clock, durable) = (&Clock::default(), self.checkpointer.durable());
+        let replay = Replay {
+            clock,
+            ..self.replay()
         };
-        Ok((engine, copy))
+        match self.environment.has_spare_core() {
+            true => replay.run_in_parallel(records, &durable),
+            false => replay.run(records, &durable, |_| true),
+        }
     }
 
     pub(crate) fn cache(&self) -> &Arc<PageCache> {
@@ -156,6 +179,7 @@ impl Engine {
             catalog: &self.catalog,
             clock: &self.clock,
             parallel: &self.committer.parallel,
+            stamp: None,
         }
     }
 

@@ -46,6 +46,13 @@ impl Offload {
         if state.is_stopped {
             return Err(Error::Closed);
         }
+        let slot = Arc::default();
+        // A reader waits for no sync, and a thread would keep a follower's old engine alive.
+        if engine.log.get().is_none() {
+            drop(state);
+            finish(engine, work, &slot);
+            return Ok(Outcome(slot));
+        }
         if state.idle <= state.queue.len() && state.threads.len() < MOST_THREADS {
             let (offload, engine) = (Arc::clone(self), Arc::clone(engine));
             let thread = thread::Builder::new().name("nought-async".to_owned());
@@ -55,7 +62,6 @@ impl Offload {
                 Err(_the_others_will_do) => {}
             }
         }
-        let slot = Arc::default();
         state.queue.push_back((work, Arc::clone(&slot)));
         self.has_work.notify_one();
         Ok(Outcome(slot))

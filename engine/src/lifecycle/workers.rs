@@ -27,8 +27,13 @@ fn keep_up_checkpoints(engine: &Engine) {
     checkpointer.trim_recovered_log();
     let (mut end, mut quiet, mut reclaimed) = (None, 0, 0);
     while checkpointer.wakeup.wait(Some(CHECKPOINT_INTERVAL)) {
+        checkpointer.pins.review();
         checkpointer.run_while_due();
         checkpointer.release_memory();
+        // Memory is dearer than a disk's space, and giving it back stalls no one.
+        if engine.environment.is_in_memory {
+            checkpointer.discard_unused_space();
+        }
         let before = std::mem::replace(&mut end, engine.log.get().map(|log| log.end()));
         quiet = if end == before {
             QUIET_INTERVALS.min(quiet + 1)
@@ -36,7 +41,10 @@ fn keep_up_checkpoints(engine: &Engine) {
             0
         };
         let count = checkpointer.count();
-        if quiet == QUIET_INTERVALS && std::mem::replace(&mut reclaimed, count) < count {
+        if quiet == QUIET_INTERVALS
+            && (std::mem::replace(&mut reclaimed, count) < count)
+                | checkpointer.pins.take_has_freed()
+        {
             checkpointer.discard_unused_space();
         }
     }

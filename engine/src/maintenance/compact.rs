@@ -33,6 +33,10 @@ pub(crate) fn compact(engine: &Engine) -> Result<()> {
     }
     let mut turn = engine.checkpointer.turn()?;
     turn.run()?;
+    // While a follower pins the old places of the images, moving them would only grow the file.
+    if engine.checkpointer.pins.are_held() {
+        return Ok(engine.cache().discard_free_space(Effort::Thorough)?);
+    }
     for (_, version) in versions() {
         engine
             .cache()

@@ -89,7 +89,8 @@ pub(crate) fn backup<S>(
 ) -> Result<()> {
     let ((timestamp, _snapshot), tables) = engine.schema.with_names_fixed(|| {
         let named = (engine.catalog.tables().into_iter()).map(|table| (table.name(), table));
-        (open_snapshot(), Vec::from_iter(named))
+        let tables = Vec::from_iter(named);
+        (open_snapshot(), tables)
     });
     let mut views = Vec::new();
     for (_, table) in &tables {

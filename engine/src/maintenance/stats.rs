@@ -10,6 +10,7 @@ use nought_coding::Coding;
 use nought_disk::{Backend, Purpose};
 use nought_indexes::Shape;
 use nought_pagecache::{PAGE_SIZE, Usage};
+use std::sync::atomic::Ordering::Relaxed;
 
 const PAGE_BYTES: u64 = PAGE_SIZE as u64;
 
@@ -89,7 +90,8 @@ impl Stats {
             stats.io.mode = IoMode::Uring;
         }
         stats.io.direct = directory.is_some_and(|directory| directory.is_direct());
-        stats.log.replay_bytes = engine.checkpointer.backlog() + engine.unstored_log_bytes;
+        stats.log.replay_bytes =
+            engine.checkpointer.backlog() + engine.unstored_log_bytes.load(Relaxed);
         stats.snapshots = engine.clock.stats();
         stats.log.checkpoints = engine.checkpointer.count();
         stats
@@ -122,6 +124,7 @@ impl Stats {
                 bytes_written: cache.written_bytes,
                 file_bytes: cache.file_bytes,
                 live_bytes: cache.live_bytes,
+                pinned_bytes: cache.pinned_bytes,
                 misses: requests(Purpose::Miss),
                 read_ahead: requests(Purpose::ReadAhead),
                 write_back: requests(Purpose::WriteBack),

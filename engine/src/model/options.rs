@@ -61,6 +61,7 @@ pub struct Options {
     pub(crate) direct_io: bool,
     pub(crate) log_limit: u64,
     pub(crate) read_only: bool,
+    pub(crate) follow: bool,
     pub(crate) create: bool,
     pub(crate) upgrade: bool,
     /// A page map of up to so many chunks takes one batch of reads, and is not worth putting off.
@@ -78,6 +79,7 @@ impl Default for Options {
             direct_io: false,
             log_limit: 256 << 20,
             read_only: false,
+            follow: false,
             create: true,
             upgrade: true,
             chunks_read_at_open: 64,
@@ -128,6 +130,17 @@ impl Options {
     /// Whether to only read. Read-only opens can share a database, and change no byte of it.
     pub fn read_only(self, read_only: bool) -> Self {
         Self { read_only, ..self }
+    }
+
+    /// Whether to read beside a writer, which may be in another process. It implies
+    /// [`Options::read_only`].
+    ///
+    /// Such a *follower* sees a prefix of the commits, and stays there until
+    /// [`Db::catch_up`](crate::Db::catch_up), which shows it in use. It never blocks the writer, but
+    /// keeps it from reusing the space of what it reads. A database of format 1 gets an ordinary
+    /// read-only open.
+    pub fn follow(self, follow: bool) -> Self {
+        Self { follow, ..self }
     }
 
     /// Whether a writable open creates a database in an absent or empty directory, as by default.

@@ -54,6 +54,8 @@ pub struct IoStats {
     pub file_bytes: u64,
     /// The bytes of it that are in use.
     pub live_bytes: u64,
+    /// The bytes of it that a writer keeps only for [followers](crate::Options::follow).
+    pub pinned_bytes: u64,
     /// The reads that a call made one at a time, as it needed them.
     pub misses: IoRequests,
     /// The reads that were made in batches, as for scans and `get_many`.

@@ -1,6 +1,7 @@
 //! What a database runs on, and how its files are found, locked and first made.
 //!
-//! 1. The directory and the data file are locked before either is read, and until the close.
+//! 1. The directory and the data file are locked before either is read, and until the close. A
+//!    follower takes no lock.
 //! 2. A database is built under another name and then renamed, so it exists whole or not at all.
 //! 3. A directory that holds anything else is not changed.
 
@@ -66,9 +67,9 @@ impl Environment {
 
     pub(crate) fn in_memory(options: &Options) -> Result<Self> {
         check_cache_size(options)?;
-        if options.read_only || !options.create {
+        if options.read_only || options.follow || !options.create {
             return Err(Error::invalid(
-                "a database in memory is always new and writable; leave read_only and create as they are",
+                "a database in memory is always new and writable; leave read_only, follow and create as they are",
             ));
         }
         Ok(Self {
@@ -103,7 +104,12 @@ impl Environment {
             IoMode::Posix => Some(Backend::Posix),
         };
         let (direct, read_only, create) = (options.direct_io, options.read_only, options.create);
-        let opened = OsDisk::open(
+        let open = if options.follow {
+            OsDisk::open_unlocked
+        } else {
+            OsDisk::open
+        };
+        let opened = open(
             path,
             OsOptions {
                 backend,
@@ -197,7 +203,11 @@ impl Environment {
             OpenMode::Write
         };
         let data = self.disk.open(self.data_file, mode, Usage::Pages)?;
-        match Superblock::read(&*data)? {
+        let found = match options.follow {
+            true => Superblock::read_durable(&*data)?.map(|superblock| (superblock, 0)),
+            false => Superblock::read(&*data)?,
+        };
+        match found {
             Some((old, _)) if old.is_outdated() && !options.read_only && !options.upgrade => {
                 Err(Error::invalid(format!(
                     "{} has format version {}, and writing would move it to version {FORMAT_VERSION}, which earlier releases cannot open; open it read-only, or allow the move with upgrade(true)",
@@ -223,6 +233,9 @@ impl Environment {
         }
         let (names, path) = (self.disk.list()?, self.disk.path());
         let has = |wanted: &str| names.iter().any(|name| name == wanted);
+        if has(DATA_FILE) && options.follow {
+            return Ok(());
+        }
         if has(DATA_FILE) {
             return self.lock_file(DATA_FILE, false);
         }

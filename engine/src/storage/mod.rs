@@ -3,7 +3,9 @@
 mod environment;
 mod health;
 mod log;
+mod pins;
 
 pub(crate) use environment::Environment;
 pub(crate) use health::Health;
 pub(crate) use log::{CommitLog, LARGE_RECORD, ReplayStart};
+pub(crate) use pins::{Pins, pin};

@@ -165,6 +165,47 @@ impl Catalog {
         table.replace(clock, None);
     }
 
+    /// Takes the place of `old`, a follower's catalog of an earlier checkpoint, in one step for all
+    /// readers. The handles of its tables go on with the rows that are here, and its snapshots keep
+    /// theirs. `install` shows this catalog, which no one has used. Returns the tables that are gone.
+    pub(crate) fn succeed(
+        &self,
+        old: &Self,
+        clock: &Clock,
+        install: impl FnOnce(),
+    ) -> Result<Vec<Arc<TableState>>> {
+        let mut pairs = Vec::new();
+        for own in self.tables() {
+            // To an open snapshot, a table that is made later is empty.
+            let empty = || self.new_table(own.id, &own.name(), own.options);
+            pairs.push((old.with_id(own.id).map_or_else(empty, Ok)?, own));
+        }
+        let mut gone = old.tables();
+        gone.retain(|table| self.with_id(table.id).is_none());
+        let all = pairs.iter().map(|(kept, _)| kept).chain(&gone);
+        let mut all = Vec::from_iter(all.map(|table| &**table));
+        all.sort_by_key(|table| table.id);
+        let mut dropped = old.tables.lock().dropped.clone();
+        dropped.retain(|table| table.strong_count() > 0);
+        dropped.extend(gone.iter().map(Arc::downgrade));
+        self.tables.lock().dropped = dropped;
+
+        old.cache().supersede();
+        let closed = Vec::from_iter(all.iter().map(|table| table.gate.close()));
+        let (stamp, changing) = TableState::begin_bulk_change(&all, clock);
+        for (kept, own) in &pairs {
+            kept.take_over(own, clock, stamp);
+            self.add(kept);
+        }
+        (gone.iter()).for_each(|table| table.replace_at(clock, stamp, None));
+        install();
+        drop((changing, closed));
+        if stamp.saves {
+            old.cache().shrink();
+        }
+        Ok(gone)
+    }
+
     pub(crate) fn rename(&self, table: &Arc<TableState>, name: &str) {
         let by_name = &mut self.tables.lock().by_name;
         by_name.remove(&table.name());

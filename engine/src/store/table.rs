@@ -247,6 +247,18 @@ impl TableState {
         self.pass_on(clock, None);
     }
 
+    /// Takes the name, the rows and any damage of `other`, which is the same table as a later
+    /// checkpoint has it, and which no one else uses. This is within the bulk change of `stamp`.
+    pub(crate) fn take_over(self: &Arc<Self>, other: &Self, clock: &Clock, stamp: Stamp) {
+        let version = other.current.swap(None).and_then(Arc::into_inner);
+        self.replace_at(clock, stamp, Some(version.expect("no one else has it")));
+        self.name.store(other.name.load_full());
+        let aside = other.aside.lock().take();
+        let is_aside = aside.is_some();
+        *self.aside.lock() = aside;
+        self.is_aside.store(is_aside, Release);
+    }
+
     /// Attaches each old version that `reader` had to the newest snapshot that sees it, or drops it.
     fn pass_on(self: &Arc<Self>, clock: &Clock, reader: Option<Timestamp>) {
         let mut older = self.older.lock();

@@ -52,6 +52,18 @@ impl Watchers {
         self.list.lock().clone()
     }
 
+    /// Tells each that any of its keys may have changed.
+    pub(crate) fn queue_load(&self) {
+        for queue in self.queues() {
+            queue.push(|| vec![Change::Load(queue.span.to_bounds())]);
+        }
+    }
+
+    /// The caller holds no lock that a commit takes.
+    pub(crate) fn wake(&self) {
+        self.queues().iter().for_each(|queue| queue.wake());
+    }
+
     pub(crate) fn lock_order(&self) -> MutexGuard<'_, ()> {
         self.order.lock()
     }

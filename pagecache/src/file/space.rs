@@ -1,8 +1,9 @@
 //! Which blocks of the data file are in use.
 //!
 //! A block is *live* while an image in the page map touches it, *durable* if it was live for the
-//! last checkpoint, and *frozen* if it is for the running one. It is written only when it is none
-//! of these, so no write can tear anything that recovery needs.
+//! last checkpoint, *frozen* if it is for the running one, and *pinned* if it may have been for an
+//! older one that another process still reads. It is written only when it is none of these, so no
+//! write can tear anything that recovery or a reader needs.
 
 use super::image::{BLOCK, Extent};
 use crate::prefetch::prefetch_value;
@@ -14,6 +15,7 @@ struct Group {
     live: u64,
     durable: u64,
     frozen: u64,
+    pinned: u64,
     /// Written, and not given back to the file system since.
     stored: u64,
     /// As `stored`, but for certain: the blocks that were free at the open may be holes.
@@ -22,7 +24,7 @@ struct Group {
 
 impl Group {
     fn taken(&self) -> u64 {
-        self.live | self.durable | self.frozen
+        self.live | self.durable | self.frozen | self.pinned
     }
 }
 
@@ -74,6 +76,8 @@ pub(crate) struct Space {
     superseded_since_freeze: usize,
     /// The blocks written since the last checkpoint, and between it and the one before.
     written_blocks: [usize; 2],
+    /// Checkpoints, as their user numbers them, and their blocks in groups.
+    pins: Vec<(Range<u64>, Vec<u64>)>,
 }
 
 impl Space {
@@ -94,6 +98,7 @@ impl Space {
             superseded_blocks: 0,
             superseded_since_freeze: 0,
             written_blocks: [0; 2],
+            pins: Vec::new(),
         };
         space.resize(blocks);
         space.groups.iter_mut().for_each(|group| group.stored = !0);
@@ -284,6 +289,54 @@ impl Space {
             self.superseded_blocks += (group.durable & !group.live).count_ones() as usize;
         }
         self.rewind();
+    }
+
+    /// Keeps the blocks of the last checkpoint for `checkpoints`, even once it has been replaced.
+    pub(crate) fn pin_durable(&mut self, checkpoints: Range<u64>) {
+        let blocks = self.groups.iter().map(|group| group.durable).collect();
+        self.pin(checkpoints, blocks);
+    }
+
+    /// Keeps every block of the file for `checkpoints`.
+    pub(crate) fn pin_all(&mut self, checkpoints: Range<u64>) {
+        let mut blocks = vec![!0; self.bytes.len() / 64];
+        blocks.push((1 << (self.bytes.len() % 64)) - 1);
+        (0..self.first).for_each(|block| blocks[block / 64] &= !(1 << (block % 64)));
+        self.pin(checkpoints, blocks);
+    }
+
+    fn pin(&mut self, checkpoints: Range<u64>, blocks: Vec<u64>) {
+        for (group, bits) in self.groups.iter_mut().zip(&blocks) {
+            group.pinned |= bits;
+        }
+        self.pins.push((checkpoints, blocks));
+    }
+
+    pub(crate) fn pins(&self) -> Vec<Range<u64>> {
+        self.pins.iter().map(|pin| pin.0.clone()).collect()
+    }
+
+    pub(crate) fn unpin(&mut self, checkpoints: &Range<u64>) {
+        self.groups.iter_mut().for_each(|group| group.pinned = 0);
+        for (others, blocks) in std::mem::take(&mut self.pins) {
+            if others != *checkpoints {
+                self.pin(others, blocks);
+            }
+        }
+        self.rewind();
+    }
+
+    /// The bytes that nothing but pins keeps from being reused.
+    pub(crate) fn pinned_bytes(&self) -> u64 {
+        if self.pins.is_empty() {
+            return 0;
+        }
+        let kept = |group: &Group| group.pinned & !(group.live | group.durable | group.frozen);
+        let blocks = self
+            .groups
+            .iter()
+            .map(|group| u64::from(kept(group).count_ones()));
+        blocks.sum::<u64>() * BLOCK
     }
 
     /// The free blocks at the end of the file.

@@ -1,7 +1,8 @@
 //! Runs a test of this program again in a process of its own.
 
 use std::ffi::OsStr;
-use std::process::{Command, Stdio};
+use std::io::{BufRead, BufReader, Read};
+use std::process::{Child, Command, Stdio};
 
 const ARGUMENT: &str = "NOUGHT_CHILD_ARGUMENT";
 
@@ -54,4 +55,27 @@ pub fn memory(field: &str) -> u64 {
     let line = status.lines().find(|line| line.starts_with(field)).unwrap();
     let kibibytes: u64 = line.split_whitespace().nth(1).unwrap().parse().unwrap();
     kibibytes << 10
+}
+
+/// Starts a line with which a child reports, among those of the test harness.
+pub const MARK: &str = "report:";
+
+/// The reports of a child, until it dies.
+pub fn reports(child: &mut Child) -> impl Iterator<Item = String> + use<> {
+    let lines = BufReader::new(child.stdout.take().unwrap()).lines();
+    lines.filter_map(|line| Some(line.unwrap().split_once(MARK)?.1.to_owned()))
+}
+
+/// Ends a child when its parent has gone, and so has closed its input.
+pub fn live_as_long_as_the_parent() -> ! {
+    drop(std::io::stdin().read(&mut [0]));
+    std::process::exit(2)
+}
+
+/// Makes a panic of any thread end the process.
+pub fn exit_on_panic() {
+    std::panic::set_hook(Box::new(|panic| {
+        eprintln!("{panic}");
+        std::process::exit(2)
+    }));
 }

@@ -159,6 +159,7 @@ impl Handles {
             ("table_names", db.table_names().map(drop)),
             ("rename_table", db.rename_table("t", "u")),
             ("drop_table", db.drop_table("t").map(drop)),
+            ("catch_up", db.catch_up()),
             ("flush", db.flush()),
             ("checkpoint", db.checkpoint()),
             ("compact", db.compact()),

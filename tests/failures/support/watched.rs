@@ -1,8 +1,9 @@
 //! A simulated disk that tells a watcher of each call before it is made.
 
 use nought_disk::{
-    BLOCK_SIZE, Disk, File, OpenMode, ReadRequest, Result, SimDisk, Usage, WriteRequest,
+    BLOCK_SIZE, Disk, File, OpenMode, PinGuard, ReadRequest, Result, SimDisk, Usage, WriteRequest,
 };
+use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -170,5 +171,13 @@ impl File for WatchedFile {
     fn discard(&self, offset: u64, length: u64) -> Result<()> {
         self.before(Call::ResizeLog, Call::ShrinkPages)
             .discard(offset, length)
+    }
+
+    fn pin(&self, number: u64) -> Result<PinGuard> {
+        self.before(Call::Read, Call::Read).pin(number)
+    }
+
+    fn is_pinned(&self, numbers: Range<u64>) -> Result<bool> {
+        self.before(Call::Read, Call::Read).is_pinned(numbers)
     }
 }

@@ -2,11 +2,8 @@
 
 use super::{assert_says, letters, with_letters};
 use nought::{Db, Error, Field, IndexOptions, Table, key};
-use nought_tests::Fixture;
+use nought_tests::{Fixture, count_warnings};
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
-use tracing::{Event, Level, Metadata, Subscriber, span};
 
 #[test]
 fn a_table_of_another_database_is_refused() {
@@ -106,28 +103,6 @@ fn a_closure_that_panics_changes_nothing_and_holds_nothing() {
     assert_eq!(letters(&table), "bc");
 }
 
-/// Counts warnings.
-struct Warnings(Arc<AtomicU32>);
-
-impl Subscriber for Warnings {
-    fn enabled(&self, metadata: &Metadata<'_>) -> bool {
-        *metadata.level() == Level::WARN
-    }
-
-    fn event(&self, _: &Event<'_>) {
-        self.0.fetch_add(1, Relaxed);
-    }
-
-    fn new_span(&self, _: &span::Attributes<'_>) -> span::Id {
-        span::Id::from_u64(1)
-    }
-
-    fn record(&self, _: &span::Id, _: &span::Record<'_>) {}
-    fn record_follows_from(&self, _: &span::Id, _: &span::Id) {}
-    fn enter(&self, _: &span::Id) {}
-    fn exit(&self, _: &span::Id) {}
-}
-
 #[test]
 fn a_write_beside_its_own_threads_transaction_is_legal_and_warns_once() {
     let writes: [fn(&Table) -> nought::Result<()>; 8] = [
@@ -140,21 +115,21 @@ fn a_write_beside_its_own_threads_transaction_is_legal_and_warns_once() {
         |table| table.remove_range("a"..).map(drop),
         Table::clear,
     ];
-    let count = Arc::new(AtomicU32::new(0));
-    let _counting = tracing::subscriber::set_default(Warnings(Arc::clone(&count)));
-    // With one subscriber, `tracing` would let another test's thread switch the warning off.
-    let _second = tracing::Dispatch::new(Warnings(Arc::default()));
     for write in writes {
         let (db, other) = (Db::in_memory().unwrap(), Db::in_memory().unwrap());
         let table = db.table("t").unwrap();
-        other.transact(|_| write(&table)).unwrap();
-        db.transact(|tx| table.get("a").and(tx.insert(&table, "a", "a")))
-            .unwrap();
-        write(&table).unwrap();
-        table.clear().and(table.insert("a", "a")).unwrap();
-        assert_eq!(count.load(Relaxed), 0);
-        db.transact(|_| write(&table).and(write(&table))).unwrap();
+        let harmless = || {
+            other
+                .transact(|_| write(&table))
+                .and(write(&table))
+                .unwrap();
+            table.clear().unwrap();
+            db.transact(|tx| table.get("a").and(tx.insert(&table, "a", "a")))
+                .unwrap();
+        };
+        assert_eq!(count_warnings(harmless), 0);
+        let mistaken = || db.transact(|_| write(&table).and(write(&table))).unwrap();
+        assert_eq!(count_warnings(mistaken), 1);
         assert_ne!(letters(&table), "a");
-        assert_eq!(count.swap(0, Relaxed), 1);
     }
 }
