@@ -24,6 +24,10 @@ struct Guide;
 struct ChoosingAnIndex;
 
 #[cfg(doctest)]
+#[doc = include_str!("../../docs/followers.md")]
+struct Followers;
+
+#[cfg(doctest)]
 #[doc = include_str!("../../README.md")]
 struct Readme;
 

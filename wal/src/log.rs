@@ -112,6 +112,11 @@ impl Log {
         self.remove_before(state, end)
     }
 
+    /// Fails if a commit would. A note may have failed after the commit that it tells of succeeded.
+    pub fn check_usable(&self) -> Result<()> {
+        self.group.lock_usable().map(drop)
+    }
+
     /// What the log has done so far.
     pub fn stats(&self) -> LogStats {
         self.group.lock().writer.stats()

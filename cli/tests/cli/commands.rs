@@ -187,6 +187,31 @@ fn reading_commands_share_a_database() {
 }
 
 #[test]
+fn read_only_commands_follow_a_program_that_is_writing() {
+    let shell = Shell::new();
+    let writer = nought::Db::open(shell.path("db")).unwrap();
+    let table = writer.table("t").unwrap();
+    let by_value = nought::IndexOptions::new(nought::Field::value());
+    table.create_index("by_value", by_value).unwrap();
+    table.insert("k", "only in the log").unwrap();
+    for (command, part) in [
+        ("get db t k", "only in the log"),
+        ("scan db t", "only in the log"),
+        ("dump db t", "only in the log"),
+        ("index list db", "by_value"),
+        ("stat db", "by_value"),
+        ("tables db", "t"),
+        ("check db", ""),
+        ("backup db copy", ""),
+        ("get copy t k", "only in the log"),
+    ] {
+        assert!(shell.data(command).contains(part), "{command}");
+    }
+    shell.says(2, "put db t k w", "in use");
+    table.insert("k", "it goes on").unwrap();
+}
+
+#[test]
 fn stat_says_where_the_bytes_are() {
     let shell = Shell::new();
     shell.fill("t", &many_rows());

@@ -176,6 +176,7 @@ impl CommitLog {
     ) -> Result<(ReplayStart, T)> {
         let _closed = (self.large_commits.close(), self.commits.close());
         self.check_unpoisoned()?;
+        self.or_poison(&[], || Ok(log.check_usable()?))?;
         let position = log.end();
         for record in self.removals.lock().values() {
             let durability = Durability::Buffered.for_log();

@@ -31,6 +31,11 @@ fn some_options(random: &mut SmallRng) -> Options {
     }
 }
 
+/// A call to the disk may come while the engine has borrowed a buffer of its thread.
+fn on_another_thread(work: impl FnOnce() + Send) {
+    std::thread::scope(|scope| drop(scope.spawn(work)));
+}
+
 /// A database that is written, closed, killed and opened again.
 struct Writer {
     random: SmallRng,
@@ -171,20 +176,22 @@ impl Audience {
             if !random.random_bool(chance / [1.0, 4.0, 16.0][follower]) {
                 continue;
             }
-            match slot.as_mut().filter(|_| random.random_ratio(9, 10)) {
-                Some(known) => known.catch_up(random),
-                None => {
-                    *slot = Some(Follower::new(
-                        open(&self.disk, some_options(random).follow(true)).unwrap(),
-                    ))
+            on_another_thread(|| {
+                match slot.as_mut().filter(|_| random.random_ratio(9, 10)) {
+                    Some(known) => known.catch_up(random),
+                    None => {
+                        *slot = Some(Follower::new(
+                            open(&self.disk, some_options(random).follow(true)).unwrap(),
+                        ))
+                    }
                 }
-            }
-            let survivor =
-                || read_state(&open(&self.disk.power_loss(), roomy().read_only(true)).unwrap());
-            self.sightings.push(Sighting {
-                follower,
-                state: slot.as_ref().unwrap().state.clone(),
-                survivor: random.random_ratio(1, 3).then(|| survivor().unwrap()),
+                let survivor =
+                    || read_state(&open(&self.disk.power_loss(), roomy().read_only(true)).unwrap());
+                self.sightings.push(Sighting {
+                    follower,
+                    state: slot.as_ref().unwrap().state.clone(),
+                    survivor: random.random_ratio(1, 3).then(|| survivor().unwrap()),
+                });
             });
         }
     }
@@ -252,7 +259,7 @@ fn the_writer_may_act_between_any_calls_of_a_follower() {
                 let (writer, steps) = &mut *shared.lock().unwrap();
                 while *steps > 0 && writer.random.random_ratio(1, 4) {
                     *steps -= 1;
-                    writer.step();
+                    on_another_thread(|| writer.step());
                 }
             });
             Follower::new(
