@@ -23,7 +23,7 @@ fn person(number: u32, moves: u32) -> Pair {
     (format!("/people/{number:04}").into(), value.into())
 }
 
-fn large(length: u32) -> Pair {
+pub(super) fn large(length: u32) -> Pair {
     let bytes = (0..length).map(|at| (at % 251 + at / 1000) as u8);
     (format!("large {length}").into(), bytes.collect())
 }
@@ -74,8 +74,18 @@ fn expected() -> BTreeMap<String, (Kind, Vec<Pair>)> {
 }
 
 pub(super) fn assert_whole(db: &Db) {
+    assert_whole_after(db, &[]);
+}
+
+/// `added` names the tables that have been made since. They sort before the others.
+pub(super) fn assert_whole_after(db: &Db, added: &[String]) {
     let expected = expected();
-    assert!(db.table_names().unwrap().iter().eq(expected.keys()));
+    assert!(
+        db.table_names()
+            .unwrap()
+            .iter()
+            .eq(added.iter().chain(expected.keys()))
+    );
     for (name, (kind, pairs)) in expected {
         let table = db.table(&name).unwrap();
         assert!(

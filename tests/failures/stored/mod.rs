@@ -4,16 +4,18 @@
 
 mod fields;
 mod kinds;
+mod second;
 mod upgrade;
 
 use crate::support::{files_in, write_files};
 use nought::Kind;
+use nought_disk::SimDisk;
 use std::path::Path;
 use tempfile::TempDir;
 
 const ROOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/stored");
 
-/// The kinds that format 1 has.
+/// The kinds that formats 1 and 2 have.
 const KINDS: [Kind; 5] = [
     Kind::C0,
     Kind::CbTrie,
@@ -28,6 +30,10 @@ const FROZEN: &[&str] = &[
     "format-1-fields/nought.data 122880 3b3f5df4",
     "format-1/log-00000003-0000000000000000 20480 19daf18a",
     "format-1/nought.data 143360 785b11ee",
+    "format-2-moved/log-00000004-00000000000187f0 4096 c21f0387",
+    "format-2-moved/nought.data 229376 741e51a6",
+    "format-2/log-00000003-0000000000032a02 20480 bea94df3",
+    "format-2/nought.data 172032 7ff875db",
 ];
 
 /// A copy to open, because a writable open changes the files.
@@ -35,6 +41,15 @@ fn copy_of(database: &str) -> TempDir {
     let copy = tempfile::tempdir().unwrap();
     write_files(&files_in(&Path::new(ROOT).join(database)), copy.path());
     copy
+}
+
+/// A copy on a simulated disk.
+fn stored(database: &str) -> SimDisk {
+    let disk = SimDisk::new(1);
+    for (name, bytes) in files_in(&Path::new(ROOT).join(database)) {
+        disk.set_contents(&name, &bytes);
+    }
+    disk
 }
 
 /// Reading a database would miss a change to bytes that it does not use.

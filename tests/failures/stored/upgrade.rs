@@ -1,20 +1,11 @@
 //! The move from format 1 to format 2, starting from the stored databases.
 
-use super::{ROOT, copy_of, fields, kinds};
+use super::{copy_of, fields, kinds, stored};
 use crate::support::{DATA_FILE, Files, Trying, files_in, files_of, open, roomy, simulation};
 use nought::{Db, Error, Options};
 use nought_disk::{BLOCK_SIZE, Fault, SimDisk};
 use nought_tests::{Pair, is_long, small};
 use std::collections::{BTreeMap, BTreeSet};
-use std::path::Path;
-
-fn stored(database: &str) -> SimDisk {
-    let disk = SimDisk::new(1);
-    for (name, bytes) in files_in(&Path::new(ROOT).join(database)) {
-        disk.set_contents(&name, &bytes);
-    }
-    disk
-}
 
 fn superblocks(files: &Files) -> [&[u8]; 2] {
     [0, BLOCK_SIZE].map(|offset| &files[DATA_FILE][offset..offset + 512])
@@ -58,6 +49,20 @@ fn only_a_writable_open_that_may_upgrade_changes_format_1() {
     drop(small().open(copy.path()).unwrap());
     assert_eq!(versions(&files_in(copy.path())), [2, 2]);
     kinds::assert_whole(&small().upgrade(false).open(copy.path()).unwrap());
+}
+
+#[test]
+fn on_format_1_a_follower_is_an_ordinary_reader() {
+    let copy = copy_of("format-1");
+    let before = files_in(copy.path());
+    let db = small().follow(true).open(copy.path()).unwrap();
+    assert!(matches!(
+        small().open(copy.path()),
+        Err(Error::Locked { .. })
+    ));
+    db.catch_up().unwrap();
+    kinds::assert_whole(&db);
+    assert!(files_in(copy.path()) == before);
 }
 
 #[test]
