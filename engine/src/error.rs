@@ -288,7 +288,7 @@ impl From<nought_pagecache::Error> for Error {
                 io::ErrorKind::OutOfMemory,
                 error.to_string(),
             )),
-            Cache::Panicked | Cache::Abandoned => Self::poisoned(error),
+            Cache::Panicked | Cache::HalfChanged | Cache::Abandoned => Self::poisoned(error),
         }
     }
 }

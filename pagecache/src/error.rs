@@ -18,6 +18,9 @@ pub enum Error {
     /// A thread panicked while it changed a page, so nothing more is written.
     #[error("a thread panicked while it changed a page")]
     Panicked,
+    /// An error has stopped a change of several pages half way. What is stored is not affected.
+    #[error("an error left a structure half changed")]
+    HalfChanged,
     /// A checkpoint was not completed, so nothing more is written.
     #[error("a checkpoint was not completed")]
     Abandoned,

@@ -32,7 +32,7 @@ impl Cosb {
         window: Range<Slot>,
         entries: Spill<'_, Entry>,
     ) -> Result<()> {
-        MOVING.set(root, 1);
+        self.mark_moving(root);
         let mut stale = self.replace(root, window, entries)?;
         let slots = words::slots(root);
         if slots.start > most_unused(slots.len()) {

@@ -90,10 +90,10 @@ use crate::page::layout::PageKind;
 use crate::rows::overflow::{Chain, Stored};
 use crossbeam::utils::CachePadded;
 use nought_coding::Compression;
-use nought_pagecache::{Access, Page, PageId, Pages, ReadGuard, Result, WriteGuard};
+use nought_pagecache::{Access, Error, Page, PageId, Pages, ReadGuard, Result, WriteGuard};
 use nought_sync::Backoff;
 use segment::{MAX_INLINE_VALUE, Segment};
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 const ROOT_PAGE: PageKind = PageKind(10);
 const SEGMENT_PAGE: PageKind = PageKind(11);
@@ -159,6 +159,9 @@ pub(crate) struct Cosb {
     root: PageId,
     compression: Compression,
     tuning: Tuning,
+    /// Whether the root has been marked since it was opened, and so a mark is no damage. The root's
+    /// latch orders it.
+    has_marked: AtomicBool,
     /// The count of readers that are waiting for the root. It is only a hint.
     waiting: CachePadded<AtomicUsize>,
     #[cfg(test)]
@@ -185,6 +188,7 @@ impl Cosb {
             root,
             compression,
             tuning: Tuning::STANDARD,
+            has_marked: AtomicBool::new(false),
             waiting: CachePadded::default(),
             #[cfg(test)]
             work: tests::Work::default(),
@@ -226,9 +230,17 @@ impl Cosb {
     fn check_root(&self, root: &Page) -> Result<()> {
         if ROOT_PAGE.matches(root) && words::MOVING.get(root) == 0 {
             Ok(())
+        } else if ROOT_PAGE.matches(root) && self.has_marked.load(Relaxed) {
+            Err(Error::HalfChanged)
         } else {
             Err(self.corrupt("it is not the root of a complete packed array"))
         }
+    }
+
+    /// Says that records are about to be between segments.
+    fn mark_moving(&self, root: &mut Page) {
+        self.has_marked.store(true, Relaxed);
+        words::MOVING.set(root, 1);
     }
 
     /// Reads a page under the root's latch.

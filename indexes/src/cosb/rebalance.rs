@@ -6,7 +6,7 @@
 
 use super::pack::{FULL_BYTES, Load, Packer, ROOM, Spacing};
 use super::segment::Segment;
-use super::words::{MOVING, STALE};
+use super::words::STALE;
 use super::{Cosb, SEGMENT_PAGE, STALE_SHARE, Slot};
 use nought_pagecache::{Access, Page, ReadGuard, Result};
 use std::ops::Range;
@@ -150,7 +150,7 @@ impl Cosb {
         changed: Option<&Changed>,
         packer: &mut Packer<'_>,
     ) -> Result<()> {
-        MOVING.set(root, 1);
+        self.mark_moving(root);
         while let Some(slot) = slots.next() {
             let page = self.walk_to(root, slot, slots.clone())?;
             let (id, garbage) = (page.id(), packer.take(Changed::view(changed, slot, &page))?);

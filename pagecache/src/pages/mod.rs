@@ -83,9 +83,13 @@ impl Pages {
         &self.cache
     }
 
-    /// The error for a page whose contents make no sense.
+    /// The error for a page whose contents make no sense. After a panic in the middle of a change,
+    /// which is noted before its latch is released, that is no sign of damage.
     pub fn corrupt(&self, page: PageId, reason: &str) -> Error {
-        self.cache.corrupt(page, reason)
+        match self.cache.failure() {
+            Some(Error::Panicked) => Error::Panicked,
+            _ => self.cache.corrupt(page, reason),
+        }
     }
 
     /// Makes [that error](Pages::corrupt) of a decoder's.

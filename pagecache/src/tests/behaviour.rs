@@ -189,6 +189,8 @@ fn a_panic_in_a_change_stops_all_writing_and_frees_the_latch() {
     assert!(std::thread::scope(|scope| scope.spawn(half_change).join()).is_err());
     assert_eq!(read(&pages, ids[0]), 0);
     assert!(matches!(cache.begin_checkpoint(), Err(Error::Panicked)));
+    let found_by_a_reader = pages.corrupt(ids[0], "it is half changed");
+    assert!(matches!(found_by_a_reader, Error::Panicked));
 }
 
 #[test]

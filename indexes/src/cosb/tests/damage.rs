@@ -166,5 +166,7 @@ fn a_rebalance_that_fails_leaves_errors_and_not_missing_keys() {
         .free_unread(fragments[fragments.len() - 3])
         .unwrap();
     assert!(cosb.repack(&[]).is_err());
-    assert!(cosb.get(&key(0), None).is_err());
+    // Readers meet it before the engine has heard of the failure, and must not report damage.
+    let error = cosb.get(&key(0), None).unwrap_err();
+    assert!(matches!(error, nought_pagecache::Error::HalfChanged));
 }
