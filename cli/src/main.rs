@@ -3,16 +3,20 @@
 // Modules, in reading order. Each uses only those above it.
 //
 // quoting    any bytes as one field of text
+// numbers    numbers as people write them
+// keys/      keys as text, and as the library types them
 // output     standard output, messages and progress
-// input/     a file as lines, in any encoding
+// input/     a file as lines, compressed or not, in any encoding
 // formats/   the text formats of rows
-// arguments  the grammar of the command line
+// arguments/ the grammar of the command line
 // commands/  what each command does
 
 mod arguments;
 mod commands;
 mod formats;
 mod input;
+mod keys;
+mod numbers;
 mod output;
 mod quoting;
 

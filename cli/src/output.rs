@@ -3,11 +3,29 @@
 use crate::quoting;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use std::fmt::Display;
-use std::io::{self, Write};
+use std::io::{self, IsTerminal, Write};
 use std::time::Duration;
 
+/// Where rows are written.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Destination {
+    Terminal,
+    /// Any other standard output.
+    Pipe,
+    File,
+}
+
+impl Destination {
+    pub fn standard_output() -> Self {
+        match io::stdout().is_terminal() {
+            true => Self::Terminal,
+            false => Self::Pipe,
+        }
+    }
+}
+
 /// Names and file contents find their way into messages, and must not act on a terminal.
-fn harmless(text: impl Display) -> String {
+pub fn harmless(text: impl Display) -> String {
     let mut out = String::new();
     for character in text.to_string().chars() {
         if quoting::is_control(character) && !matches!(character, '\n' | '\t') {

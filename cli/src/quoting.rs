@@ -69,3 +69,44 @@ pub fn hex_byte(high: u8, low: u8) -> Option<u8> {
     hex::decode_to_slice([high, low], &mut byte).ok()?;
     Some(byte[0])
 }
+
+/// Text in the quotes of csv.
+pub fn cell(text: &str) -> String {
+    format!("\"{}\"", text.replace('"', "\"\""))
+}
+
+/// Compact JSON with escapes for the control characters that JSON lets stand in a string.
+pub fn escape_json_controls(json: &str) -> Cow<'_, str> {
+    if !json.contains(is_control) {
+        return json.into();
+    }
+    let mut out = String::new();
+    for character in json.chars() {
+        match is_control(character) {
+            true => out += &format!("\\u{:04x}", u32::from(character)),
+            false => out.push(character),
+        }
+    }
+    out.into()
+}
+
+/// Text as a JSON string that has no control character.
+pub fn json_string(text: &str) -> String {
+    escape_json_controls(&serde_json::Value::from(text).to_string()).into_owned()
+}
+
+/// Follows a text from its start, to tell what lies within its JSON strings.
+#[derive(Default)]
+pub struct JsonStrings {
+    is_in_string: bool,
+    is_escaped: bool,
+}
+
+impl JsonStrings {
+    /// Takes the next character.
+    pub fn is_within(&mut self, character: char) -> bool {
+        self.is_in_string ^= character == '"' && !self.is_escaped;
+        self.is_escaped = character == '\\' && !self.is_escaped;
+        self.is_in_string
+    }
+}

@@ -12,7 +12,7 @@ use std::path::Path;
 pub fn create(settings: &Settings, create: &CreateIndex) -> Result<Outcome> {
     let db = settings.open(&create.place.db, Access::Write)?;
     let table = existing_table(&db, &create.place.table)?;
-    let mut options = IndexOptions::new(create.field()).unique(create.unique);
+    let mut options = IndexOptions::new(create.choice.field.clone()).unique(create.unique);
     if let Some(kind) = create.storage.kind {
         options = options.kind(kind);
     }
@@ -28,6 +28,10 @@ pub fn create(settings: &Settings, create: &CreateIndex) -> Result<Outcome> {
             index.field()
         ));
     }
+    let indexed = match create.choice.is_repeated {
+        true => counted(indexed, "element"),
+        false => indexed.to_string(),
+    };
     say(format_args!(
         "indexed {indexed} of {}",
         counted(rows, "row")

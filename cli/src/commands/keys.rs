@@ -1,6 +1,8 @@
 //! Turns arguments into the bytes that tables and indexes hold.
 
-use anyhow::{Context, Result};
+use crate::keys::{KeyForm, typed};
+use crate::numbers;
+use anyhow::{Context, Result, ensure};
 use nought::{Field, key};
 use std::ffi::OsStr;
 
@@ -13,28 +15,57 @@ pub fn argument_bytes(argument: &OsStr, is_hex: bool) -> Result<Vec<u8>> {
     hex::decode(bytes).with_context(|| format!("{argument:?} is not hexadecimal"))
 }
 
-/// Reads a number as an index reads one from a row: integers are exact.
-fn number_bytes(text: &str) -> Option<Vec<u8>> {
-    let whole = match text.split_once('.') {
-        Some((whole, fraction)) if fraction.bytes().all(|digit| digit == b'0') => whole,
-        _ => text,
-    };
-    let signed = whole.parse::<i128>().map(|number| key::encode(&number));
-    let exact = signed.or_else(|_| whole.parse::<u128>().map(|number| key::encode(&number)));
-    let nearest = || text.parse::<f64>().ok().filter(|number| number.is_finite());
-    exact
-        .ok()
-        .or_else(|| nearest().map(|number| key::encode(&number)))
+/// The key of a table that an argument stands for.
+pub fn key_bytes(argument: &OsStr, is_hex: bool, form: KeyForm) -> Result<Vec<u8>> {
+    match form == KeyForm::Typed && !is_hex {
+        true => typed::parse(argument.as_encoded_bytes()),
+        false => argument_bytes(argument, is_hex),
+    }
 }
 
-/// The bytes to look for in an index of `field`, or else in the table itself.
-pub fn query_bytes(field: Option<&Field>, argument: &OsStr, is_hex: bool) -> Result<Vec<u8>> {
-    let Some(field) = field.filter(|field| field.is_typed() && !is_hex) else {
+/// Appends one element of a query on `field`, which is no compound.
+fn append_element(field: &Field, text: &str, out: &mut Vec<u8>) -> Result<()> {
+    if field.is_number() {
+        let number = numbers::encode(text);
+        out.extend(
+            number.with_context(|| format!("the index holds numbers, and {text:?} is not one"))?,
+        );
+        return Ok(());
+    }
+    match field.is_typed() {
+        true => typed::parse_scalar(text, out),
+        false => typed::parse_string(text, out),
+    }
+}
+
+/// The bytes to look for in an index of `field`. For a compound they may be only its first parts.
+pub fn query_bytes(field: &Field, argument: &OsStr, is_hex: bool) -> Result<Vec<u8>> {
+    if is_hex || !field.is_typed() {
         return argument_bytes(argument, is_hex);
+    }
+    // Scripts rely on quotes and `true` standing for themselves in such an index.
+    if field.to_string().starts_with("tuple(") {
+        let number = argument.to_str().and_then(numbers::encode);
+        return Ok(number.unwrap_or_else(|| key::encode(argument.as_encoded_bytes())));
+    }
+    let text = argument
+        .to_str()
+        .context("the query is not UTF-8; give it with --hex")?;
+    let elements = match is_compound(field) {
+        true => typed::split(text),
+        false => vec![text],
     };
-    let number = argument.to_str().and_then(number_bytes);
-    let string = || (!field.is_number()).then(|| key::encode(argument.as_encoded_bytes()));
-    number
-        .or_else(string)
-        .with_context(|| format!("the index holds numbers, and {argument:?} is not one"))
+    ensure!(
+        elements.len() <= field.parts().len(),
+        "{text:?} has more parts than the index's field, {field}; put double quotes around a string that has a comma"
+    );
+    let mut query = Vec::new();
+    for (part, element) in field.parts().iter().zip(elements) {
+        append_element(part, element, &mut query)?;
+    }
+    Ok(query)
+}
+
+pub fn is_compound(field: &Field) -> bool {
+    field.parts() != std::slice::from_ref(field)
 }

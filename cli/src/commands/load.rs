@@ -3,14 +3,16 @@
 use super::Outcome;
 use super::opening::Access;
 use crate::arguments::{Load, Settings, Storage};
-use crate::formats::{Format, ReadRows, Row};
+use crate::formats::{Format, ReadRows, Row, is_named_gzip};
 use crate::input::Lines;
+use crate::keys::{KeyForm, RowNumbers, typed};
 use crate::output::{counted, progress, say};
 use anyhow::{Context, Result, ensure};
 use indicatif::ProgressBar;
 use nought::{Loader, Table, TableOptions};
 use std::fs::File;
 use std::io::{self, IsTerminal, Read};
+use std::path::Path;
 
 /// A file whose header has been read.
 struct Input {
@@ -34,9 +36,13 @@ impl Input {
             Some(path) => Box::new(File::open(path).context(name.clone())?),
             None => Box::new(io::stdin()),
         };
-        let mut lines =
-            Lines::new(progress.wrap_read(source), load.encoding).context(name.clone())?;
-        let format = load.format.unwrap_or(Format::of(path));
+        let (source, is_named_gzip) = (Box::new(progress.wrap_read(source)), is_named_gzip(path));
+        let mut lines = Lines::new(source, load.encoding, is_named_gzip).context(name.clone())?;
+        let inner_path = match is_named_gzip && lines.is_compressed() {
+            true => path.and_then(Path::file_stem).map(Path::new),
+            false => path,
+        };
+        let format = load.format.unwrap_or(Format::of(inner_path));
         let mut read_header = || {
             while lines.number() < load.skip && lines.advance()? {}
             format.reader(&load.layout, &mut lines)
@@ -50,9 +56,12 @@ impl Input {
     }
 
     /// Gives every row to `loader`, and returns their count.
-    fn read_into(&mut self, loader: &mut Loader) -> Result<u64> {
+    fn read_into(&mut self, loader: &mut Loader, mut numbers: Option<RowNumbers>) -> Result<u64> {
         let (mut row, mut count) = (Row::default(), 0);
         while self.reader.read(&mut self.lines, &mut row)? {
+            if let Some(numbers) = &mut numbers {
+                row.key = numbers.next_key()?;
+            }
             loader.insert(&row.key, &row.value)?;
             row.key.clear();
             row.value.clear();
@@ -80,14 +89,14 @@ pub fn load(settings: &Settings, load: &Load) -> Result<Outcome> {
         Some(table) => check_storage(table, storage).map(|()| table.clone())?,
         None => db.create_table(name, table_options(storage))?,
     };
-    let summary = fill(&table, &mut input, load.replace, &progress);
+    let summary = fill(&table, &mut input, load, &progress);
     progress.finish_and_clear();
     if summary.is_err() && existing.is_none() {
         let _hidden_by_the_first_error = db.drop_table(name);
     }
     let summary = summary?;
     db.close()?;
-    if let Some(remark) = input.reader.remark() {
+    for remark in input.reader.remarks() {
         say(format_args!("note: {remark}"));
     }
     say(summary);
@@ -116,11 +125,37 @@ fn check_storage(table: &Table, storage: &Storage) -> Result<()> {
     Ok(())
 }
 
+/// They go on after the table's last row, so that none is overwritten.
+fn row_numbers(table: &Table, load: &Load) -> Result<RowNumbers> {
+    let form = load.layout.key_form();
+    let last = table.iter().keys().next_back().transpose()?;
+    let Some(last) = last.filter(|_| !load.replace) else {
+        return Ok(RowNumbers::from_one(form));
+    };
+    RowNumbers::after(&last, form).with_context(|| {
+        format!(
+            "the last key of table {:?} is no row number to go on from; give --typed-keys as its first load did, or give --replace",
+            table.name()
+        )
+    })
+}
+
+/// What to tell the user of the keys that `--row-numbers` has made.
+fn last_row_number(table: &Table, form: KeyForm) -> Result<String> {
+    let last = table.iter().keys().next_back().transpose()?;
+    Ok(last.map_or_else(String::new, |key| match form {
+        KeyForm::Text => format!("; the last key is {}", key.escape_ascii()),
+        KeyForm::Typed => format!("; the last key is {}", typed::show(&key)),
+    }))
+}
+
 /// Commits the rows of `input`, and returns what to tell the user.
-fn fill(table: &Table, input: &mut Input, replace: bool, progress: &ProgressBar) -> Result<String> {
+fn fill(table: &Table, input: &mut Input, load: &Load, progress: &ProgressBar) -> Result<String> {
+    let (layout, replace) = (&load.layout, load.replace);
+    let numbers = layout.row_numbers.then(|| row_numbers(table, load));
     let mut loader = table.loader();
     let rows = input
-        .read_into(&mut loader)
+        .read_into(&mut loader, numbers.transpose()?)
         .with_context(|| position(&input.name, &input.lines))?;
     // A failed export leaves an empty file, which must not cost the table its rows.
     ensure!(
@@ -142,6 +177,12 @@ fn fill(table: &Table, input: &mut Input, replace: bool, progress: &ProgressBar)
     }
     if kept + keys > total {
         summary += &format!("; {} overwritten", counted(kept + keys - total, "old row"));
+    }
+    if rows > keys && layout.key.is_some() {
+        summary += "; to keep every row, name more fields in --key, or give --row-numbers";
+    }
+    if layout.row_numbers {
+        summary += &last_row_number(table, layout.key_form())?;
     }
     Ok(summary)
 }

@@ -1,6 +1,6 @@
 //! The text of LMDB's `mdb_dump` and `mdb_load`: a header, then keys and values on alternate lines.
 
-use super::{ReadRows, Row, WriteRows};
+use super::rows::{ReadRows, Row, WriteRows};
 use crate::input::Lines;
 use crate::output::{counted, say};
 use crate::quoting::hex_byte;
@@ -99,9 +99,9 @@ impl ReadRows for Reader {
         Ok(true)
     }
 
-    fn remark(&self) -> Option<String> {
+    fn remarks(&self) -> Vec<String> {
         const DOUBT: &str = "older versions of `mdb_dump -p` write a backslash in the data as if it started an escape; a dump without -p is always exact";
-        self.has_backslash.then(|| DOUBT.to_owned())
+        Vec::from_iter(self.has_backslash.then(|| DOUBT.to_owned()))
     }
 }
 

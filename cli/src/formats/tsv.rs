@@ -1,8 +1,9 @@
 //! A key on each line, and optionally a tab and a value, which is the rest of the line.
 
-use super::cells::Splitter;
-use super::{ReadRows, Row, WriteRows};
+use super::csv::Splitter;
+use super::rows::{ReadRows, Row, WriteRows};
 use crate::input::Lines;
+use crate::keys::{KeyForm, typed};
 use crate::output::counted;
 use crate::quoting;
 use anyhow::Result;
@@ -11,6 +12,7 @@ use std::io::{self, Write};
 pub struct Reader {
     /// There is one if quotes are a spreadsheet's.
     splitter: Option<Splitter>,
+    keys: KeyForm,
     seen: Seen,
 }
 
@@ -63,9 +65,10 @@ impl Seen {
 }
 
 impl Reader {
-    pub fn new(is_quoted: bool) -> Self {
+    pub fn new(is_quoted: bool, keys: KeyForm) -> Self {
         Self {
             splitter: is_quoted.then(|| Splitter::new(b'\t')),
+            keys,
             seen: Seen::default(),
         }
     }
@@ -82,34 +85,44 @@ impl ReadRows for Reader {
         }
         if let Some(splitter) = &mut self.splitter {
             let cells = splitter.split_record(lines)?;
-            row.key.extend(cells[0].bytes());
+            row.key = match self.keys {
+                KeyForm::Text => cells[0].clone().into_bytes(),
+                KeyForm::Typed => typed::parse(cells[0].as_bytes())?,
+            };
             row.value.extend(cells[1..].join("\t").bytes());
             return Ok(true);
         }
         let mut fields = lines.line().splitn(2, |&byte| byte == b'\t');
         let key = fields.next().unwrap_or_default();
         let value = fields.next();
-        self.seen.add(lines.number(), key, value);
-        read_field(key, &mut row.key);
+        if self.keys == KeyForm::Typed {
+            // Its quotes and commas are no sign of anything.
+            self.seen.add(lines.number(), b"", value);
+            row.key = typed::parse(key)?;
+        } else {
+            self.seen.add(lines.number(), key, value);
+            read_field(key, &mut row.key);
+        }
         read_field(value.unwrap_or_default(), &mut row.value);
         Ok(true)
     }
 
-    fn remark(&self) -> Option<String> {
-        self.seen.remark()
+    fn remarks(&self) -> Vec<String> {
+        Vec::from_iter(self.seen.remark())
     }
 }
 
-pub struct Writer;
+pub struct Writer(pub KeyForm);
 
 impl WriteRows for Writer {
     fn write(&mut self, out: &mut dyn Write, key: &[u8], value: &[u8]) -> io::Result<()> {
-        // A blank key could make a blank line, which is no row.
-        if key.trim_ascii().is_empty() {
-            out.write_all(quoting::quote(key).as_bytes())?;
-        } else {
-            out.write_all(quoting::field(key, &[]).as_bytes())?;
-        }
+        let key = match self.0 {
+            KeyForm::Typed => typed::show(key).into(),
+            // A blank key could make a blank line, which is no row.
+            KeyForm::Text if key.trim_ascii().is_empty() => quoting::quote(key).into(),
+            KeyForm::Text => quoting::field(key, &[]),
+        };
+        out.write_all(key.as_bytes())?;
         if !value.is_empty() {
             out.write_all(b"\t")?;
             out.write_all(quoting::field(value, &['\t']).as_bytes())?;

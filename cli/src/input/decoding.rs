@@ -1,5 +1,6 @@
 //! Turns a stream in any encoding into UTF-8.
 
+use super::{split_start, starting_with};
 use anyhow::{Result, bail};
 use encoding_rs::{Decoder, DecoderResult, UTF_8};
 use std::fmt;
@@ -38,25 +39,25 @@ impl fmt::Display for Encoding {
 }
 
 /// The decoded stream and its encoding. A byte-order mark is dropped, and overrules `stated`.
-pub fn decode(
-    mut source: impl Read + 'static,
-    stated: Encoding,
-) -> Result<(Box<dyn Read>, Encoding)> {
+pub fn decode(source: Box<dyn Read>, stated: Encoding) -> Result<(Box<dyn Read>, Encoding)> {
     let Encoding::Text(stated) = stated else {
-        return Ok((Box::new(source), stated));
+        return Ok((source, stated));
     };
-    let mut start = Vec::new();
-    source.by_ref().take(4).read_to_end(&mut start)?;
+    let (mut start, rest) = split_start(source)?;
     match start[..] {
         [0xff, 0xfe, 0, 0] | [0, 0, 0xfe, 0xff] => bail!("the file is UTF-32; save it as UTF-8"),
-        [0x1f, 0x8b, ..] => bail!("the file is compressed with gzip; pipe it in through zcat"),
+        [0x1f, 0x8b, ..] => {
+            bail!("the file is compressed twice with gzip; pipe it in through zcat")
+        }
+        [0x28, 0xb5, 0x2f, 0xfd] => bail!("the file is compressed; pipe it in through zstdcat"),
+        [0xfd, b'7', b'z', b'X'] => bail!("the file is compressed; pipe it in through xzcat"),
         [b'P', b'K', 3, 4] => bail!("the file is a workbook or a zip archive; save it as CSV"),
         _ => {}
     }
     let (encoding, mark_length) = encoding_rs::Encoding::for_bom(&start).unwrap_or((stated, 0));
-    let source = Cursor::new(start.split_off(mark_length)).chain(source);
+    let source = starting_with(start.split_off(mark_length), rest);
     if encoding == UTF_8 {
-        return Ok((Box::new(source), Encoding::Text(encoding)));
+        return Ok((source, Encoding::Text(encoding)));
     }
     let decoded = Decoded {
         source: BufReader::new(source),

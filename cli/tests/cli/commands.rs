@@ -1,13 +1,9 @@
 //! Queries, maintenance, and exit statuses.
 
-use crate::{Shell, many_rows};
+use crate::{Shell, keys, many_rows};
 use nought::{Db, key};
 use std::fs::File;
 use std::process::Stdio;
-
-fn keys(scan: String) -> String {
-    Vec::from_iter(scan.lines().map(|line| line.split('\t').next().unwrap())).join(" ")
-}
 
 #[test]
 fn rows_are_put_read_and_removed() {
@@ -55,6 +51,27 @@ fn a_scan_meets_all_of_its_bounds() {
     ] {
         assert_eq!(keys(shell.data(&format!("scan db t {options}"))), expected);
     }
+}
+
+#[test]
+fn a_scan_can_count_or_print_only_keys() {
+    let shell = Shell::new();
+    shell.loaded("rows", "a\t3\nab\t1\nb\t2\n$'\\xff'\n");
+    shell.data("index create db t i --bytes ..1");
+    for (options, expected) in [
+        ("--count", "4\n"),
+        ("--count --limit 3", "3\n"),
+        ("--count --prefix a", "2\n"),
+        ("--count --from c --to d", "0\n"),
+        ("--count --index i", "3\n"),
+        ("--keys --from ab", "ab\nb\n$'\\xff'\n"),
+        ("--keys --index i --reverse --limit 2", "a\nb\n"),
+        ("--keys --limit 1 --format jsonl", "{\"key\":\"a\"}\n"),
+        ("--keys --limit 2 --format csv", "key\na\nab\n"),
+    ] {
+        assert_eq!(shell.data(&format!("scan db t {options}")), expected);
+    }
+    shell.says(2, "scan db t --keys --format mdb", "leave out --keys");
 }
 
 #[test]

@@ -64,6 +64,16 @@ fn csv_rows_are_stored_as_json() {
 }
 
 #[test]
+fn each_separator_gives_the_same_table_however_it_is_saved() {
+    let expected = String::from_iter(PEOPLE.lines().map(|line| format!("000000000{line}\n")));
+    for separator in [",", ";", "\t", "|"] {
+        let text = "id/name/age\n1/\"Zoë, \"\"Z\"\"\"/41\n2/\" two\nlines \"/\"\"\n"
+            .replace('/', separator);
+        loads_however_saved("t.csv", " --row-numbers --number age", &text, &expected);
+    }
+}
+
+#[test]
 fn every_dialect_of_csv_gives_the_same_table() {
     let shell = Shell::new();
     for text in [
@@ -89,6 +99,8 @@ fn json_rows_keep_their_order_and_their_digits() {
     let text = r#"{ "z": "é \\\" ", "id": 18446744073709551617, "n": [1.10, 2] }"#;
     let row = r#"18446744073709551617	{"z":"é \\\" ","id":18446744073709551617,"n":[1.10,2]}"#;
     loads_however_saved("t.jsonl", " --key id", text, &format!("{row}\n"));
+    let array = format!("[\n{text}\n]\n");
+    loads_however_saved("t.json", " --key id", &array, &format!("{row}\n"));
 }
 
 #[test]
@@ -120,7 +132,6 @@ fn a_bad_line_is_named_and_changes_nothing() {
             b"x,y\n1,2\n",
             "line 1: the header \"x,y\" has no column",
         ),
-        ("csv --key id", b"id,a,A\n1,2,3\n", "two columns"),
         (
             "csv --key id",
             b"id,a\n1,2\n3\n",
@@ -131,7 +142,6 @@ fn a_bad_line_is_named_and_changes_nothing() {
             b"id,a\n1,2,3\n",
             "line 2: the row has 3 cells",
         ),
-        ("csv --key id", b"id,,a\n1,2,3\n", "has no name"),
         ("csv --key id", b"id,a\n,2\n", "is empty"),
         (
             "csv --key id",
@@ -150,7 +160,7 @@ fn a_bad_line_is_named_and_changes_nothing() {
         ("jsonl --key id", b"Staff\n{\"id\":1}", "--skip"),
         ("jsonl --key id", b"{\"id\":null}", "neither"),
         ("jsonl --key id", b"{\"ID\":1}", "no member"),
-        ("jsonl --key id", b"[{\"id\":1}]", "jq -c"),
+        ("jsonl --key id", b"{\n\"id\":1}", "jq -c"),
         ("mdb", &[0; 16], "not LMDB's own file"),
         ("mdb", b"HEADER=END\n 61\n 62\n", "cut short"),
         ("mdb", b"HEADER=END\n 61\nDATA=END\n", "line 3"),

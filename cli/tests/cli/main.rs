@@ -2,6 +2,12 @@
 
 mod commands;
 mod compatibility;
+mod csv_files;
+mod csv_output;
+mod fields;
+mod gzip;
+mod json_files;
+mod keys;
 mod loading;
 mod round_trips;
 
@@ -67,6 +73,27 @@ impl Shell {
         assert_eq!(output.stdout, b"");
     }
 
+    /// What a scan prints after `contents` is loaded in place of table `t`. `arguments` starts with
+    /// the file's name.
+    fn loaded(&self, arguments: &str, contents: impl AsRef<[u8]>) -> String {
+        self.write(arguments.split(' ').next().unwrap(), contents);
+        self.data(&format!("load db t {arguments} --replace"));
+        let is_typed = arguments.contains("--typed-keys");
+        self.data(["scan db t", "scan db t --typed-keys"][usize::from(is_typed)])
+    }
+
+    /// Checks that a load is refused with each of `words`, and leaves the table as it was.
+    fn refuses(&self, arguments: &str, contents: impl AsRef<[u8]>, words: &[&str]) {
+        self.data("put db kept 0000000001 old");
+        self.write(arguments.split(' ').next().unwrap(), contents);
+        let output = self.expect(2, &format!("load db kept {arguments}"));
+        let message = String::from_utf8(output.stderr).unwrap();
+        for words in words {
+            assert!(message.contains(words), "{arguments}: {message}");
+        }
+        assert_eq!(self.rows("kept"), [(b"0000000001".into(), b"old".into())]);
+    }
+
     fn fill(&self, table: &str, rows: &[Pair]) {
         let db = Db::open(self.path("db")).unwrap();
         let mut loader = db.table(table).unwrap().loader();
@@ -87,6 +114,11 @@ impl Shell {
             .map(Result::unwrap)
             .collect()
     }
+}
+
+/// The keys that a scan has printed, with spaces between them.
+fn keys(scan: String) -> String {
+    Vec::from_iter(scan.lines().map(|line| line.split('\t').next().unwrap())).join(" ")
 }
 
 /// Rows in key order that do not compress well, and fill many pages.

@@ -42,6 +42,11 @@ fn awkward_rows() -> Vec<Pair> {
 fn every_format_keeps_any_bytes() {
     let (shell, rows) = (Shell::new(), awkward_rows());
     shell.fill("t", &rows);
+    for format in ["tsv", "jsonl"] {
+        shell.data(&format!("dump db t typed.{format} --typed-keys"));
+        shell.data(&format!("load db u typed.{format} --typed-keys --replace"));
+        assert!(shell.rows("u") == rows, "{format}");
+    }
     for format in ["tsv", "jsonl", "mdb"] {
         shell.data(&format!("dump db t t.{format}"));
         shell.data(&format!("load db {format} t.{format}"));
@@ -83,6 +88,33 @@ fn jsonl_shows_json_values_as_json() {
         shell.data("dump db t --format jsonl"),
         "{\"key\":\"a\",\"value\":{\"n\":1}}\n{\"key_hex\":\"ff\",\"value\":\"12\"}\n"
     );
+}
+
+#[test]
+fn json_with_a_control_character_stays_json_and_comes_back_exactly() {
+    let shell = Shell::new();
+    let values = [
+        "{\"a\":\"it\u{92}s\"}",
+        "[\"\u{7f}\\\\\u{feff}\\\\u0092\\u0001\\\"\\u00e9\"]",
+        "{\"a\":\"\\u0092\"}",
+        "{\"raw\":\"\u{92}\",\"escaped\":\"\\u0092\"}",
+        "{\"spaced\": \"\u{92}\"}",
+    ];
+    let rows = Vec::from_iter((0..).zip(values).map(|(n, it)| (vec![b'a' + n], it.into())));
+    shell.fill("t", &rows);
+    let dump = shell.data("dump db t --format jsonl");
+    assert!(!dump.contains(|c: char| c.is_control() && c != '\n'));
+    for (number, (line, value)) in dump.lines().zip(values).enumerate() {
+        let expected = match number {
+            0..3 => serde_json::from_str(value).unwrap(),
+            _ => serde_json::Value::from(value),
+        };
+        let line: serde_json::Value = serde_json::from_str(line).unwrap();
+        assert_eq!(line["value"], expected);
+    }
+    shell.write("t.jsonl", dump);
+    shell.data("load db u t.jsonl");
+    assert_eq!(shell.rows("u"), rows);
 }
 
 #[test]

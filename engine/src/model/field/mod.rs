@@ -209,7 +209,14 @@ impl Field {
     }
 
     /// The parts of a compound, or else the field itself.
-    fn parts(&self) -> &[Field] {
+    ///
+    /// ```
+    /// use nought::Field;
+    ///
+    /// let parts = [Field::json("/city"), Field::json_number("/age")];
+    /// assert_eq!(Field::compound(parts.clone()).parts(), parts);
+    /// ```
+    pub fn parts(&self) -> &[Field] {
         match &self.0 {
             Rule::Compound(parts) => parts,
             _ => std::slice::from_ref(self),

@@ -3,12 +3,13 @@
 //! White space around a cell is dropped, and inside its quotes it is kept. The parser accepts any
 //! text, so this is also where misplaced quotes are refused.
 
-use crate::input::Lines;
+use crate::input::{LONGEST_OPEN_ROW, Lines};
+use crate::quoting;
 use anyhow::{Context, Result, ensure};
 use csv_core::{ReadFieldResult, ReaderBuilder};
 
-/// Without a limit, one stray quote would draw the rest of the file into memory.
-const LONGEST_OPEN_CELL: usize = 64 << 20;
+/// An empty cell takes a byte in the file, and dozens in memory.
+const MOST_CELLS: usize = 1 << 20;
 
 pub struct Splitter {
     parser: csv_core::Reader,
@@ -39,11 +40,19 @@ impl Splitter {
         Some(splitter.cells)
     }
 
+    /// How many cells of a record begin on its first line. None do if its quotes are misplaced.
+    pub fn count_cells(delimiter: u8, line: &[u8]) -> usize {
+        let mut splitter = Self::new(delimiter);
+        let is_whole = splitter.feed(line);
+        is_whole.map_or(0, |is_whole| splitter.cells.len() + usize::from(!is_whole))
+    }
+
     /// The cells, one at least, of the record that starts on the current line, which is not blank.
     pub fn split_record(&mut self, lines: &mut Lines) -> Result<&[String]> {
-        let first = lines.number();
+        let (first, mut bytes) = (lines.number(), 0);
         self.cells.clear();
         loop {
+            bytes += lines.line().len() + 1;
             let fed = self.feed(lines.line());
             let is_whole = match lines.number() == first {
                 true => fed?,
@@ -52,8 +61,12 @@ impl Splitter {
             if is_whole {
                 return Ok(&self.cells);
             }
+            let open_bytes = match lines.is_compressed() {
+                true => bytes,
+                false => self.source.len(),
+            };
             ensure!(
-                self.source.len() <= LONGEST_OPEN_CELL,
+                open_bytes <= LONGEST_OPEN_ROW,
                 "a quote in the row that starts on line {first} is not closed within 64 MiB"
             );
             ensure!(
@@ -100,10 +113,13 @@ impl Splitter {
         let cell = String::from_utf8(std::mem::take(&mut self.cell))
             .context("cells must be text; name the file's --encoding")?;
         ensure!(
-            !self.source.starts_with(b"\"")
-                || self.source == format!("\"{}\"", cell.replace('"', "\"\"")).as_bytes(),
+            !self.source.starts_with(b"\"") || self.source == quoting::cell(&cell).as_bytes(),
             "text follows the closing quote of cell {}; inside quotes, write a quote as two",
             self.cells.len() + 1
+        );
+        ensure!(
+            self.cells.len() < MOST_CELLS,
+            "the row has more than {MOST_CELLS} cells"
         );
         self.source.clear();
         self.cells.push(cell);

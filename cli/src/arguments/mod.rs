@@ -1,10 +1,14 @@
 //! The grammar of the command line. The doc comments are its help.
 
-use crate::formats::{Format, Layout, one_byte};
+mod field;
+
+use crate::formats::{Format, Layout};
 use crate::input::Encoding;
+use crate::keys::KeyForm;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
-use nought::{Field, Kind};
+use field::FieldChoice;
+use nought::Kind;
 use std::ffi::OsString;
 use std::path::PathBuf;
 
@@ -38,7 +42,7 @@ pub struct Settings {
 pub enum Command {
     /// Put the rows of a file in a table, all of them or none
     Load(Load),
-    /// Write a table in a form that `load` reads back exactly
+    /// Write a table in a form that `load` reads back exactly, or as csv
     Dump(Dump),
     /// Print the value of a key
     Get(Get),
@@ -103,6 +107,19 @@ pub struct Place {
 }
 
 #[derive(Args)]
+pub struct Keys {
+    /// Take and show the table's keys as an application's typed table has them: 7, "ada", ("oslo", 36)
+    #[arg(long)]
+    typed_keys: bool,
+}
+
+impl Keys {
+    pub fn form(&self) -> KeyForm {
+        KeyForm::new(self.typed_keys)
+    }
+}
+
+#[derive(Args)]
 pub struct Row {
     #[command(flatten)]
     pub place: Place,
@@ -112,6 +129,8 @@ pub struct Row {
     /// Read the arguments that are keys or values as hexadecimal
     #[arg(long)]
     pub hex: bool,
+    #[command(flatten)]
+    pub keys: Keys,
 }
 
 #[derive(Args)]
@@ -163,6 +182,14 @@ pub struct Scan {
     /// How to print the rows
     #[arg(long, default_value = "tsv")]
     pub format: Format,
+    /// Print only how many rows there are
+    #[arg(long, conflicts_with = "keys_only")]
+    pub count: bool,
+    /// Print only the keys
+    #[arg(long = "keys")]
+    pub keys_only: bool,
+    #[command(flatten)]
+    pub keys: Keys,
 }
 
 #[derive(Args)]
@@ -174,13 +201,15 @@ pub struct Dump {
     /// The file's format [default: by its extension, or else tsv]
     #[arg(long)]
     pub format: Option<Format>,
+    #[command(flatten)]
+    pub keys: Keys,
 }
 
 #[derive(Args)]
 pub struct Load {
     #[command(flatten)]
     pub place: Place,
-    /// The file to read [default: standard input]
+    /// The file to read, which may be compressed with gzip [default: standard input]
     pub file: Option<PathBuf>,
     /// The file's format [default: by its extension, or else tsv]
     #[arg(long)]
@@ -213,7 +242,7 @@ pub struct Storage {
 
 #[derive(Subcommand)]
 pub enum IndexCommand {
-    /// Index the rows of a table by a field of their values
+    /// Index the rows of a table by a field of their values, or by several in the order given
     Create(CreateIndex),
     /// List the indexes: table, name, kind, uniqueness and field
     List {
@@ -238,65 +267,12 @@ pub struct CreateIndex {
     /// The index's name
     pub name: String,
     #[command(flatten)]
-    pub field: FieldChoice,
-    /// What separates the pieces of --delimited [default: tab]
-    #[arg(long, value_name = "CHARACTER", value_parser = one_byte, requires = "delimited")]
-    // clap waives what is required when another field, which conflicts with it, is given.
-    #[arg(conflicts_with_all = ["json", "json_number", "bytes", "tuple", "value"])]
-    pub delimiter: Option<u8>,
+    pub choice: FieldChoice,
     /// Refuse two rows with the same field
     #[arg(long)]
     pub unique: bool,
     #[command(flatten)]
     pub storage: Storage,
-}
-
-#[derive(Args)]
-#[group(required = true, multiple = false)]
-pub struct FieldChoice {
-    /// The string at this JSON pointer, such as /email
-    #[arg(long, value_name = "POINTER")]
-    json: Option<String>,
-    /// The number at this JSON pointer
-    #[arg(long, value_name = "POINTER")]
-    json_number: Option<String>,
-    /// This piece of the value, counted from 0
-    #[arg(long, value_name = "N")]
-    delimited: Option<usize>,
-    /// These bytes of the value, such as 0..16 or 16..
-    #[arg(long, value_name = "RANGE", value_parser = byte_range)]
-    bytes: Option<Field>,
-    /// This element of a value that is a typed tuple, counted from 0
-    #[arg(long, value_name = "N")]
-    tuple: Option<usize>,
-    /// The whole value
-    #[arg(long)]
-    value: bool,
-}
-
-impl CreateIndex {
-    pub fn field(&self) -> Field {
-        let (choice, delimiter) = (&self.field, self.delimiter.unwrap_or(b'\t'));
-        let given = [
-            choice.json.as_ref().map(Field::json),
-            choice.json_number.as_ref().map(Field::json_number),
-            choice.delimited.map(|n| Field::delimited(delimiter, n)),
-            choice.bytes.clone(),
-            choice.tuple.map(Field::tuple),
-        ];
-        given.into_iter().flatten().next().unwrap_or(Field::value())
-    }
-}
-
-fn byte_range(text: &str) -> Result<Field, &'static str> {
-    const FORM: &str = "give START..END, where either may be left out";
-    let (start, end) = text.split_once("..").ok_or(FORM)?;
-    let offset = |text: &str| text.parse::<usize>().map_err(|_| FORM);
-    let start = if start.is_empty() { 0 } else { offset(start)? };
-    Ok(match end {
-        "" => Field::bytes(start..),
-        end => Field::bytes(start..offset(end)?),
-    })
 }
 
 fn any_kind() -> impl TypedValueParser<Value = Kind> {
