@@ -192,7 +192,8 @@ impl Checkpointer {
     }
 
     /// Makes `table`, whose gate is closed, durable as given, and then has `install` show it.
-    /// The log is told afterwards, so that stale superblocks cannot silently undo the change.
+    /// The log is told between the two: stale superblocks then cannot silently undo the change, and
+    /// a follower hears of it before any commit that has seen it.
     pub(crate) fn publish(
         &self,
         table: &StoredTable,
@@ -201,16 +202,14 @@ impl Checkpointer {
         let mut turn = self.turn()?;
         turn.begin(Some(table))?;
         turn.finish().map_err(Error::outcome_unknown)?;
-        install()?;
         let record = Record::Published {
             table: table.id,
             sequence: turn.state.durable.sequence,
         };
-        drop(turn);
         // The change is durable either way, and a failure stops all later writes.
         let _only_evidence =
             (self.log).log_and_apply(&[], &[&record.encode()], Durability::Synced, || Ok(()));
-        Ok(())
+        install()
     }
 
     fn is_due(&self) -> bool {
@@ -255,6 +254,17 @@ impl Checkpointer {
     /// Gives back the space that checkpoints kept for writes which have since stopped.
     pub(crate) fn discard_unused_space(&self) {
         self.in_background(|_| Ok(self.cache().discard_free_space(Effort::Routine)?));
+    }
+
+    /// The same for a database in memory, at any time. Its log is never replayed, so that goes too.
+    pub(crate) fn discard_unused_memory(&self) {
+        const KEPT_LOG_BYTES: u64 = 64 << 20;
+        self.in_background(|turn| {
+            if turn.log.stats().disk_bytes > KEPT_LOG_BYTES {
+                turn.log.trim(turn.log.end())?;
+            }
+            Ok(self.cache().discard_free_space(Effort::Routine)?)
+        });
     }
 
     /// Sees to it that checkpoints keep up. The caller holds no lock but a table's gate.

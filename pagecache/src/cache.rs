@@ -54,6 +54,8 @@ pub struct PageCache {
     pub(crate) map_damage: Mutex<Vec<Error>>,
     pub(crate) needs_checkpoint: AtomicBool,
     pub(crate) closed: AtomicBool,
+    /// Dropped owners free nothing.
+    pub(crate) keeps_pages: AtomicBool,
     pub(crate) pin: OnceLock<PinGuard>,
 }
 
@@ -79,6 +81,7 @@ impl PageCache {
     /// Ends all writing, and waits for the writes in flight. Dropped owners then free nothing.
     pub fn close(&self) {
         self.closed.store(true, Relaxed);
+        self.keeps_pages.store(true, Relaxed);
         self.file.fail(Error::Closed);
         drop(self.writers.write());
     }

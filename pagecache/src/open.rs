@@ -65,6 +65,7 @@ impl PageCache {
             map_damage: Default::default(),
             needs_checkpoint: false.into(),
             closed: false.into(),
+            keeps_pages: false.into(),
             pin: Default::default(),
         };
         let payload = cache.open_map(root)?;

@@ -45,6 +45,6 @@ impl PageCache {
 
     /// Says that a newer cache takes its place. Dropped owners then free nothing.
     pub fn supersede(&self) {
-        self.closed.store(true, Relaxed);
+        self.keeps_pages.store(true, Relaxed);
     }
 }

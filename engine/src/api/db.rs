@@ -114,10 +114,11 @@ impl Options {
             return start(following);
         }
         let plain = options.clone().follow(false);
-        match environment(&plain).and_then(|environment| Engine::open(environment, plain)) {
-            // The writer may have moved the format since.
-            Err(locked @ Error::Locked { .. }) => start(follow()?.ok_or(locked)?),
-            engine => Db::start(engine?, None),
+        let opened = environment(&plain).and_then(|environment| Engine::open(environment, plain));
+        // A writer may have moved the format between the two opens.
+        match follow()? {
+            Some(following) => start(following),
+            None => Db::start(opened?, None),
         }
     }
 
@@ -399,7 +400,12 @@ impl Db {
             drop(no_catching_up);
             (snapshot.timestamp(), snapshot)
         };
-        maintenance::backup(&*self.engine()?, open_snapshot, path.as_ref())
+        let engine = self.engine()?;
+        let last_drawn_id = || {
+            let own = Ok(engine.catalog.last_drawn_id());
+            (self.0.follower.lock().as_mut()).map_or(own, Follower::last_drawn_id)
+        };
+        maintenance::backup(&engine, open_snapshot, last_drawn_id, path.as_ref())
     }
 
     /// Reads every page, index and row, and reports any damage. The writers of each table wait

@@ -48,10 +48,10 @@ impl Table {
         self.state.options.compression
     }
 
-    pub(crate) fn read(&self, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<bool> {
+    pub(crate) fn read(&self, key: &[u8], mut value: Option<&mut Vec<u8>>) -> Result<bool> {
         let table = &*self.state;
         self.db.health().check_open()?;
-        table.wait_for_bulk_change(Timestamp::LATEST);
+        let seen = table.bulk_changes.wait(Timestamp::LATEST);
         let version = table.current()?;
         // A commit that has been stamped may have taken effect, although this key does not show it yet.
         let keys = self.db.keys();
@@ -61,7 +61,11 @@ impl Table {
         if key.len() > table.max_key() {
             return table.check_valid().map(|()| false);
         }
-        match version.read(key, value) {
+        match version.read(key, value.as_deref_mut()) {
+            // A commit that has removed a range may be about to put the key back.
+            Ok(false) if table.bulk_changes.has_begun_since(seen) => {
+                Snapshot::of_table(self).read_into(self, key, value)
+            }
             Ok(is_found) => table.check_valid().map(|()| is_found),
             Err(error) => table.check_valid().and(Err(error)),
         }

@@ -239,7 +239,7 @@ impl Transaction {
         if !admit(db, table, key, value, kept_bytes)? {
             return Ok(());
         }
-        (self.writes).write(&table.state, (key, value), self.reads.get_mut())
+        (self.writes).write(&table.state, (key, value))
     }
 
     /// Removes the row with the smallest key, and returns it. It reads as [`Transaction::first`] does.
@@ -341,7 +341,7 @@ impl Transaction {
         if !admit_range(db, table, &span, self.writes.size_bytes())? {
             return Ok(());
         }
-        (self.writes).remove_range(&table.state, &span, self.reads.get_mut())
+        (self.writes).remove_range(&table.state, &span)
     }
 
     /// Removes the rows for which `keep` gives false, and returns their count. The whole table counts

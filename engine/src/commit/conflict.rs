@@ -44,6 +44,11 @@ fn are_counts_unchanged(source: &SourceReads, timestamp: Timestamp) -> Result<bo
             return Ok(false);
         }
     }
+    for covered in &source.later_counts {
+        if !covered.is_as_many(&source.table)? {
+            return Ok(false);
+        }
+    }
     Ok(true)
 }
 

@@ -3,7 +3,7 @@
 use crate::format::ObjectId;
 use crate::model::{Key, Span};
 use crate::sorted::{RangeSet, SortedMap};
-use crate::store::{Edits, TableState};
+use crate::store::{Covered, Edits, TableState};
 use nought_indexes::{Direction, KeyRange};
 use parking_lot::Mutex;
 use smallvec::SmallVec;
@@ -64,8 +64,10 @@ pub(crate) struct SourceReads {
     pub(super) index: Option<ObjectId>,
     pub(super) keys: SortedMap,
     pub(super) spans: RangeSet,
-    /// The counts of the table's rows that were given, each with the edits that it took in.
+    /// The counts of the table's rows that were worked out, each with the edits that it took in.
     pub(super) counts: Vec<(Edits, u64)>,
+    /// For each count that followed from an earlier one, what the edits between them covered.
+    pub(super) later_counts: Vec<Covered>,
     /// How far each iterator has come that is not yet in `spans`.
     iterators: Vec<Arc<Mutex<ScannedRange>>>,
 }
@@ -128,6 +130,7 @@ impl ReadSet {
                 keys: SortedMap::default(),
                 spans: RangeSet::default(),
                 counts: Vec::new(),
+                later_counts: Vec::new(),
                 iterators: Vec::new(),
             };
             self.0.insert(at, source);

@@ -3,38 +3,24 @@
 use super::conflict::Validation;
 use super::notices::Written;
 use super::plan::Removal;
-use super::read_set::{ReadSet, SourceReads};
+use super::read_set::ReadSet;
 use super::rows::{Commit, Committer};
 use crate::concurrency::Timestamp;
 use crate::error::{Error, Result};
 use crate::format::{Change, ChangeParts, ObjectId};
 use crate::model::{Durability, Span};
-use crate::store::{Edits, TableState, WriteSet, read_at};
+use crate::store::{Covered, Edits, TableState, WriteSet, read_at};
 use parking_lot::Mutex;
 use smallvec::SmallVec;
 use std::sync::Arc;
-
-/// A commit works out again up to so many counts of a table. From then on, each key that the
-/// transaction writes there is taken as read, which vouches for every later count at no further cost.
-const MOST_VALIDATED_COUNTS: usize = 16;
 
 /// The count of rows that the transaction sees in a table, kept up once it has been asked for.
 #[derive(Clone)]
 struct Count {
     table: ObjectId,
     rows: u64,
-    /// Whether the read set already vouches for it.
-    is_validated: bool,
-}
-
-impl Count {
-    /// Notes an edit that hides more of the snapshot. `read` adds its keys to the read set.
-    fn note_edit(&mut self, reads: &mut SourceReads, read: impl FnOnce(&mut SourceReads)) {
-        self.is_validated &= reads.counts.len() >= MOST_VALIDATED_COUNTS;
-        if self.is_validated {
-            read(reads);
-        }
-    }
+    /// Since it was last asked for. If that answer holds, the next does if these are as many.
+    covered: Covered,
 }
 
 /// A clone shares what has been written, and is what a savepoint keeps.
@@ -107,7 +93,6 @@ impl TransactionWrites {
         &mut self,
         table: &Arc<TableState>,
         (key, value): (&[u8], Option<&[u8]>),
-        reads: &mut ReadSet,
     ) -> Result<()> {
         let timestamp = self.timestamp;
         let counted = (self.counts.get_mut().iter()).position(|count| count.table == table.id);
@@ -125,19 +110,15 @@ impl TransactionWrites {
             let added = i64::from(value.is_some()) - i64::from(was_present);
             count.rows = count.rows.wrapping_add_signed(added);
             if own.is_none() {
-                count.note_edit(reads.of(table, None), |reads| reads.add_key(key));
+                count.covered.keys.insert(key, None);
+                count.covered.rows += u64::from(was_present);
             }
         }
         Ok(())
     }
 
     /// `span` is not empty. If it fails, nothing has changed.
-    pub(crate) fn remove_range(
-        &mut self,
-        table: &Arc<TableState>,
-        span: &Span,
-        reads: &mut ReadSet,
-    ) -> Result<()> {
+    pub(crate) fn remove_range(&mut self, table: &Arc<TableState>, span: &Span) -> Result<()> {
         let edits = self.edits_of(table);
         let counts = self.counts.get_mut();
         if *span == Span::default() {
@@ -146,9 +127,8 @@ impl TransactionWrites {
         } else if let Some(count) = counts.iter_mut().find(|count| count.table == table.id) {
             let removed = edits.count_in(table, self.timestamp, span)?;
             count.rows = count.rows.wrapping_sub(removed);
-            count.note_edit(reads.of(table, None), |reads| {
-                (reads.spans).add_except(span.clone(), &edits.removed)
-            });
+            count.covered.ranges.push((edits.clone(), span.clone()));
+            count.covered.rows += removed;
         }
         drop(edits);
         let (undone, is_new) = set_of(&mut self.sets, table).remove_range(span);
@@ -167,20 +147,19 @@ impl TransactionWrites {
             return count();
         }
         let mut counts = self.counts.lock();
-        let at = counts.iter().position(|count| count.table == table.id);
-        let at = at.unwrap_or(counts.len());
-        if at == counts.len() {
-            counts.push(Count {
-                table: table.id,
-                rows: count()?,
-                is_validated: false,
-            });
+        if let Some(count) = counts.iter_mut().find(|count| count.table == table.id) {
+            let covered = Some(std::mem::take(&mut count.covered)).filter(|it| !it.is_empty());
+            reads.lock().of(table, None).later_counts.extend(covered);
+            return Ok(count.rows);
         }
-        let count = &mut counts[at];
-        if !std::mem::replace(&mut count.is_validated, true) {
-            (reads.lock().of(table, None).counts).push((edits, count.rows));
-        }
-        Ok(count.rows)
+        let rows = count()?;
+        counts.push(Count {
+            table: table.id,
+            rows,
+            covered: Covered::default(),
+        });
+        reads.lock().of(table, None).counts.push((edits, rows));
+        Ok(rows)
     }
 
     /// Commits writes that are not empty. `close_snapshot` is called once the snapshot has served.

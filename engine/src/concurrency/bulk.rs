@@ -35,7 +35,7 @@ impl BulkChanges {
 
     /// Waits for the one under way, if there is one and a reader at `timestamp` must see it.
     #[inline]
-    pub(crate) fn wait(&self, timestamp: Timestamp) {
+    pub(crate) fn wait(&self, timestamp: Timestamp) -> Seen {
         let (seen, mut backoff) = (self.count.load(SeqCst), Backoff::default());
         while seen % 2 == 1
             && self.timestamp.load(Acquire) <= timestamp.0
@@ -43,8 +43,20 @@ impl BulkChanges {
         {
             backoff.wait();
         }
+        Seen(seen.next_multiple_of(2))
+    }
+
+    /// Whether another has begun since. What that has changed reaches a reader through a latch, or a
+    /// version that it loads, which orders this after it.
+    #[inline]
+    pub(crate) fn has_begun_since(&self, seen: Seen) -> bool {
+        self.count.load(Acquire) != seen.0
     }
 }
+
+/// The bulk changes that a reader has waited for.
+#[derive(Clone, Copy)]
+pub(crate) struct Seen(u64);
 
 pub(crate) struct BulkChange<'a>(&'a BulkChanges);
 

@@ -22,8 +22,8 @@ pub(crate) use workers::Workers;
 use crate::checkpoint::Checkpointer;
 use crate::commit::{Committer, Ids, Schema, sweep_at_close};
 use crate::concurrency::Clock;
-use crate::error::{Error, Result};
-use crate::format::{StoredCatalog, Superblock};
+use crate::error::Result;
+use crate::format::Superblock;
 use crate::model::Options;
 use crate::recovery::Replay;
 use crate::storage::{CommitLog, Environment, Health};
@@ -109,11 +109,7 @@ impl Engine {
         (data, durable): (Arc<dyn File>, Superblock),
         (health, clock): (Arc<Health>, Arc<Clock>),
     ) -> Result<Self> {
-        let (cache, stored) = environment.open_cache(&data, Some(durable.root), &options)?;
-        let stored = StoredCatalog::decode(&stored).map_err(|reason| {
-            let reason = format!("the catalog: {}", reason.0);
-            Error::corrupt(data.path(), durable.root.offset(), reason)
-        })?;
+        let (cache, stored) = environment.open_catalog(&data, durable.root, &options)?;
         let catalog = Arc::new(Catalog::open(
             &cache,
             options.is_forced,

@@ -30,9 +30,8 @@ fn keep_up_checkpoints(engine: &Engine) {
         checkpointer.pins.review();
         checkpointer.run_while_due();
         checkpointer.release_memory();
-        // Memory is dearer than a disk's space, and giving it back stalls no one.
         if engine.environment.is_in_memory {
-            checkpointer.discard_unused_space();
+            checkpointer.discard_unused_memory();
         }
         let before = std::mem::replace(&mut end, engine.log.get().map(|log| log.end()));
         quiet = if end == before {

@@ -81,10 +81,11 @@ pub(super) fn adopt(engine: &Engine, like: &TableState, name: &str, version: Ver
 }
 
 /// Copies one moment of every table, and builds its indexes anew. `open_snapshot` returns the
-/// timestamp of a new snapshot, and what keeps that open.
+/// timestamp of a new snapshot, and what keeps that open. `last_drawn_id` is asked at the end.
 pub(crate) fn backup<S>(
     engine: &Engine,
     open_snapshot: impl FnOnce() -> (Timestamp, S),
+    last_drawn_id: impl FnOnce() -> Result<u64>,
     path: &Path,
 ) -> Result<()> {
     let ((timestamp, _snapshot), tables) = engine.schema.with_names_fixed(|| {
@@ -107,7 +108,7 @@ pub(crate) fn backup<S>(
                 .build_version(name, table.options, &mut rows, indexes);
             adopt(copy, table, name, rows.finish().and(built)?);
         }
-        copy.catalog.draw_ids(engine.catalog.last_drawn_id());
+        copy.catalog.draw_ids(last_drawn_id()?);
         engine.health.check_open()
     })
 }

@@ -191,6 +191,24 @@ impl Environment {
         Ok((cache, catalog))
     }
 
+    /// Opens the cache of the checkpoint at `root`, and reads its catalog.
+    pub(crate) fn open_catalog(
+        &self,
+        file: &Arc<dyn File>,
+        root: Root,
+        options: &Options,
+    ) -> Result<(Arc<PageCache>, StoredCatalog)> {
+        let (cache, stored) = self.open_cache(file, Some(root), options)?;
+        let stored = StoredCatalog::decode(&stored).map_err(|reason| {
+            Error::corrupt(
+                file.path(),
+                root.offset(),
+                format!("the catalog: {}", reason.0),
+            )
+        })?;
+        Ok((cache, stored))
+    }
+
     /// Opens the data file, and returns its newest superblock and which copy that is.
     pub(crate) fn open_data_file(
         &self,

@@ -167,18 +167,18 @@ impl Catalog {
 
     /// Takes the place of `old`, a follower's catalog of an earlier checkpoint, in one step for all
     /// readers. The handles of its tables go on with the rows that are here, and its snapshots keep
-    /// theirs. `install` shows this catalog, which no one has used. Returns the tables that are gone.
+    /// theirs. `install` shows this catalog, which no one has used. To an open snapshot, a table that
+    /// is made later is as `empty` gives it. Returns the tables that are gone.
     pub(crate) fn succeed(
         &self,
         old: &Self,
         clock: &Clock,
+        mut empty: impl FnMut(&TableState) -> Result<Arc<TableState>>,
         install: impl FnOnce(),
     ) -> Result<Vec<Arc<TableState>>> {
         let mut pairs = Vec::new();
         for own in self.tables() {
-            // To an open snapshot, a table that is made later is empty.
-            let empty = || self.new_table(own.id, &own.name(), own.options);
-            pairs.push((old.with_id(own.id).map_or_else(empty, Ok)?, own));
+            pairs.push((old.with_id(own.id).map_or_else(|| empty(&own), Ok)?, own));
         }
         let mut gone = old.tables();
         gone.retain(|table| self.with_id(table.id).is_none());

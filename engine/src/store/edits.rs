@@ -65,3 +65,30 @@ impl Edits {
         Ok(count)
     }
 }
+
+/// The rows of a table that some edits have replaced or removed.
+#[derive(Clone, Default)]
+pub(crate) struct Covered {
+    pub(crate) keys: SortedMap,
+    /// Each with the edits that came before it.
+    pub(crate) ranges: Vec<(Edits, Span)>,
+    /// How many of them there were.
+    pub(crate) rows: u64,
+}
+
+impl Covered {
+    pub(crate) fn is_empty(&self) -> bool {
+        self.keys.is_empty() && self.ranges.is_empty()
+    }
+
+    /// Whether there are as many now.
+    pub(crate) fn is_as_many(&self, table: &TableState) -> Result<bool> {
+        let (view, mut rows) = (View::of_table(table, Timestamp::LATEST)?, 0);
+        self.keys
+            .try_for_each(|row| view.contains(row.key).map(|it| rows += u64::from(it)))?;
+        for (edits, span) in &self.ranges {
+            rows += edits.count_in(table, Timestamp::LATEST, span)?;
+        }
+        Ok(rows == self.rows)
+    }
+}

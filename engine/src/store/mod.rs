@@ -21,7 +21,7 @@ mod write_set;
 pub(crate) use base::{Counted, Logged, NoRows, scan_all};
 pub(crate) use buffer::{Need, Pattern, Sweep, Turn};
 pub(crate) use catalog::Catalog;
-pub(crate) use edits::Edits;
+pub(crate) use edits::{Covered, Edits};
 pub(crate) use entry::{entry_of, entry_span, split_entry};
 pub(crate) use merged::Merged;
 pub(crate) use overlay::decode as decode_entry;

@@ -46,7 +46,7 @@ pub(crate) struct TableState {
     current: ArcSwapOption<Version>,
     /// The versions that snapshots may still read, oldest first.
     older: Mutex<Vec<OldVersion>>,
-    bulk_changes: BulkChanges,
+    pub(crate) bulk_changes: BulkChanges,
     is_closed: AtomicBool,
     /// Why a commit was left half applied.
     pub(crate) failure: OnceLock<String>,
@@ -124,7 +124,7 @@ impl TableState {
         timestamp: Timestamp,
         read: impl FnOnce(&Arc<Version>) -> T,
     ) -> Result<T> {
-        self.wait_for_bulk_change(timestamp);
+        self.bulk_changes.wait(timestamp);
         if let Some(version) = self
             .current
             .load()
@@ -151,12 +151,6 @@ impl TableState {
         let counted = no_writer.as_ref().map(|_| version.count()).transpose();
         let rows = version.rows_at(timestamp);
         self.check_valid().and(counted).map(|_| rows)
-    }
-
-    /// Waits for the bulk change under way, if there is one and a reader at `timestamp` must see it.
-    #[inline]
-    pub(crate) fn wait_for_bulk_change(&self, timestamp: Timestamp) {
-        self.bulk_changes.wait(timestamp);
     }
 
     /// As [`BulkChanges::begin`].

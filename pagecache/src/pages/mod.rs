@@ -331,7 +331,9 @@ impl Drop for Pages {
     fn drop(&mut self) {
         // Pages that stay are freed as abandoned after the next open.
         let cache = &*self.cache;
-        if !cache.closed.load(Relaxed) && (self.owner.is_temporary() || cache.read_map().is_ok()) {
+        if !cache.keeps_pages.load(Relaxed)
+            && (self.owner.is_temporary() || cache.read_map().is_ok())
+        {
             for id in self.ids() {
                 let _owned_a_moment_ago = self.free_unread(id);
             }

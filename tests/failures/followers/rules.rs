@@ -268,3 +268,18 @@ fn catching_up_reads_in_proportion_to_what_has_changed() {
         b"new"
     );
 }
+
+#[test]
+fn its_backup_gives_no_id_that_the_writer_has_given_since() {
+    for checkpoints in [false, true] {
+        let (writer, copy) = (Fixture::new(), tempfile::tempdir().unwrap());
+        let db = follow(writer.path());
+        let last = (0..500).map(|_| writer.next_id().unwrap()).max().unwrap();
+        if checkpoints {
+            writer.checkpoint().unwrap();
+        }
+        db.backup(copy.path()).unwrap();
+        let next = small().open(copy.path()).unwrap().next_id().unwrap();
+        assert!((last + 1..10 * last).contains(&next));
+    }
+}

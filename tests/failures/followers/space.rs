@@ -96,3 +96,17 @@ fn the_writer_warns_once_when_more_is_pinned_than_the_data_takes() {
     assert_eq!(pin_and_rewrite(0), 0);
     assert_eq!((1..5).map(pin_and_rewrite).sum::<u32>(), 1);
 }
+
+#[test]
+fn a_snapshot_pins_no_checkpoint_that_came_after_it() {
+    let writer = Fixture::new();
+    let db = follow(writer.path());
+    let snapshot = db.snapshot();
+    for round in 0..2 {
+        rewrite(&writer, round);
+        db.catch_up().unwrap();
+    }
+    writer.checkpoint().unwrap();
+    assert!(writer.stats().io.pinned_bytes < 100 << 10);
+    assert!(snapshot.is_empty(&db.table("t").unwrap()).unwrap());
+}

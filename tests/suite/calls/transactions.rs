@@ -1,8 +1,9 @@
 //! What counts, removed ranges and savepoints conflict with.
 
-use super::{letters, with_letters};
+use super::{letters, on_threads, with_letters};
 use nought::{Error, Field, IndexOptions, Kind, Result, Table, Transaction};
 use nought_tests::{Fixture, for_every_kind, keys};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 for_every_kind!(
     a_range_removal_takes_what_the_range_holds_at_the_commit,
@@ -53,6 +54,21 @@ fn a_count_conflicts_only_if_it_would_now_differ() {
         assert!(!conflicts(after_writes, puts(key)) && !conflicts(after_writes, removes(key)));
     }
     assert!(conflicts(after_writes, moves("b", "c")) && conflicts(after_writes, moves("d", "e")));
+
+    let after_each_write = |tx: &mut Transaction, table: &Table| {
+        for number in 0..100 {
+            tx.insert(table, [b'z', number], "").and(tx.len(table))?;
+        }
+        tx.insert(table, "b", "").and(tx.len(table))?;
+        tx.remove_range(table, "c".."e").and(tx.len(table))
+    };
+    assert!(
+        !conflicts(after_each_write, puts("b")) && !conflicts(after_each_write, moves("d", "c"))
+    );
+    assert!(
+        conflicts(after_each_write, moves("b", "a"))
+            && conflicts(after_each_write, moves("d", "e"))
+    );
 
     // These writes are no part of the answer.
     let before_writes = |tx: &mut Transaction, table: &Table| tx.len(table).and(tx.clear(table));
@@ -201,4 +217,26 @@ fn a_bounded_transaction_runs_so_often_and_then_conflicts() {
     }
     let never = db.transact_at_most(0, |tx| tx.clear(&table));
     assert!(matches!(never, Err(Error::InvalidArgument { .. })));
+}
+
+#[test]
+fn a_get_never_misses_a_key_that_a_commit_removes_and_puts_back() {
+    let db = Fixture::new();
+    let table = with_letters(db.table("t").unwrap(), "k");
+    let is_done = AtomicBool::new(false);
+    on_threads(|thread| {
+        while thread > 0 && !is_done.load(Relaxed) {
+            assert!(table.contains_key("k").unwrap());
+        }
+        for round in (0..2000).filter(|_| thread == 0) {
+            let mut batch = db.batch();
+            match round % 2 {
+                0 => batch.clear(&table).unwrap(),
+                _ => batch.remove_range(&table, "a".."z").unwrap(),
+            }
+            (b'a'..=b'k').for_each(|key| batch.insert(&table, [key], ""));
+            batch.commit().unwrap();
+        }
+        is_done.store(true, Relaxed);
+    });
 }

@@ -1,6 +1,7 @@
 //! Random work against a `BTreeMap`, in a cache far smaller than the data.
 
 mod mirror;
+mod rivals;
 mod steps;
 mod transactions;
 mod typed;

@@ -16,11 +16,12 @@ mod apply;
 use super::Engine;
 use crate::concurrency::Clock;
 use crate::error::{Error, Result};
-use crate::format::{Record, Superblock};
+use crate::format::{Record, StoredCatalog, Superblock};
 use crate::model::Options;
 use crate::storage::{Environment, Health, pin};
-use nought_disk::{File, PinGuard};
-use nought_wal::{LiveReader, Lsn};
+use crate::store::{Catalog, TableState};
+use nought_disk::{Disk, File, MemoryDisk, PinGuard};
+use nought_wal::{LiveReader, Lsn, Records};
 use std::io::ErrorKind;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -62,7 +63,7 @@ impl Follower {
             checkpoint,
             mut log,
         } = follower.look(false)?;
-        let pinned = checkpoint.expect("it had no pin");
+        let pinned = checkpoint.expect("it was asked for");
         let lasting = (Arc::new(Health::new()), Arc::default());
         let engine = follower.open_engine(pinned, &mut log, options, lasting)?;
         follower.note(&engine, log.position());
@@ -90,11 +91,45 @@ impl Follower {
             install(Arc::clone(&next));
             (next.catalog.tables().iter()).for_each(|table| table.watchers.queue_load());
         };
-        let gone = (next.catalog).succeed(&engine.catalog, &engine.clock, install)?;
+        let mut blank = None;
+        let empty = |like: &TableState| {
+            let blank = match &mut blank {
+                Some(blank) => blank,
+                none => none.insert(self.catalog_in_memory()?),
+            };
+            blank.new_table(like.id, &like.name(), like.options)
+        };
+        let gone = (next.catalog).succeed(&engine.catalog, &engine.clock, empty, install)?;
         self.note(&next, log.position());
         gone.iter().for_each(|table| table.watchers.end());
         watched.iter().for_each(|table| table.watchers.wake());
         Ok(())
+    }
+
+    /// One whose tables keep no checkpoint pinned, however long a snapshot holds them.
+    fn catalog_in_memory(&self) -> Result<Catalog> {
+        let (file, options) = (MemoryDisk::default().temporary()?, small());
+        let (cache, _) = self.environment.open_cache(&file, None, &options)?;
+        Catalog::open(&cache, false, 0, file.path(), &StoredCatalog::default())
+    }
+
+    /// The last id that the writer may have given by now, however far behind the follower is.
+    pub(crate) fn last_drawn_id(&mut self) -> Result<u64> {
+        let News {
+            checkpoint,
+            mut log,
+        } = self.look(false)?;
+        let (checkpoint, _pin) = checkpoint.expect("it was asked for");
+        let options = small().read_only(true);
+        let (_, catalog) =
+            (self.environment).open_catalog(&self.data, checkpoint.root, &options)?;
+        let mut last = catalog.last_drawn_id;
+        while let Some(bytes) = log.next_record()? {
+            if let Ok(Record::DrawIds(drawn)) = Record::decode(bytes) {
+                last = last.max(drawn);
+            }
+        }
+        Ok(last)
     }
 
     fn note(&mut self, engine: &Engine, position: Lsn) {
@@ -131,12 +166,12 @@ impl Follower {
         })
     }
 
-    /// `has_pin` says whether it holds that of its own checkpoint.
-    fn look(&mut self, has_pin: bool) -> Result<News> {
+    /// Unless it `goes_on` from where it is, the news always has a checkpoint.
+    fn look(&mut self, goes_on: bool) -> Result<News> {
         let mut has_failed_on = None;
         loop {
             let newest = self.newest_checkpoint()?;
-            let (from, checkpoint) = if has_pin && newest == self.checkpoint {
+            let (from, checkpoint) = if goes_on && newest == self.checkpoint {
                 (self.position, None)
             } else if let Some(pin) = pin(&*self.data, newest)? {
                 (newest.position, Some((newest, pin)))
@@ -173,6 +208,10 @@ impl Follower {
         }
         Ok(log)
     }
+}
+
+fn small() -> Options {
+    Options::new().cache_size(512 << 10)
 }
 
 /// Whether a sync was not even tried: for want of permission, or on a medium that is never written.
