@@ -142,7 +142,7 @@ fn numbers_load_however_they_are_spelled() {
         ("1,234.5", "", "thousands"),
         ("NA", "", "--null NA"),
         ("-", " --null NA", "--null NA,-"),
-        ("?", "", "--null '?'"),
+        ("#DIV/0!", "", "--null '#DIV/0!'"),
         (".", "", "--null"),
         ("+-1", "", "--number"),
         ("1e", "", "--number"),
@@ -181,6 +181,12 @@ fn without_a_key_a_title_is_not_taken_for_the_header() {
     );
     let rows = shell.loaded("t.csv --row-numbers --delimiter ,", "text\na;b\n");
     assert_eq!(rows, "0000000001\t{\"text\":\"a;b\"}\n");
+}
+
+#[test]
+fn without_a_key_a_header_may_be_all_in_quotes() {
+    let rows = Shell::new().loaded("t.csv --row-numbers", "\"a\",\"b\"\n\"1\",\"2\"\n");
+    assert_eq!(rows, "0000000001\t{\"a\":\"1\",\"b\":\"2\"}\n");
 }
 
 #[test]

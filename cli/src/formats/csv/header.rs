@@ -75,7 +75,7 @@ fn delimiter_by_width(line: &[u8], layout: &Layout, delimiters: &[u8]) -> Result
         // A tab is hardly ever part of a cell.
         let is_tab = cells > 1 && delimiter == b'\t';
         (
-            cells == layout.columns.len(),
+            cells > 0 && cells == layout.columns.len(),
             is_tab,
             cells,
             is_no_decimal_mark,

@@ -41,7 +41,8 @@ impl Spelling {
                 "if {other_mark:?} is the decimal mark and does not separate thousands, give --decimal {other_mark}"
             );
         }
-        if text.contains(|character: char| character.is_ascii_digit()) {
+        // A spreadsheet's errors, such as #DIV/0!, stand for no value.
+        if text.contains(|character: char| character.is_ascii_digit()) && !text.starts_with('#') {
             return "remove any unit and any separator of thousands".to_owned();
         }
         let nulls = [&self.nulls[..], &[text.to_owned()]].concat().join(",");

@@ -56,7 +56,9 @@ impl Reader {
             ..Seen::default()
         };
         for name in &layout.number {
-            is_number[names.position(name, "--number")?] = true;
+            let position = names.position(name, "--number");
+            let advised = |error| anyhow!("{error}{}", header.title_advice(lines));
+            is_number[position.map_err(advised)?] = true;
         }
         let key_columns = layout.key.as_ref().map(|key| names.key_positions(key));
         Ok(Self {

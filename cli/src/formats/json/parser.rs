@@ -82,7 +82,11 @@ impl Parser<'_> {
                 let cause = message
                     .rsplit_once(" at line ")
                     .map_or(&*message, |it| it.0);
-                anyhow!("the JSON is malformed: {cause}")
+                let hint = match cause {
+                    "expected value" => "; it has no NaN, Infinity, comments or single quotes",
+                    _ => "",
+                };
+                anyhow!("the JSON is malformed: {cause}{hint}")
             }
         })
     }
