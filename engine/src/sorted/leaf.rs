@@ -12,10 +12,14 @@ pub(super) const LEAF_BYTES: usize = 4096;
 /// What a leaf starts with, which is enough for most transactions.
 const FIRST_BYTES: usize = 120;
 
+/// For so few, neither prefetching nor sorting pays.
+const FEW_ENTRIES: usize = 8;
+
 #[derive(Default)]
 pub(super) struct Leaf {
     bytes: Vec<u8>,
-    offsets: SmallVec<[u16; 8]>,
+    /// In a large map, each pointer that is followed is a miss of the processor's cache.
+    offsets: SmallVec<[u16; 32]>,
     /// The bytes that no offset leads to.
     dead_bytes: usize,
     /// The count of entries that have a value.
@@ -61,14 +65,15 @@ impl Leaf {
 
     #[inline]
     pub(super) fn search(&self, key: &[u8]) -> Result<usize, usize> {
+        // In a large map the leaf is cold, and each step of the search would wait for memory.
+        if self.len() > FEW_ENTRIES {
+            let offsets = self.offsets.iter().rev().step_by(self.len().div_ceil(32));
+            offsets.for_each(|&at| prefetch_value(&self.bytes[usize::from(at)]));
+        }
         // Keys often come in order.
         match self.offsets.last() {
             Some(&last) if self.at(last).key >= key => {}
             _ => return Err(self.len()),
-        }
-        // In a large map the leaf is cold, and each step of the search would wait for memory.
-        if (9..=64).contains(&self.len()) {
-            (self.offsets.iter()).for_each(|&at| prefetch_value(&self.bytes[usize::from(at)]));
         }
         (self.offsets).binary_search_by(|&offset| self.at(offset).key.cmp(key))
     }
@@ -130,7 +135,7 @@ impl Leaf {
 
     /// Whether [`Leaf::bytes`] are exactly its entries. In a leaf of many, they must also ascend.
     pub(super) fn is_record(&self) -> bool {
-        self.dead_bytes == 0 && (!self.offsets.spilled() || self.offsets.is_sorted())
+        self.dead_bytes == 0 && (self.len() <= FEW_ENTRIES || self.offsets.is_sorted())
     }
 
     pub(super) fn bytes(&self) -> &[u8] {

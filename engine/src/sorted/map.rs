@@ -5,6 +5,7 @@ use crate::format::{Change, ObjectId};
 use crate::work;
 use nought_coding::common_prefix;
 use nought_indexes::{Direction, KeyRange};
+use nought_pagecache::prefetch_value;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -60,6 +61,9 @@ impl Inner {
     #[inline]
     fn route(&self, key: &[u8]) -> usize {
         let head = head_of(key);
+        // A node just above the leaves is cold too. This asks for each of its cache lines at once.
+        self.separators.iter().step_by(2).for_each(prefetch_value);
+        self.children.iter().step_by(4).for_each(prefetch_value);
         (self.separators)
             .partition_point(|at| at.head < head || (at.head == head && *at.key <= *key))
     }
