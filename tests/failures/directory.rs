@@ -121,33 +121,30 @@ fn a_directory_that_is_renamed_goes_on_working() {
 #[test]
 fn the_data_file_is_locked_as_well_as_the_directory() {
     let directory = tempfile::tempdir().unwrap();
-    let (here, there) = (
-        directory.path().join("here"),
-        directory.path().join("there"),
-    );
+    let here = directory.path().join("here");
     let link_all = || {
-        drop(fs::remove_dir_all(&there));
-        fs::create_dir(&there).unwrap();
+        let there = tempfile::tempdir_in(&directory).unwrap().keep();
         for name in files_in(&here).keys() {
             fs::hard_link(here.join(name), there.join(name)).unwrap();
         }
+        there
     };
-    let is_locked = |read_only| match small().read_only(read_only).open(&there) {
+    let is_locked = |path: &Path, read_only| match small().read_only(read_only).open(path) {
         Err(Error::Locked { .. }) => true,
         other => other.map(|_| false).unwrap(),
     };
     for _created_and_then_reopened in 0..2 {
         let writer = filled(&here);
-        link_all();
-        assert!(is_locked(false) && is_locked(true));
+        let there = link_all();
+        assert!(is_locked(&there, false) && is_locked(&there, true));
         // Programs of the first release lock only the directory.
         #[cfg(unix)]
         assert!(fs::File::open(&here).unwrap().try_lock_shared().is_err());
         writer.close().unwrap();
     }
     let reader = small().read_only(true).open(&here).unwrap();
-    link_all();
-    assert!(is_locked(false) && !is_locked(true));
+    let there = link_all();
+    assert!(is_locked(&there, false) && !is_locked(&there, true));
     reader.close().unwrap();
-    assert!(!is_locked(false));
+    assert!(!is_locked(&there, false));
 }

@@ -124,8 +124,9 @@ fn assert_clear(error: &Error) {
         error,
         Error::Io(_) | Error::Poisoned { .. } | Error::OutcomeUnknown { .. }
     );
+    let in_directory = format!("simulated{}", std::path::MAIN_SEPARATOR);
     assert!(
-        is_expected && message.contains("simulated/") && message.contains("os error"),
+        is_expected && message.contains(&in_directory) && message.contains("os error"),
         "{error:?}"
     );
 }
