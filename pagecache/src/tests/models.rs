@@ -114,6 +114,8 @@ fn loom_an_entry_is_whole_once_another_thread_has_read_it_from_the_map() {
         checkpoint.commit();
         let stored = Arc::new(open(&disk.power_loss(), Some(root), 4).claim(pages.owner()));
         assert!(stored.cache().unread_chunks() > 0);
+        // Loom cannot see the `OnceLock` that publishes empty slots, so they are made beforehand.
+        stored.cache().slots.of(second);
         let reader = beside(&stored, move |stored| read(stored, second));
         stored.cache().read_map().unwrap();
         assert_eq!([read(&stored, first), reader.join().unwrap()], [1, 2]);
