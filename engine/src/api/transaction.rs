@@ -21,9 +21,9 @@ use std::ops::RangeBounds;
 ///
 /// It reads as a [`Snapshot`] does, and also sees its own writes. Those are kept in memory, up to
 /// 2 GiB, until it commits; dropping it rolls them back. It holds no lock before then. The commit
-/// fails with [`Error::Conflict`] only if a key or range that it really read has really changed, and
-/// one that wrote nothing never fails. It remembers each key and range that it reads, so a long
-/// reader is better served by a [`Snapshot`].
+/// fails with [`Error::Conflict`](crate::Error::Conflict) only if a key or range that it really read
+/// has really changed, and one that wrote nothing never fails. It remembers each key and range that
+/// it reads, so a long reader is better served by a [`Snapshot`].
 #[must_use = "a transaction changes nothing until it is committed"]
 pub struct Transaction {
     snapshot: Snapshot,
